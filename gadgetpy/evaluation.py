@@ -1,0 +1,44 @@
+"""What a model says about one point: the record that models, searches and writers share."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+class Evaluation(NamedTuple):
+    """One model run. A failed run has a cause, and a score of infinity so that it never wins."""
+
+    score: float
+    components: Mapping[str, float]
+    """Unweighted, as Gadget's trace has them."""
+    residuals: Array | None = None
+    """Where they exist, their sum of squares is the score."""
+    failure: str | None = None
+
+
+class Component(NamedTuple):
+    """A term of the score. `kind` is Gadget's number for its type, or 0 if it has none."""
+
+    name: str
+    kind: int = 0
+    weight: float = 1.0
+
+
+def failed(cause: str) -> Evaluation:
+    return Evaluation(math.inf, {}, None, cause)
+
+
+def scored(
+    score: float, components: Mapping[str, float], residuals: Array | None = None
+) -> Evaluation:
+    """The evaluation for a score, failed if that is not a finite number."""
+    if math.isfinite(score):
+        return Evaluation(score, components, residuals)
+    return failed(f"the score is {score}")
