@@ -1,0 +1,86 @@
+"""A result as small tables of text, for the console and the report alike."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+_LEAST_SQUARES = {
+    "iterations": "iterations",
+    "lambda": "final lambda",
+    "observations": "observations",
+    "parameters": "parameters",
+    "residual_sum_of_squares": "sum of squares",
+    "mean_square": "mean square",
+    "aic": "AIC",
+}
+
+
+class Listing(NamedTuple):
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
+def shown(value: Any, digits: int = 6) -> str:
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 and digits < 8 else f"{value:.{digits}g}"
+    return str(value)
+
+
+def listing(title: str, rows: Sequence[Mapping[str, Any]]) -> Listing:
+    """Columns that are empty throughout are left out."""
+    keys = dict.fromkeys(key for row in rows for key, value in row.items() if shown(value))
+    cells = [[shown(row.get(key), 10 if key == "score" else 6) for key in keys] for row in rows]
+    return Listing(title, list(keys), cells)
+
+
+def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator[Listing]:
+    """With more than `most` parameters, only those that sit on a bound are listed."""
+    if stages := result["stages"]:
+        keys = ("evaluations", "score", "stop")
+        yield listing(
+            "Stages", [{"stage": s["algorithm"], **{k: s[k] for k in keys}} for s in stages]
+        )
+    names = list(result["parameters"])
+    if most is not None and len(names) > most:
+        names = list(result["on_bounds"])[:most]
+    notes = {name: "fixed" for name in names if name not in result["free"] and stages}
+    notes |= {name: f"on its {side} bound" for name, side in result["on_bounds"].items()}
+    if names:
+        rows = [_estimate(result, "parameter", n, result["parameters"][n]) for n in names]
+        yield listing("Estimates", [row | {"note": notes.get(row["parameter"])} for row in rows])
+    if derived := result["derived"]:
+        yield listing("Derived", [_estimate(result, "derived", *item) for item in derived.items()])
+    if len(result["components"]) > 1:
+        weights = result["weights"]
+        rows = [
+            {"component": name, "value": value, "weighted": value * weights[name]}
+            for name, value in result["components"].items()
+        ]
+        yield listing("Components", rows)
+    if table := result.get("least_squares"):
+        yield listing(
+            "Least squares", [{text: table.get(key) for key, text in _LEAST_SQUARES.items()}]
+        )
+
+
+def _estimate(result: Mapping[str, Any], kind: str, name: str, value: float) -> dict[str, Any]:
+    error = result["standard_errors"].get(name)
+    row = {kind: name, "value": value}
+    if error is not None:
+        row["std. error"] = shown(error, 4)
+        row["CV"] = f"{error / abs(value):.1%}" if value else None
+    return row
+
+
+def as_text(table: Listing) -> list[str]:
+    grid = [table.headers, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(width) if index and header not in ("note", "failure") else cell.ljust(width)
+            for index, (cell, width, header) in enumerate(zip(row, widths, grid[0], strict=True))
+        ).rstrip()
+        for row in grid
+    ]

@@ -1,0 +1,43 @@
+"""The comments of the final-point file. Rgadget compares these sentences to the letter."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from gadgetpy.formats.parameters import STATE
+from gadgetpy.formats.records import plain
+from gadgetpy.formats.text import format_number
+from gadgetpy.optimisers.search import Stop
+
+REASONS = {
+    Stop.CONVERGED: "the convergence criteria were met",
+    Stop.BUDGET: "the maximum number of function evaluations was reached",
+    Stop.ACCURACY: "the accuracy limit for the gradient calculation was reached",
+    Stop.ERROR: "an error occured during the optimisation",  # Gadget's spelling
+}
+
+
+def stage_comments(
+    title: str, evaluations: int, score: float, stop: Stop, precision: int | None
+) -> list[str]:
+    return [
+        f"; {title} algorithm ran for {evaluations} function evaluations",
+        f"; and stopped when the likelihood value was {format_number(score, precision)}",
+        f"; because {REASONS[stop]}",
+    ]
+
+
+def simulation_comment(score: float, precision: int | None) -> str:
+    value = format_number(score, precision)
+    return f"; a simulation run was performed giving a likelihood value of {value}"
+
+
+def unfinished_comments(evaluations: int, score: float) -> list[str]:
+    return [
+        f"; this run is unfinished after {evaluations} function evaluations",
+        f"; the best likelihood value found so far is {format_number(score)}",
+    ]
+
+
+def state_comments(state: Mapping[str, Any]) -> list[str]:
+    return [STATE + json.dumps(plain(state))] if state else []
