@@ -1,0 +1,228 @@
+"""Derivative-free Levenberg-Marquardt, with Marquardt's diagonal scaling.
+
+Lambda is set through a trust radius, which grows while the linear model predicts well and shrinks
+when it does not. A Jacobian costs one batch of forward differences, so each is made to go far:
+
+- A step that falls short of its prediction has measured how the valley bends. One more run,
+  corrected for that, often succeeds where a shorter step would only crawl.
+- Near the minimum, where steps are undamped, each step's result updates the Jacobian for nothing
+  (Broyden), for as long as that keeps paying. Convergence is only declared on a measured one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, keyword
+from gadgetpy.optimisers.differences import probe
+from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop, evaluate
+from gadgetpy.optimisers.trustregion import bounded_step
+
+
+@dataclass(frozen=True)
+class LevenbergMarquardt(Optimiser):
+    block = "levmar"
+    title = "Levenberg-Marquardt"
+    needs_residuals = uses_residuals = True
+
+    budget: int = keyword("levmariter", 10000, "most model runs", NOT_NEGATIVE)
+    tolerance: float = keyword(
+        "levmareps", 1e-5, "stop when no parameter would change by this share", POSITIVE
+    )
+    accuracy: float = keyword("gradacc", 3e-8, "relative difference for the Jacobian", FRACTION)
+    barrier: float = keyword(
+        "barrier",
+        0.0,
+        "constant of the barrier penalty (NLLS: 0.001); 0: hard bounds",
+        NOT_NEGATIVE,
+    )
+
+    def search(self, problem: Problem) -> Search:
+        descent = Descent(self, problem)
+        if self.barrier:
+            margin = 1e-3 * np.minimum(problem.units, problem.upper - problem.lower)
+            inside = np.where(problem.start <= problem.lower, problem.lower + margin, problem.start)
+            inside = np.where(inside >= problem.upper, problem.upper - margin, inside)
+            if not np.array_equal(inside, problem.start):
+                descent.move_to(inside, (yield from evaluate(inside)))
+                if descent.evaluation.failure is not None:
+                    return Stop.ERROR
+        stop = yield from descent.run()
+        if self.barrier:  # its minimum is not the lowest score that was seen
+            problem.notes["penalty"] = descent.penalty(descent.point)
+            yield Ask(descent.point[None], adopt=True)
+        return stop
+
+
+class Descent:
+    """One descent from the problem's start. `point` and `evaluation` are always its best."""
+
+    def __init__(self, settings: LevenbergMarquardt, problem: Problem) -> None:
+        self._settings, self._problem = settings, problem
+        self._strengths = settings.barrier * problem.units
+        self._scale = np.zeros(len(problem.start))
+        self._radius = 0.0
+        self._complete = True
+        self.move_to(problem.start, problem.evaluation)
+
+    def move_to(self, point: Array, evaluation: Evaluation) -> None:
+        self.point, self.evaluation = point, evaluation
+        self._merit = evaluation.score + self.penalty(point)
+
+    def penalty(self, point: Array) -> float:
+        """The NLLS barrier: a / (upper - x) + a / (x - lower), with a = constant * |start|."""
+        if not self._settings.barrier:
+            return 0.0
+        problem = self._problem
+        return float(self._strengths @ (1 / (problem.upper - point) + 1 / (point - problem.lower)))
+
+    def run(self) -> Search:
+        notes = self._problem.notes
+        notes.update({"iterations": 0, "lambda": 0.0})
+        while self._merit > 0:
+            jacobian = yield from self._measure()
+            stop = yield from self._descend(jacobian)
+            if stop is not None:
+                return stop if self._complete else Stop.ERROR
+        return Stop.CONVERGED
+
+    def _sizes(self) -> Array:
+        """Each parameter's own size, but not so small that a difference drowns in rounding."""
+        sizes = np.abs(self.point)
+        if self._radius:
+            felt = 1e-2 * self.evaluation.score**0.5 / self._scale
+            sizes = np.maximum(sizes, np.minimum(felt, self._problem.sizes(self.point)))
+        return np.where(sizes > 0, sizes, self._problem.sizes(self.point))
+
+    def _measure(self) -> Steps[Array]:
+        here = self.evaluation.residuals
+        assert here is not None
+        jacobian = np.zeros((len(here), len(self.point)))
+        wanted, columns = self._settings.accuracy * self._sizes(), np.arange(len(self.point))
+        self._complete = True
+        for _ in range(3):
+            steps, results = yield from probe(self._problem, self.point, wanted, columns)
+            self._complete &= all(result.failure is None for result in results)
+            changes = (
+                np.array([here if r.residuals is None else r.residuals for r in results]) - here
+            )
+            jacobian[:, columns] = changes.T / steps
+            # A step that the residuals hardly felt is taken again, longer.
+            columns = columns[np.abs(changes).max(axis=1) < 1e-13 * np.abs(here).max()]
+            if not len(columns):
+                break
+            wanted = wanted * 1e3
+        norms = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
+        jacobian[:, ~np.isfinite(norms)] = 0
+        norms[~np.isfinite(norms)] = 0
+        self._scale = np.maximum(self._scale, norms)
+        unfelt = self.evaluation.score**0.5 / self._problem.sizes(self.point)
+        self._scale = np.where(self._scale > 0, self._scale, np.maximum(unfelt, 1e-300))
+        if not self._radius:
+            extent = np.linalg.norm(self._scale * self._problem.sizes(self.point))
+            self._radius = float(extent)
+        return jacobian
+
+    def _linear_model(self, jacobian: Array) -> tuple[Array, Array]:
+        """Scaled, and with a row for each parameter that gives the barrier's quadratic."""
+        residuals, problem = self.evaluation.residuals, self._problem
+        assert residuals is not None
+        if self._settings.barrier:
+            up, down = 1 / (problem.upper - self.point), 1 / (self.point - problem.lower)
+            rows = np.sqrt(self._strengths * (up**3 + down**3))
+            slopes = self._strengths * (up**2 - down**2)
+            jacobian = np.vstack([jacobian, np.diag(rows)])
+            residuals = np.append(residuals, np.where(rows > 0, slopes / (2 * rows), 0))
+        return jacobian / self._scale, residuals
+
+    def _trial(self, jacobian: Array) -> tuple[Array, float, float]:
+        """The next point to try, the gain that the linear model predicts for it, and lambda."""
+        problem, scale = self._problem, self._scale
+        scaled, residuals = self._linear_model(jacobian)
+        reach = 0.9 if self._settings.barrier else 1.0
+        low, high = (
+            reach * (bound - self.point) * scale for bound in (problem.lower, problem.upper)
+        )
+        try:
+            step, damping = bounded_step(scaled, residuals, self._radius, low, high)
+        except np.linalg.LinAlgError:
+            return self.point, 0.0, np.inf
+        trial = problem.clip(self.point + step / scale)
+        if reach == 1:  # exactly onto a bound, whatever the rounding
+            trial = np.where(
+                step <= low, problem.lower, np.where(step >= high, problem.upper, trial)
+            )
+        change = scaled @ step
+        return trial, float(-change @ (2 * residuals + change)), damping
+
+    def _descend(self, jacobian: Array) -> Steps[Stop | None]:
+        """Step until the Jacobian needs measuring again, or there is a reason to stop."""
+        measured, notes = True, self._problem.notes
+        while True:
+            trial, predicted, damping = self._trial(jacobian)
+            change = float(np.abs((trial - self.point) / self._sizes()).max())
+            small = change <= self._settings.tolerance
+            if not (predicted > 1e-15 * self._merit and change > 1e-15) or (small and not measured):
+                return self._verdict(jacobian) if measured else None
+            length = float(np.linalg.norm((trial - self.point) * self._scale))
+            result = yield from evaluate(trial)
+            if measured and not small and result.score > self._merit - predicted / 2:
+                trial, result = yield from self._bent(jacobian, trial, result, damping, predicted)
+            ratio = (self._merit - result.score - self.penalty(trial)) / predicted
+            if measured and not ratio > 0.25:
+                self._radius = length * (0.5 if ratio > -1 else 0.25)
+            elif ratio > 0.75 or (measured and damping == 0):
+                self._radius = max(2 * length, 0 if measured else self._radius)
+            if ratio > 0:
+                weighted = (trial - self.point) * self._scale
+                surprise = self._surprise(jacobian, trial, result)
+                jacobian = jacobian + np.outer(
+                    surprise, weighted * self._scale / (weighted @ weighted)
+                )
+                self.move_to(trial, result)
+                notes.update({"iterations": notes["iterations"] + 1, "lambda": damping})
+            if small and (damping == 0 or not ratio > 0):
+                return Stop.CONVERGED if damping == 0 else self._verdict(jacobian)
+            if ratio > 0.5 and damping == 0:
+                measured = False
+            elif ratio > 0 or not measured:
+                return None
+
+    def _surprise(self, jacobian: Array, trial: Array, result: Evaluation) -> Array:
+        """How the residuals at a trial differ from the linear model's."""
+        assert result.residuals is not None
+        assert self.evaluation.residuals is not None
+        return result.residuals - self.evaluation.residuals - jacobian @ (trial - self.point)
+
+    def _bent(
+        self, jacobian: Array, trial: Array, result: Evaluation, damping: float, predicted: float
+    ) -> Steps[tuple[Array, Evaluation]]:
+        """The trial after a second-order correction, if that is promising and proves better."""
+        problem = self._problem
+        if result.residuals is None or self._settings.barrier:
+            return trial, result
+        scaled = jacobian / self._scale * ((trial > problem.lower) & (trial < problem.upper))
+        normal = scaled.T @ scaled + (damping + 1e-14) * np.eye(len(trial))
+        try:
+            shift = -np.linalg.solve(normal, self._surprise(jacobian, trial, result) @ scaled)
+        except np.linalg.LinAlgError:
+            return trial, result
+        expected = result.residuals + scaled @ shift
+        modest = np.linalg.norm(shift) < np.linalg.norm((trial - self.point) * self._scale) / 2
+        if not (modest and expected @ expected < self._merit - predicted / 2):
+            return trial, result
+        corrected = problem.clip(trial + shift / self._scale)
+        second = yield from evaluate(corrected)
+        return (corrected, second) if second.score < result.score else (trial, result)
+
+    def _verdict(self, jacobian: Array) -> Stop:
+        """No step helps. That is a minimum if no parameter alone promises a real gain."""
+        scaled, residuals = self._linear_model(jacobian)
+        gradient, problem = residuals @ scaled, self._problem
+        held = np.where(gradient > 0, self.point <= problem.lower, self.point >= problem.upper)
+        curvature = np.maximum(np.einsum("ij,ij->j", scaled, scaled), 1e-300)
+        steps = np.abs(gradient) / curvature / self._scale
+        moving = ~held & (steps > self._settings.tolerance * self._sizes())
+        promised = (gradient**2 / curvature)[moving].max(initial=0)
+        return Stop.CONVERGED if promised <= 1e-8 * self._merit else Stop.ACCURACY

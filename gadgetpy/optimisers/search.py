@@ -1,0 +1,115 @@
+"""What an optimiser is.
+
+A search is a generator. It yields an `Ask` for a batch of points, is sent their evaluations, and
+returns why it stopped. It sees the free parameters only. The driver owns the budget and the best
+point, and simply stops sending when the budget is spent.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from gadgetpy.evaluation import Array, Evaluation
+
+
+class Stop(Enum):
+    CONVERGED = "converged"
+    BUDGET = "budget"
+    ACCURACY = "accuracy"
+    """No step helps, yet the convergence test does not hold."""
+    ERROR = "error"
+
+
+class Ask(NamedTuple):
+    points: Array
+    """One row for each point."""
+    guesses: Callable[[], Iterator[Array]] | None = None
+    """Points that may be asked for next, likeliest first. Idle workers evaluate them early."""
+    streams: Sequence[int] | None = None
+    """For a stochastic model, the one replicate to run at each point. Such a score is noisy, so
+    it never counts as the best."""
+    adopt: bool = False
+    """The point is the stage's result, whatever its score."""
+
+
+T = TypeVar("T")
+Steps = Generator[Ask, list[Evaluation], T]
+"""A part of a search, for `yield from`."""
+Search = Steps[Stop]
+
+
+@dataclass
+class Problem:
+    start: Array
+    evaluation: Evaluation
+    """At the start; it never is a failure."""
+    lower: Array
+    upper: Array
+    rng: np.random.Generator
+    names: Sequence[str]
+    weights: Array
+    """The weight of each component in the score."""
+    budget: int
+    """The model runs that this stage may still make."""
+    previous: Mapping[str, Any] = field(default_factory=dict)
+    """The `state` that the last stage of this block left, in this run or in the `-i` file."""
+    state: dict[str, Any] = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+    """For the stage's result. Kept up to date as the search goes, since a budget can end it."""
+
+    @cached_property
+    def units(self) -> Array:
+        """Each parameter's size: that of its starting value or, for zero, half its range."""
+        half_range = self.upper / 2 - self.lower / 2
+        fallback = np.where(np.isfinite(half_range), half_range, 1.0)
+        return np.where(self._starts_at_zero, fallback, np.abs(self.start))
+
+    def sizes(self, point: Array) -> Array:
+        """What a small change at this point is small against.
+
+        Bounds that are wide out of caution say nothing of a parameter's size, so one that starts
+        at zero is resolved at least as finely as a parameter of size one.
+        """
+        least = np.where(self._starts_at_zero, np.minimum(self.units, 1.0), self.units)
+        return np.maximum(np.abs(point), least)
+
+    @cached_property
+    def _starts_at_zero(self) -> Any:
+        # Rounding leaves values such as 1e-17 where an earlier stage stepped onto zero.
+        spans_zero = (self.lower <= 0) & (self.upper >= 0)
+        dust = 1e-13 * np.minimum(self.upper - self.lower, 1.0)
+        return spans_zero & (np.abs(self.start) <= dust)
+
+    def clip(self, points: Array) -> Array:
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+
+@dataclass(frozen=True)
+class Optimiser(ABC):
+    block: ClassVar[str]
+    title: ClassVar[str]
+    needs_residuals: ClassVar[bool] = False
+    uses_residuals: ClassVar[bool] = False
+    needs_noise: ClassVar[bool] = False
+
+    origin: str = field(default="", compare=False, repr=False)
+    """The file and line of the block, for messages."""
+    budget: int = 0
+
+    @abstractmethod
+    def search(self, problem: Problem) -> Search: ...
+
+
+def evaluate(
+    point: Array, guesses: Callable[[], Iterator[Array]] | None = None
+) -> Steps[Evaluation]:
+    return (yield Ask(point[None], guesses))[0]
+
+
+def scores_of(evaluations: Sequence[Evaluation]) -> Array:
+    return np.array([evaluation.score for evaluation in evaluations])
