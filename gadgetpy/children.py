@@ -1,0 +1,124 @@
+"""Child processes and scratch folders that never outlive the run, however it ends."""
+
+import atexit
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+_POSIX = os.name == "posix"
+_lock = threading.Lock()
+_reaper: "subprocess.Popen[bytes] | None" = None
+
+
+def _tell_reaper(line: str) -> None:
+    global _reaper
+    if not _POSIX:
+        return
+    with _lock:
+        if _reaper is None:
+            script = Path(__file__).with_name("reaper.py")
+            _reaper = subprocess.Popen(
+                [sys.executable, "-I", "-S", script],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                start_new_session=True,
+            )
+            atexit.register(_reaper.communicate)
+        assert _reaper.stdin is not None
+        with contextlib.suppress(OSError, ValueError):
+            _reaper.stdin.write(os.fsencode(line) + b"\n")
+
+
+class Child:
+    """A process in a group of its own, so that stopping it stops all that it started."""
+
+    def __init__(self, arguments: Sequence[str], **options: Any) -> None:
+        _tell_reaper("-")  # start it first, so that no child is ever unwatched for long
+        self.process = subprocess.Popen(arguments, start_new_session=_POSIX, **options)
+        _tell_reaper(f"+{self.process.pid}")
+        self.timed_out = False
+        self._stopped = False
+
+    def kill(self) -> None:
+        """Safe from any thread; whoever is waiting on the child then sees it end."""
+        if self._stopped:  # its number may belong to another process by now
+            return
+        with contextlib.suppress(OSError):
+            if _POSIX:
+                os.killpg(self.process.pid, signal.SIGKILL)
+            else:
+                self.process.kill()
+
+    def stop(self, grace: float = 0) -> None:
+        """Kill it, after `grace` seconds in which to end by itself, and release its pipes."""
+        if grace:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(grace)
+        self.kill()
+        self._stopped = True
+        self.process.wait()
+        _tell_reaper(f"-{self.process.pid}")
+        for pipe in (self.process.stdin, self.process.stdout):
+            if pipe is not None:
+                with contextlib.suppress(OSError):
+                    pipe.close()
+
+    @contextlib.contextmanager
+    def deadline(self, seconds: float | None) -> Iterator[None]:
+        """Kill it if the body takes longer than this."""
+        if not seconds:
+            yield
+            return
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+
+    def _expire(self) -> None:
+        self.timed_out = True
+        self.kill()
+
+    def ending(self, timeout: float | None) -> str:
+        """How it ended, to follow its name in a message."""
+        status = self.process.returncode
+        if self.timed_out:
+            return f"ran past its timeout of {timeout:g} seconds"
+        if status is not None and status < 0:
+            return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+        return f"exited with status {status}"
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    folder = os.path.abspath(tempfile.mkdtemp(prefix="gadgetpy-"))
+    _tell_reaper(f"+{folder}")
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        _tell_reaper(f"-{folder}")
+
+
+def tail_of(path: Path, size: int = 8192) -> list[str]:
+    """The last lines, less blank ones, of what a child wrote to a file."""
+    with open(path, "rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - size))
+        return lines_of(file.read())
+
+
+def lines_of(output: bytes) -> list[str]:
+    return [line.strip() for line in output.decode(errors="replace").splitlines() if line.strip()]

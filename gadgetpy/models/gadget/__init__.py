@@ -1,0 +1,1 @@
+"""A real Gadget model as the likelihood, through an executable that the user has installed."""

@@ -1,0 +1,37 @@
+"""The Pella-Tomlinson surplus-production model, in Fletcher's form (Rivard & Bledsoe 1978)."""
+
+from pathlib import Path
+
+from gadgetpy.errors import Warn, place
+from gadgetpy.keywords import SettingError
+from gadgetpy.models.pellatomlinson.data import read_fishery
+from gadgetpy.models.pellatomlinson.model import PellaTomlinson
+from gadgetpy.models.pellatomlinson.settings import Settings
+
+__all__ = ["Settings", "build"]
+
+
+def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
+    if settings.datafile is None:
+        raise SettingError("datafile", "this model needs a table: give -data FILE, or datafile")
+    fishery = read_fishery(settings, warn)
+    gap = fishery.first_year_without_effort()
+    reason = "has an indexfile" if settings.indexfile else "has no effort for some year"
+    if settings.condition == "catch" or (not settings.condition and (gap or settings.indexfile)):
+        from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
+
+        for name, default in (("form", "five"), ("errors", "proportional")):
+            if getattr(settings, name) != default:
+                why = "" if settings.condition else f", because it {reason}"
+                raise SettingError(
+                    name, f"{name} needs condition effort, but this is on catch{why}"
+                )
+        if gap and not settings.condition and fishery.has_effort_column:
+            changed = "so the model is conditioned on catch; say 'condition catch' if you mean that"
+            warn(f"{place(settings.datafile, gap[1])}: there is no effort for {gap[0]}, {changed}")
+        return ConditionedOnCatch(settings, fishery)
+    if settings.indexfile:
+        raise SettingError("indexfile", "indexfile needs condition catch")
+    from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
+
+    return ConditionedOnEffort(settings, fishery)

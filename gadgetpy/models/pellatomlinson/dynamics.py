@@ -1,0 +1,196 @@
+"""The stock's exact course under a fishing mortality F that is constant within each year.
+
+Equation 1 of Rivard & Bledsoe, for x = log(B / binf) and with p = n - 1, is
+
+    dx/dt = -F - g (exp(p x) - 1) / p,    g = n^(n / p) m / binf.
+
+exp(-p x) obeys a linear equation, which gives
+
+    x(t) = x(0) - log1p(p s (1 - exp(-a t)) / a) / p,    a = g - p F,  s = -dx/dt at 0.
+
+With `expm1` and `log1p` this loses no digits as p or a goes to zero, so replacing an exact zero
+by a tiny number gives the Fox model and the case F = g / p to full precision. Only a year's mean
+biomass needs quadrature.
+"""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from gadgetpy.evaluation import Array
+
+MAX_MORTALITY = 5.0
+"""A year's catch is taken with at most this F, which leaves under 1% of the stock."""
+
+_TINY = 1e-100
+_SMOOTH_RATE = 5.0
+
+
+def _rule(edges: list[float], order: int) -> tuple[Array, Array]:
+    nodes, weights = leggauss(order)
+    starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
+    return (starts + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+
+
+_PLAIN = _rule([0, 1], 12)
+# For years of fast change, which is fastest at their start.
+_GRADED = _rule([0, *(4.0**-k for k in range(9, 2, -1)), *(k / 16 for k in range(1, 17))], 12)
+_GENTLE = list(zip(*(part.tolist() for part in _rule([0, 1], 6)), strict=True))
+
+
+class Stock(NamedTuple):
+    m: float
+    binf: float
+    n: float
+    b0: float
+
+    @property
+    def p(self) -> float:
+        return self.n - 1 or _TINY
+
+    @property
+    def bmsy(self) -> float:
+        return self.binf * math.exp(-math.log1p(self.p) / self.p)
+
+    @property
+    def g(self) -> float:
+        return self.n * self.m / self.bmsy
+
+    def is_possible(self) -> bool:
+        return min(self) > 0 and self.n > 1e-15 and 1e-150 < self.b0 / self.binf < 1e150
+
+    def equilibrium_yield(self, mortality: Array) -> Array:
+        with np.errstate(all="ignore"):
+            fall = np.maximum(-self.p * mortality / self.g, -1)
+            sustained: Array = mortality * self.binf * np.exp(np.log1p(fall) / self.p)
+        return sustained
+
+    def after(self, biomass: float, mortality: float, time: float) -> float:
+        """The biomass after part of a year."""
+        p, g = self.p, self.g
+        s = mortality + g * math.expm1(p * math.log(biomass / self.binf)) / p
+        a = g - p * mortality or _TINY
+        return biomass * math.exp(-math.log1p(-p * s * math.expm1(-a * time) / a) / p)
+
+
+class Course(NamedTuple):
+    """Arrays whose last axis is the year."""
+
+    biomass: Array
+    """At the start of each year, and at the end of the last."""
+    mean: Array
+    mortality: Array
+
+
+def _mean_growth(p: Array, a: Array, ps: Array, rule: tuple[Array, Array]) -> Array:
+    """The mean over a year of B(t) / B(0)."""
+    work = np.expm1(a[..., None] * -rule[0])
+    work *= (-ps / a)[..., None]
+    np.log1p(work, out=work)
+    work /= -p[..., None]
+    np.exp(work, out=work)
+    # Not BLAS, whose rounding would depend on the size of the batch.
+    mean: Array = np.einsum("...i,i->...", work, rule[1])
+    return mean
+
+
+def under_effort(stocks: list[Stock], mortality: Array) -> Course:
+    """A row for each stock and its row of F. A stock that is impossible gets NaN."""
+    constants = [(s.p, s.g, s.binf) if s.is_possible() else (math.nan,) * 3 for s in stocks]
+    p, g, binf = np.array(constants).T[:, :, None]
+    a = g - p * mortality
+    a += _TINY
+    spans = np.expm1(-a) / a
+    rows = zip(stocks, constants, mortality.tolist(), spans.tolist(), strict=True)
+    x = np.array([_log_biomass(stock, c[0], c[1], rates, span) for stock, c, rates, span in rows])
+    ps = p * mortality + g * np.expm1(p * x[:, :-1])
+    growth = _mean_growth(p, a, ps, _PLAIN)
+    fast = np.maximum(np.abs(a), np.abs(ps) / np.minimum(np.abs(p), 1)) > _SMOOTH_RATE
+    if fast.any():
+        growth[fast] = _mean_growth(np.broadcast_to(p, a.shape)[fast], a[fast], ps[fast], _GRADED)
+    biomass = np.exp(x) * binf
+    return Course(biomass, biomass[:, :-1] * growth, mortality)
+
+
+def _log_biomass(
+    stock: Stock, p: float, g: float, mortality: list[float], spans: list[float]
+) -> list[float]:
+    expm1, log1p = math.expm1, math.log1p
+    try:
+        x = math.log(stock.b0 / stock.binf)
+        course = [x]
+        for rate, span in zip(mortality, spans, strict=True):
+            x -= log1p(-span * (p * rate + g * expm1(p * x))) / p
+            course.append(x)
+    except (ArithmeticError, ValueError):
+        return [math.nan] * (len(mortality) + 1)
+    return course
+
+
+def under_catch(stock: Stock, catch: Array) -> Course:
+    """Find each year's F from its catch. Where no F can take it, F is `MAX_MORTALITY`.
+
+    The stock therefore never goes negative, and the catch that it did give shows how far it fell
+    short. An impossible stock gets NaN.
+    """
+    rows = np.full((3, len(catch) + 1), math.nan)
+    if stock.is_possible():
+        with contextlib.suppress(ArithmeticError, ValueError):
+            rows = np.array(_solve_years(stock, catch.tolist())).T
+    return Course(rows[0], rows[1, :-1], rows[2, :-1])
+
+
+def _solve_years(stock: Stock, catches: list[float]) -> list[tuple[float, float, float]]:
+    p, g, binf = stock.p, stock.g, stock.binf
+    x = math.log(stock.b0 / binf)
+    years = []
+    for catch in catches:
+        biomass, crowding = binf * math.exp(x), g * math.expm1(p * x)
+        rate, growth = _mortality_for(catch / biomass, p, g, crowding)
+        years.append((biomass, biomass * growth, rate))
+        a = g - p * rate or _TINY
+        x -= math.log1p(-math.expm1(-a) / a * (p * rate + crowding)) / p
+        x = max(x, -200.0)  # long after a collapse, and still far from underflow
+    return [*years, (binf * math.exp(x), math.nan, math.nan)]
+
+
+def _growth(rate: float, p: float, g: float, crowding: float) -> float:
+    a, ps = g - p * rate or _TINY, p * rate + crowding
+    speed = max(abs(a), abs(ps), abs(ps / p))
+    if not speed <= 1:
+        rule = _PLAIN if speed <= _SMOOTH_RATE else _GRADED
+        return float(np.exp(np.log1p(np.expm1(-a * rule[0]) * (-ps / a)) / -p) @ rule[1])
+    exp, expm1, log1p = math.exp, math.expm1, math.log1p
+    factor, power, total = -ps / a, -1 / p, 0.0
+    for time, weight in _GENTLE:
+        total += weight * exp(power * log1p(factor * expm1(-a * time)))
+    return total
+
+
+def _mortality_for(share: float, p: float, g: float, crowding: float) -> tuple[float, float]:
+    """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth."""
+    if share == 0:
+        return 0.0, _growth(0.0, p, g, crowding)
+    low, high = 0.0, math.inf
+    rate = min(share * math.exp(min(max((share + crowding / p) / 2, -3), 3)), MAX_MORTALITY)
+    last_rate = last_miss = 0.0
+    for attempt in range(60):
+        growth = _growth(rate, p, g, crowding)
+        miss = rate * growth - share
+        if abs(miss) <= 1e-14 * share or (miss < 0 and rate == MAX_MORTALITY):
+            break
+        low, high = (rate, high) if miss < 0 else (low, rate)
+        if attempt:
+            slope = (miss - last_miss) / (rate - last_rate)
+        else:
+            slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
+        last_rate, last_miss = rate, miss
+        step = rate - miss / slope if slope > 0 else math.inf
+        step = min(step if low < step < high else (low + high) / 2, MAX_MORTALITY)
+        if step == rate or attempt == 59:
+            break
+        rate = step
+    return rate, growth

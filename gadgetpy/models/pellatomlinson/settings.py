@@ -1,0 +1,44 @@
+"""The keywords of a `pellatomlinson` model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gadgetpy.errors import quoted
+from gadgetpy.formats.text import to_number
+from gadgetpy.keywords import SettingError, keyword
+
+_SHAPES = {"free": None, "schaefer": 2.0, "fox": 1.0}
+
+
+@dataclass(frozen=True)
+class Settings:
+    datafile: Path | None = keyword(
+        "datafile", None, "year, catch, and effort or CPUE", kind="path"
+    )
+    form: str = keyword(
+        "form", "five", "three: binf and b0 follow from q", choices=("five", "three")
+    )
+    errors: str = keyword(
+        "errors", "proportional", "in catch", choices=("proportional", "additive", "correlated")
+    )
+    condition: str = keyword(
+        "condition", "", "default: effort, unless some year has none", choices=("effort", "catch")
+    )
+    shape: str = keyword(
+        "n", "free", "or schaefer, fox, or a number to fix n at", aliases=("shape",)
+    )
+    indexfile: Path | None = keyword("indexfile", None, "year, and a column an index", kind="path")
+    surveyfile: Path | None = keyword("surveyfile", None, "year, biomass, and sd", kind="path")
+    priorfile: Path | None = keyword("priorfile", None, "parameter, mean, and sd", kind="path")
+    decimal: str = keyword(
+        "decimal", "", "the tables' decimal mark, where in doubt", choices=("point", "comma")
+    )
+
+    def __post_init__(self) -> None:
+        if self.shape.lower() not in _SHAPES and (to_number(self.shape) or 0) <= 0:
+            expected = "free, schaefer, fox, or a number above 0"
+            raise SettingError("n", f"n is {quoted(self.shape)}; expected {expected}")
+
+    @property
+    def fixed_shape(self) -> float | None:
+        return _SHAPES.get(self.shape.lower(), to_number(self.shape))

@@ -1,0 +1,213 @@
+"""A Python function as the likelihood."""
+
+import importlib
+import numbers
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line, quoted
+from gadgetpy.evaluation import Array, Evaluation, failed, scored
+from gadgetpy.formats.parameters import table_from_mapping
+from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, SettingError, keyword
+from gadgetpy.models.base import Model, Placement, digest
+from gadgetpy.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Settings:
+    function: str = keyword("function", "", "file.py:name or package.module:name")
+    stochastic: bool = keyword("stochastic", False, "1: it also takes a NumPy Generator")
+    replicates: int = keyword("replicates", 1, "calls averaged in a stochastic score", AT_LEAST_ONE)
+    seed: int = keyword("seed", 1, "seed of those replicates", NOT_NEGATIVE)
+    timeout: float = keyword("timeout", 0.0, "seconds for one evaluation; 0: none", NOT_NEGATIVE)
+
+
+class FunctionModel(Model):
+    """A function of a mapping from name to value, with its options.
+
+    It returns a score, a mapping of named components, or a 1-D array of residuals. A stochastic
+    function also takes a NumPy `Generator`; its score is then the mean of `replicates` calls
+    whose generators come from `seed`. `parameters` gives default starting values, as for
+    `optimise`. With a `timeout` in seconds, it runs in a child process.
+    """
+
+    kind = "python"
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        stochastic: bool = False,
+        replicates: int = 1,
+        seed: int = 1,
+        timeout: float | None = None,
+    ) -> None:
+        name = getattr(function, "__name__", type(function).__name__)
+        if not callable(function):
+            raise GadgetpyError(f"model: it is a {name}; expected a function")
+        if replicates < 1 or seed < 0:
+            raise GadgetpyError("model: replicates must be at least 1, and seed at least 0")
+        self._function = function
+        self._defaults = None if parameters is None else table_from_mapping(parameters).parameters
+        self._options: Mapping[str, str] = {}
+        self.settings = Settings(name, stochastic, replicates, seed)
+        self.description = f"the Python function {name}"
+        self.stochastic = stochastic
+        self.timeout = timeout or None
+        self.placement = Placement.ISOLATED if timeout else Placement.PARALLEL
+
+    def adopt(self, kind: str, options: Mapping[str, str], folder: Path) -> None:
+        """Stand for a type that another package provides."""
+        self.kind, self.description, self._options = kind, f"the {kind} model", options
+        self.files = [folder / text for text in options.values() if _is_file(folder / text)]
+        self.placement = Placement.ISOLATED
+
+    def fingerprint(self) -> str:
+        return digest([super().fingerprint().encode(), repr(self._options).encode()])
+
+    def defaults(self, given: Mapping[str, float]) -> Parameters | None:
+        return self._defaults
+
+    def open(self) -> None:
+        if isinstance(self._function, _Import):
+            self._function.load()
+
+    def evaluate(self, points: Array) -> list[Evaluation]:
+        if not self.stochastic:
+            return [self._call(point) for point in points]
+        seeds = [(self.settings.seed, i) for i in range(self.settings.replicates)]
+        return [
+            _mean([self._call(point, np.random.default_rng(seed)) for seed in seeds])
+            for point in points
+        ]
+
+    def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
+        return [
+            self._call(point, np.random.default_rng(stream))
+            for point, stream in zip(points, streams, strict=True)
+        ]
+
+    def _call(self, point: Array, *generator: np.random.Generator) -> Evaluation:
+        try:
+            result = self._function(dict(zip(self.names, point.tolist(), strict=True)), *generator)
+        except (Exception, SystemExit) as error:
+            return failed(_cause(error))
+        return _interpret(result)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # an option's text need not be a possible name
+        return False
+
+
+def _interpret(result: Any) -> Evaluation:
+    try:
+        if isinstance(result, float | numbers.Real) and not isinstance(result, bool):
+            return scored(float(result), {"score": float(result)})
+        if isinstance(result, Mapping) and result:
+            components = {str(name): float(value) for name, value in result.items()}
+            return scored(sum(components.values()), components)
+        values = np.array(result)
+        if values.dtype.kind in "fiu" and values.ndim == 0:
+            return _interpret(float(values))
+        if values.dtype.kind in "fiu" and values.ndim == 1 and len(values):
+            residuals = values.astype(float)
+            with np.errstate(all="ignore"):
+                score = float(np.square(residuals).sum())
+            return scored(score, {"residuals": score}, residuals)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    expected = "a number, a mapping of numbers, or a 1-D array of residuals"
+    return failed(f"the function returned {quoted(' '.join(str(result).split()))}, not {expected}")
+
+
+def _mean(runs: list[Evaluation]) -> Evaluation:
+    if len(runs) == 1:
+        return runs[0]
+    if failure := next((run for run in runs if run.failure is not None), None):
+        return failure
+    components = {
+        name: sum(run.components.get(name, 0.0) for run in runs) / len(runs)
+        for name in runs[0].components
+    }
+    return scored(sum(run.score for run in runs) / len(runs), components)
+
+
+def _cause(error: BaseException) -> str:
+    """The exception, with the line of the user's own code that led to it."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename not in (__file__, runpy.__file__) and "importlib" not in frame.filename
+        if not frame.filename.startswith("<frozen")
+    ]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f" ({Path(own[-1].filename).name}:{own[-1].lineno})" if own else ""
+    return one_line(error) + where
+
+
+class _Import:
+    """A function that is imported only in the process that calls it."""
+
+    def __init__(self, module: str, name: str, folder: Path) -> None:
+        self.module, self.name, self.folder = module, name, folder.absolute()
+        self.path = self.folder / module if module.endswith(".py") else None
+        self.__name__ = f"{Path(module).name}:{name}"
+        self._function: Callable[..., Any] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Import, (self.module, self.name, self.folder)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._function or self.load())(*arguments)
+
+    def load(self) -> Callable[..., Any]:
+        if self._function is None:
+            try:
+                function = getattr(self._import(), self.name, None)
+            except (Exception, SystemExit) as error:
+                raise error_at(self.module, None, f"cannot import it: {_cause(error)}") from None
+            if not callable(function):
+                raise error_at(self.module, None, f"it has no function named {self.name}")
+            self._function = function
+        return self._function
+
+    def _import(self) -> Any:
+        home = str(self.path.parent if self.path else self.folder)
+        if home not in sys.path:
+            sys.path.insert(0, home)  # as for a script, its neighbours can be imported
+        if self.path is None:
+            return importlib.import_module(self.module)
+        # Not an import: cached bytecode would miss an edit made within the same second.
+        return SimpleNamespace(**runpy.run_path(str(self.path), run_name="gadgetpy_model"))
+
+
+def build(settings: Settings, folder: Path, warn: Warn) -> Model:
+    module, _, name = settings.function.rpartition(":")
+    if not module or not name.isidentifier():
+        found = f"function is {quoted(settings.function)}" if settings.function else "no function"
+        raise SettingError("function", f"{found}; expected file.py:name or package.module:name")
+    function = _Import(module, name, folder)
+    if function.path and not function.path.is_file():
+        raise SettingError("function", f"{folder / module} does not exist")
+    model = FunctionModel(
+        function,
+        stochastic=settings.stochastic,
+        replicates=settings.replicates,
+        seed=settings.seed,
+        timeout=settings.timeout,
+    )
+    model.files = [function.path] if function.path else []
+    model.placement = Placement.ISOLATED
+    return model
