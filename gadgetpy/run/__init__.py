@@ -1,0 +1,1 @@
+"""Running a chain: the driver, the evaluator, workers and the files of a run."""

@@ -1,0 +1,116 @@
+"""Where a batch is evaluated: in this process, in one child, or on a team with look-ahead.
+
+A backend gives its results in order and as they come, so that the journal can keep those of a
+long batch. Which backend ran a point never changes its result.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Protocol
+
+from gadgetpy.evaluation import Array, Evaluation, failed
+from gadgetpy.models.base import Model, Placement
+
+if TYPE_CHECKING:
+    from gadgetpy.run.workers import Pending, Team, Worker
+
+Streams = Sequence[int] | None
+Guesses = Callable[[], Iterator[Array]] | None
+Task = tuple[Array, int | None]
+
+
+class Backend(Protocol):
+    def __call__(
+        self, points: Array, streams: Streams, guesses: Guesses
+    ) -> Iterable[Evaluation]: ...
+
+
+class ModelWorker:
+    """Evaluates one point at a time."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def __call__(self, task: Task) -> Evaluation:
+        point, stream = task
+        if stream is None:
+            return self.model.evaluate(point[None])[0]
+        return self.model.simulate(point[None], [stream])[0]
+
+    def lost(self, task: Task, cause: str) -> Evaluation:
+        return failed(cause)
+
+    def open(self) -> None:
+        self.model.open()
+
+    def interrupt(self) -> None:
+        self.model.interrupt()
+
+    def close(self) -> None:
+        self.model.close()
+
+
+def _tasks(points: Array, streams: Streams) -> Iterator[Task]:
+    return zip(points, streams or itertools.repeat(None), strict=False)
+
+
+class Parallel:
+    """Fills the workers that a batch leaves idle with the search's guesses."""
+
+    def __init__(self, team: "Team") -> None:
+        self._team = team
+        self._early: dict[bytes, Pending] = {}
+
+    def __call__(self, points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
+        pending, submitted = [], 0
+        for point, stream in _tasks(points, streams):
+            early = self._early.pop(point.tobytes(), None) if stream is None else None
+            if early is None and not submitted:
+                self._forget()  # the search has left the path that was guessed
+            submitted += early is None
+            pending.append(early or self._team.submit((point, stream)))
+        if submitted and guesses is not None:
+            for guess in itertools.islice(guesses(), -submitted % self._team.size):
+                self._early[guess.tobytes()] = self._team.submit((guess, None))
+        pending.reverse()
+        while pending:
+            yield pending.pop().result()
+
+    def _forget(self) -> None:
+        for stale in self._early.values():
+            stale.cancel()
+        self._early.clear()
+
+
+def worker_for(model: Model, parallel: bool) -> "Worker":
+    if model.placement is Placement.ISOLATED or (
+        parallel and model.placement is Placement.PARALLEL
+    ):
+        from gadgetpy.run.hosting import Hosted
+
+        return Hosted(ModelWorker(model), model.timeout)
+    return ModelWorker(model)
+
+
+@contextlib.contextmanager
+def open_backend(model: Model, workers: int = 1, scheduler: str | None = None) -> Iterator[Backend]:
+    with contextlib.ExitStack() as stack:
+        stack.callback(model.close)
+        if scheduler or (workers > 1 and model.placement is not Placement.INLINE):
+            from gadgetpy.run.workers import team_of
+
+            team = stack.enter_context(team_of(worker_for(model, True), workers, scheduler))
+            if model.placement is not Placement.INLINE:
+                yield Parallel(team)
+                return
+        if model.takes_batches():
+            yield (
+                lambda points, streams, _: (
+                    model.evaluate(points) if streams is None else model.simulate(points, streams)
+                )
+            )
+        else:
+            worker = worker_for(model, False)
+            stack.callback(worker.close)
+            yield lambda points, streams, _: map(worker, _tasks(points, streams))

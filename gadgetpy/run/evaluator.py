@@ -1,0 +1,83 @@
+"""Between a search and a model: fixed parameters, bounds and failures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array, Evaluation, failed
+from gadgetpy.optimisers.search import Ask
+from gadgetpy.parameters import Parameters
+from gadgetpy.run.backends import Backend
+
+_LARGEST = 1e300
+
+
+class ModelBroken(GadgetpyError):
+    """The model fails everywhere, so the run has stopped."""
+
+    from_the_start = False
+    """It never worked at any point but the start."""
+
+
+class Evaluator:
+    """Its first evaluation, at the start, fixes the components and the number of residuals."""
+
+    def __init__(self, backend: Backend, parameters: Parameters) -> None:
+        self.backend = self._live = backend
+        self.parameters = parameters
+        self.free = np.flatnonzero(parameters.free)
+        self._all_free = len(self.free) == len(parameters.names)
+        self._lower = np.maximum(parameters.lower[self.free], -_LARGEST)
+        self._upper = np.minimum(parameters.upper[self.free], _LARGEST)
+        self._components: list[str] | None = None
+        self._residuals: int | None = None
+        self.failures = 0
+        self.first_failure: str | None = None
+
+    def complete(self, points: Array) -> Array:
+        """Rows of every parameter for rows of the free ones: in bounds, and never NaN."""
+        inside: Array = np.fmin(np.fmax(points, self._lower), self._upper)
+        if self._all_free:
+            return inside
+        rows = self.parameters.values[None].repeat(len(points), 0)
+        rows[:, self.free] = inside
+        return rows
+
+    def answer(self, ask: Ask, limit: int) -> Iterator[tuple[Array, Evaluation]]:
+        """At most `limit` of the points, each as the model saw it and with its evaluation."""
+        rows = self.complete(ask.points[:limit])
+        streams = None if ask.streams is None else ask.streams[:limit]
+        guessed = ask.guesses
+        guesses = guessed and (lambda: (self.complete(point[None])[0] for point in guessed()))
+        for index, result in enumerate(self.backend(rows, streams, guesses)):
+            if result.failure is None and not self._conforms(result):
+                result = self._conformed(result)
+            if result.failure is not None:
+                self.failures += 1
+                self.first_failure = self.first_failure or result.failure
+            yield rows[index], result
+
+    def aside(self, rows: Array) -> list[Evaluation]:
+        """Evaluate whole rows outside any search: they are not counted, traced or journalled."""
+        return [
+            result if result.failure is not None else self._conformed(result)
+            for result in self._live(rows, None, None)
+        ]
+
+    def _conforms(self, result: Evaluation) -> bool:
+        residuals = result.residuals
+        return [*result.components] == self._components and (
+            residuals is None or len(residuals) == self._residuals
+        )
+
+    def _conformed(self, result: Evaluation) -> Evaluation:
+        count = None if result.residuals is None else len(result.residuals)
+        if self._components is None:
+            self._components, self._residuals = [*result.components], count
+        if set(result.components) != set(self._components):
+            found, expected = ", ".join(result.components), ", ".join(self._components)
+            return failed(f"the model gave the components {found}, but at the start {expected}")
+        if count != self._residuals:
+            return failed(f"the model gave {count} residuals, but at the start {self._residuals}")
+        return result._replace(components={n: result.components[n] for n in self._components})

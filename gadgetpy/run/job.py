@@ -1,0 +1,164 @@
+"""From the user's inputs to a job: a model, its starting point, a chain and a seed."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, place
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.modelfile import is_gadget_main, parse_model_file
+from gadgetpy.formats.parameters import ParameterRows, ParameterTable
+from gadgetpy.formats.text import read_text
+from gadgetpy.keywords import values_of
+from gadgetpy.models import build_model
+from gadgetpy.models.base import Model, digest
+from gadgetpy.optimisers.search import Optimiser
+from gadgetpy.parameters import Parameter, Parameters
+from gadgetpy.run.driver import check_chain
+from gadgetpy.run.evaluator import Evaluator
+
+Given = ParameterTable | ParameterRows | None
+
+
+@dataclass
+class Job:
+    model: Model
+    parameters: Parameters
+    points: Array
+    """What `-s` evaluates: the start, or every row of a file of rows."""
+    chain: Sequence[Optimiser]
+    seed: int
+    origin: str
+    """Where the starting values came from, for messages."""
+    state: Mapping[str, Any] = field(default_factory=dict)
+
+    def require_free(self) -> None:
+        if not self.parameters.free.any():
+            remedy = "set optimise to 1 for one whose bounds differ, or evaluate with -s"
+            raise error_at(self.origin, None, f"no parameter is free; {remedy}")
+
+    def evaluate_start(self, evaluator: Evaluator) -> Evaluation:
+        """The last of the checks that come before any optimisation."""
+        self.require_free()
+        start = evaluator.aside(self.parameters.values[None])[0]
+        if start.failure is not None:
+            raise self.fails_at_start(start)
+        check_chain(self.chain, self.model, start)
+        return start
+
+    def fails_at_start(self, start: Evaluation) -> GadgetpyError:
+        cause = f"{self.model.description} fails at these starting values: {start.failure}"
+        return error_at(self.origin, None, cause)
+
+    def fingerprints(self) -> dict[str, str]:
+        """A run is a pure function of these."""
+        chain = [(optimiser.block, values_of(optimiser)) for optimiser in self.chain]
+        return {
+            "model": self.model.fingerprint(),
+            "parameters": digest([repr((self.parameters.rows(), self.state)).encode()]),
+            "optinfo": digest([repr(chain).encode()]),
+            "seed": str(self.seed),
+        }
+
+
+def draw_seed() -> int:
+    return 1 + secrets.randbelow(2**31 - 1)
+
+
+def read_model(
+    main: Path, folder: Path, warn: Warn, gadget: str | None = None, max_ratio: float | None = None
+) -> Model:
+    """The model of a main file, ours or Gadget's. `folder` is where Gadget's paths start."""
+    text = read_text(main, 1_000_000)
+    if is_gadget_main(text):
+        from gadgetpy.models.gadget.model import GadgetModel
+
+        return GadgetModel(main, folder, gadget, max_ratio)
+    return build_model(parse_model_file(text, main), warn)
+
+
+def make_job(model: Model, given: Given, chain: Sequence[Optimiser], seed: int, warn: Warn) -> Job:
+    """Match the user's parameters to the model's, and bind the model to them."""
+    defaults = model.defaults(_starting_values(given))
+    state: Mapping[str, Any] = {}
+    if isinstance(given, ParameterTable):
+        parameters, state = _from_table(given, defaults, model, warn), given.state
+        points = parameters.values[None]
+    elif isinstance(given, ParameterRows):
+        parameters, points = _from_rows(given, defaults, model, warn)
+    elif defaults is not None:
+        parameters, points = defaults, defaults.values[None]
+    else:
+        raise GadgetpyError(f"-i: {model.description} needs a file of starting values and bounds")
+    origin = str(given.path) if given else "automatic start"
+    try:
+        model.bind(parameters)
+    except ValueError as error:
+        raise error_at(origin, None, str(error)) from None
+    return Job(model, parameters, points, chain, seed, origin, state)
+
+
+def _starting_values(given: Given) -> dict[str, float]:
+    if isinstance(given, ParameterTable):
+        return {name.lower(): value for name, value in given.parameters.named().items()}
+    if given is None or given.names is None:
+        return {}
+    return dict(zip(map(str.lower, given.names), given.points[0].tolist(), strict=True))
+
+
+def _match(
+    names: Sequence[str], where: Sequence[str], defaults: Parameters, model: Model, warn: Warn
+) -> list[int | None]:
+    """For each of the model's parameters, its place among the user's names."""
+    known = {name.lower() for name in defaults.names}
+    if extra := [i for i, name in enumerate(names) if name.lower() not in known]:
+        unknown = listed(names[i] for i in extra)
+        warn(f"{where[extra[0]]}: ignoring {unknown}, which {model.description} does not have")
+    places = {name.lower(): i for i, name in enumerate(names)}
+    found = [places.get(name.lower()) for name in defaults.names]
+    if missing := [row for row, i in zip(defaults.rows(), found, strict=True) if i is None]:
+        kept = listed(f"{row.name} = {row.value:g}" for row in missing)
+        warn(f"{where[-1]}: not given here, and so fixed at the model's default: {kept}")
+    return found
+
+
+def _from_table(
+    table: ParameterTable, defaults: Parameters | None, model: Model, warn: Warn
+) -> Parameters:
+    if defaults is None:
+        return table.parameters
+    rows = table.parameters.rows()
+    where = [*(place(table.path, line) for line in table.lines), str(table.path)]
+    found = _match(table.parameters.names, where, defaults, model, warn)
+    return Parameters.of(
+        default._replace(optimise=False) if i is None else rows[i]._replace(name=default.name)
+        for default, i in zip(defaults.rows(), found, strict=True)
+    )
+
+
+def _from_rows(
+    rows: ParameterRows, defaults: Parameters | None, model: Model, warn: Warn
+) -> tuple[Parameters, Array]:
+    """This layout has no bounds, so the model's own are widened to hold every row."""
+    width = rows.points.shape[1]
+    if defaults is None:
+        if rows.names is None:
+            remedy = "start the file with 'switches' and the names"
+            raise error_at(rows.path, rows.lines[0], f"these values have no names; {remedy}")
+        defaults = Parameters.of(Parameter(name, 0, -9999, 9999) for name in rows.names)
+    if rows.names is None and width != len(defaults.names):
+        expected = f"{len(defaults.names)}: {listed(defaults.names)}"
+        raise error_at(rows.path, rows.lines[0], f"found {width} values; expected {expected}")
+    found = _match(rows.names or defaults.names, [str(rows.path)] * width, defaults, model, warn)
+    points = np.tile(defaults.values, (len(rows.points), 1))
+    for column, i in enumerate(found):
+        if i is not None:
+            points[:, column] = rows.points[:, i]
+    lower = np.minimum(defaults.lower, points.min(axis=0))
+    upper = np.maximum(defaults.upper, points.max(axis=0))
+    optimise = np.array([i is not None for i in found], bool)
+    return Parameters(defaults.names, points[0], lower, upper, optimise), points

@@ -1,0 +1,110 @@
+"""Workers: copies of one picklable object that take tasks in parallel, here or on a cluster."""
+
+import contextlib
+import os
+import pickle
+import queue
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, Protocol
+
+from gadgetpy.errors import GadgetpyError, one_line
+
+
+class Worker(Protocol):
+    """It opens what it needs on its first task, and again after `close`."""
+
+    def __call__(self, task: Any) -> Any: ...
+
+    def lost(self, task: Any, cause: str) -> Any:
+        """The result of a task whose process died or hung."""
+
+    def open(self) -> None: ...
+
+    def interrupt(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+    def cancel(self) -> object: ...
+
+
+class Team(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def submit(self, task: Any) -> Pending: ...
+
+    def close(self) -> None: ...
+
+
+def available_cores() -> int:
+    """Those that this process may use, which under a batch system is not all of the node's."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def packed(value: object) -> bytes:
+    """Pickled so that lambdas, and functions of a script or notebook, travel too."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        cause = f"it cannot be copied to a worker ({one_line(error)})"
+        raise GadgetpyError(f"model: {cause}; use one worker") from None
+
+
+class LocalTeam:
+    """A thread for each copy. The copies do their work in child processes."""
+
+    def __init__(self, worker: Worker, size: int) -> None:
+        self.size = size
+        blob = packed(worker)
+        self._copies: list[Worker] = [pickle.loads(blob) for _ in range(size)]
+        self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+        for copy in self._copies:
+            self._idle.put(copy)
+        self._threads = ThreadPoolExecutor(size)
+        self._unfinished: set[Future[Any]] = set()
+
+    def submit(self, task: Any) -> Pending:
+        future = self._threads.submit(self._run, task)
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        return future
+
+    def _run(self, task: Any) -> Any:
+        copy = self._idle.get()
+        try:
+            return copy(task)
+        finally:
+            self._idle.put(copy)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        while running := [future for future in self._unfinished.copy() if not future.done()]:
+            for copy in self._copies:  # again and again: one may be just starting its child
+                copy.interrupt()
+            wait(running, timeout=0.05)
+        for copy in self._copies:
+            copy.close()
+
+
+@contextlib.contextmanager
+def team_of(worker: Worker, size: int, scheduler: str | None) -> Iterator[Team]:
+    team: Team
+    if scheduler:
+        from gadgetpy.run.cluster import ClusterTeam
+
+        team = ClusterTeam(worker, scheduler)
+    else:
+        team = LocalTeam(worker, size)
+    try:
+        yield team
+    finally:
+        team.close()
