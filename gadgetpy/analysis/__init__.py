@@ -1,0 +1,1 @@
+"""What is done with a fit: its uncertainty, and studies that refit the model."""

@@ -1,0 +1,195 @@
+"""Standard errors of a least-squares fit, from the linearised model (Rivard & Bledsoe, eq. 12).
+
+A standard error is given only where it means something. There is none for a parameter on its
+bound or one that the residuals cannot separate from others, and none at all away from a minimum.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.errors import listed
+from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
+from gadgetpy.models.base import Model
+from gadgetpy.optimisers.differences import neighbours
+from gadgetpy.parameters import Parameters
+
+_STEP = 6e-6  # the cube root of the machine's precision, best for central differences
+_SINGULAR = 1e-8
+"""Singular values below this share of the largest are within the error of the differences."""
+
+Evaluate = Callable[[Array], Sequence[Evaluation]]
+
+
+@dataclass
+class Uncertainty:
+    table: dict[str, Any]
+    """The NLLS table."""
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
+    """The parameters of `covariance`."""
+    covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
+    warnings: list[str] = field(default_factory=list)
+    evaluations: int = 0
+
+
+@dataclass
+class _Stencil:
+    """Two points beside the estimate for each parameter, and their weights in its derivative."""
+
+    first: Array
+    second: Array
+    weights: Array
+
+    def slopes(self, here: Array, first: Array, second: Array) -> Array:
+        """A row for each parameter, from rows of values at the two points."""
+        return self.weights[0, :, None] * (first - here) + self.weights[1, :, None] * (
+            second - here
+        )
+
+
+def _stencil(estimate: Parameters, columns: Indices, steps: Array) -> _Stencil:
+    """Central differences, or three points to one side next to a bound."""
+    value, lower, upper = (a[columns] for a in (estimate.values, estimate.lower, estimate.upper))
+    steps = np.minimum(steps, (upper - lower) / 4)
+    first = np.where(value + steps > upper, value - 2 * steps, value + steps)
+    second = np.where(value - steps < lower, value + 2 * steps, value - steps)
+    a, b = first - value, second - value
+    weights = np.array([b / (a * (b - a)), a / (b * (a - b))])
+    first, second = (neighbours(estimate.values, columns, side) for side in (first, second))
+    return _Stencil(first, second, weights)
+
+
+def _jacobian(
+    evaluate: Evaluate, estimate: Parameters, columns: Indices, here: Array
+) -> tuple[Array, _Stencil, int]:
+    """With NaN in a column where the model fails. Also gives the stencil and the model runs."""
+    steps = _STEP * np.where(estimate.values[columns] == 0, 1e-3, np.abs(estimate.values[columns]))
+    slopes = np.empty((len(columns), len(here)))
+    todo, runs = np.arange(len(columns)), 0
+    for _ in range(5):
+        stencil = _stencil(estimate, columns[todo], steps[todo])
+        results = evaluate(np.vstack([stencil.first, stencil.second]))
+        rows = np.array([here * np.nan if r.residuals is None else r.residuals for r in results])
+        slopes[todo] = stencil.slopes(here, rows[: len(todo)], rows[len(todo) :])
+        runs += len(rows)
+        # An estimate near zero makes a step too short to be felt above rounding.
+        felt = np.abs(rows[: len(todo)] - here).max(axis=1)
+        todo = todo[(felt < 1e-8 * np.abs(here).max()) & (steps[todo] < 1e-6)]
+        if not len(todo):
+            break
+        steps[todo] *= 1e3
+    return slopes.T, _stencil(estimate, columns, steps), runs
+
+
+def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
+    """Which residuals are observations, and which of those have a known variance of one."""
+    groups = model.residual_groups(count)
+    sizes = [group.size for group in groups]
+    return (
+        np.repeat([not group.penalty for group in groups], sizes),
+        np.repeat([group.standardised for group in groups], sizes),
+    )
+
+
+def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) -> dict[str, Any]:
+    assert best.residuals is not None
+    count = int(row_kinds(model, len(best.residuals))[0].sum())
+    free = int(estimate.free.sum())
+    return {
+        "observations": count,
+        "parameters": free,
+        "residual_sum_of_squares": best.score,
+        "mean_square": best.score / (count - free) if count > free else None,
+        "aic": count * math.log(best.score / count) + 2 * free if best.score / count > 0 else None,
+    }
+
+
+def estimate_uncertainty(
+    model: Model, evaluate: Evaluate, estimate: Parameters, best: Evaluation
+) -> Uncertainty:
+    found = Uncertainty(least_squares_table(model, estimate, best))
+    pinned = estimate.on_bounds()
+    names = [name for name in estimate.free_names if name not in pinned]
+    if found.table["mean_square"] is None:
+        counts = "{observations} observations cannot determine {parameters} parameters"
+        cause = counts.format_map(found.table)
+        found.warnings.append(f"no standard errors: {cause}; fix some, or add data")
+    elif names:
+        assert best.residuals is not None
+        with np.errstate(all="ignore"):
+            _linearise(found, model, evaluate, estimate, names, best.residuals)
+    return found
+
+
+def _linearise(
+    found: Uncertainty,
+    model: Model,
+    evaluate: Evaluate,
+    estimate: Parameters,
+    names: list[str],
+    residuals: Array,
+) -> None:
+    columns = np.array([estimate.names.index(name) for name in names])
+    jacobian, stencil, found.evaluations = _jacobian(evaluate, estimate, columns, residuals)
+    observed, known = row_kinds(model, len(residuals))
+    jacobian, residuals, known = jacobian[observed], residuals[observed], known[observed]
+    norms = np.linalg.norm(jacobian, axis=0)
+    if not np.isfinite(norms).all():
+        beside = listed(name for name, norm in zip(names, norms, strict=True) if not norm < np.inf)
+        cause = f"the model fails next to the estimate of {beside}"
+        found.warnings.append(f"no standard errors: {cause}; set a bound there")
+        return
+    norms[norms == 0] = 1
+    left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
+    rank = int((singular > _SINGULAR * singular[0]).sum())
+    left, blind = left[:, :rank], right[rank:]
+
+    # Each observation of unknown variance spends its leverage; with no others, this is r - p.
+    spare = float((~known).sum() - np.square(left[~known]).sum())
+    spare -= found.table["parameters"] - len(names)
+    variance = float(np.square(residuals[~known]).sum()) / spare if spare > 0.5 else math.nan
+    influence = (right[:rank].T / singular[:rank]) @ left.T / norms[:, None]
+    spread = influence * np.where(known, 1, math.sqrt(variance))
+    if fault := _not_a_minimum(influence @ residuals, spread, estimate.values[columns]):
+        found.warnings.append(f"no standard errors: {fault}")
+        return
+
+    sound = np.linalg.norm(blind, axis=0) < 1e-4
+    if not sound.all():
+        tangled = listed(name for name, ok in zip(names, sound, strict=True) if not ok)
+        cause = f"the Jacobian is singular, so the data cannot determine {tangled}"
+        found.warnings.append(f"the fit is ill determined: {cause}; fix one of them, or add data")
+    found.names = [name for name, ok in zip(names, sound, strict=True) if ok]
+    found.covariance = spread[sound] @ spread[sound].T
+    errors = np.sqrt(np.diag(found.covariance)).tolist()
+    found.standard_errors = dict(zip(found.names, errors, strict=True))
+    for name, slopes in _derived_slopes(model, estimate.values, stencil).items():
+        error, scaled = float(np.linalg.norm(slopes @ spread)), slopes / norms
+        if 0 < error < math.inf and np.linalg.norm(blind @ scaled) <= 1e-4 * np.linalg.norm(scaled):
+            found.standard_errors[name] = error
+
+
+def _not_a_minimum(step: Array, spread: Array, values: Array) -> str | None:
+    """The Gauss-Newton step says how far off the minimum is, in standard errors."""
+    errors = np.linalg.norm(spread, axis=1)
+    if not np.isfinite(errors).all():
+        return "the data leave no degree of freedom for their own variance; fix a parameter"
+    if (np.abs(step) > np.maximum(errors, 1e-6 * np.abs(values))).any():
+        return "the fit has stopped short of a minimum; restart from it with a [levmar] block"
+    return None
+
+
+def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[str, Array]:
+    here = model.derived(point)
+    if not here:
+        return {}
+    first, second = (
+        np.array([list(model.derived(row).values()) for row in rows])
+        for rows in (stencil.first, stencil.second)
+    )
+    slopes = stencil.slopes(np.array(list(here.values())), first, second)
+    return dict(zip(here, slopes.T, strict=True))

@@ -1,0 +1,54 @@
+"""Messages: progress to standard output, warnings and errors to standard error, all to the log."""
+
+import contextlib
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+from gadgetpy.formats.output import writing
+
+
+class Console:
+    def __init__(self) -> None:
+        self.shows_progress = self.shows_warnings = True
+        self.warnings: list[str] = []
+        self._log: TextIO | None = None
+        self._unlogged: list[str] = []
+
+    def choose(self, quiet: bool, no_warnings: bool, level: int | None) -> None:
+        level = 3 if level is None else level
+        self.shows_progress = not quiet and level >= 2
+        self.shows_warnings = not no_warnings and level >= 3
+
+    def open_log(self, path: Path | None, append: bool) -> None:
+        """Called once the input has proved good, so that bad input spares an earlier log."""
+        if path is not None:
+            with writing(path):
+                self._log = open(path, "a" if append else "w", 1, "utf-8", "replace")  # noqa: SIM115
+                self._log.writelines(self._unlogged)
+
+    def say(self, *lines: str) -> None:
+        self._emit(lines, sys.stdout if self.shows_progress else None)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._emit([f"warning: {message}"], sys.stderr if self.shows_warnings else None)
+
+    def error(self, message: str) -> None:
+        self._emit([" ".join(message.splitlines())], sys.stderr)
+
+    def _emit(self, lines: Iterable[str], stream: TextIO | None) -> None:
+        text = "".join(f"{line}\n" for line in lines)
+        if self._log is None:
+            self._unlogged = [*self._unlogged[-200:], text]
+        for target in filter(None, (stream, self._log)):
+            with contextlib.suppress(OSError):  # a closed pipe or a full log must not end a fit
+                target.write(text)
+                target.flush()
+
+    def close(self) -> None:
+        if self._log is not None:
+            with contextlib.suppress(OSError):
+                self._log.close()

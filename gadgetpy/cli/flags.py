@@ -1,0 +1,189 @@
+"""The flags, in Gadget's single-dash style, and the `Flags` that they are parsed into."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gadgetpy.errors import GadgetpyError, error_at, place, quoted, suggestion
+from gadgetpy.formats.text import read_text, to_number, word_lines
+
+
+class Number(click.ParamType):  # type: ignore[type-arg]
+    """Unlike click's own, it reads 1e3 as a whole number, and never NaN."""
+
+    def __init__(self, whole: bool, low: float = -float("inf"), high: float = float("inf")) -> None:
+        self.name = "N" if whole else "X"
+        self._whole, self._low, self._high = whole, low, high
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        number = to_number(str(value))
+        if number is None or (self._whole and not number.is_integer()):
+            self.fail(f"{quoted(str(value))} is not a {'whole ' * self._whole}number", param, ctx)
+        if number < self._low:
+            self.fail(f"{value} is below the least, {self._low:g}", param, ctx)
+        if number > self._high:
+            self.fail(f"{value} is above the most, {self._high:,.10g}", param, ctx)
+        if not self._whole:
+            return number
+        return int(value) if str(value).isdigit() else int(number)
+
+
+def _workers(context: click.Context, option: click.Parameter, value: str) -> int:
+    if value.lower() == "auto":
+        from gadgetpy.run.workers import available_cores
+
+        return available_cores()
+    return int(Number(True, 1, 1024).convert(value, option, context))
+
+
+def switch(flag: str, name: str, meaning: str) -> click.Option:
+    return click.Option([*flag.split(), name], is_flag=True, help=meaning)
+
+
+def valued(flag: str, name: str, kind: Any, meaning: str, **more: Any) -> click.Option:
+    if kind is Path:
+        kind, more = click.Path(path_type=Path, readable=False), {"metavar": "FILE", **more}
+    return click.Option([*flag.split(), name], type=kind, help=meaning, **more)
+
+
+def common_options() -> list[click.Option]:
+    return [
+        switch("-l", "optimise", "Optimise."),
+        switch("-s", "simulate", "Evaluate once, or once for each row of -i."),
+        valued("-i", "parameters", Path, "Starting values and bounds."),
+        valued("-opt", "optinfo", Path, "The optimisers to run. Default: Hooke & Jeeves."),
+        valued("-main", "main", Path, "The model. Default: main."),
+        valued("-data", "data", Path, "A table; alone, it selects the Pella-Tomlinson model."),
+        valued("-model", "model", str, "A model type, or file.py:function.", metavar="NAME"),
+        valued("-seed", "seed", Number(True), "The seed. One in -opt overrides it."),
+        valued("-m", "more", Path, "Read more flags from a file.", expose_value=False),
+        valued("-p", "final", Path, "Write the final point. Default: params.out."),
+        valued("-o", "trace", Path, "Write the trace of evaluations."),
+        valued("-print -print1", "every", Number(True, 0), "Trace every Nth evaluation."),
+        valued("-precision", "precision", Number(True, 0, 99), "Digits in -p and -o."),
+        valued("-json", "json", Path, "Write the result, for programs."),
+        valued("-csv", "csv", Path, "Write the result's table, for spreadsheets."),
+        valued("-report", "report", Path, "Write the result as an HTML page."),
+        switch("-check", "check", "Validate all input and show it; run nothing."),
+        switch("-resume", "resume", "Continue the interrupted run that has this -p, if any."),
+        valued(
+            "-workers",
+            "workers",
+            str,
+            "Evaluate in parallel.",
+            metavar="N|auto",
+            default="1",
+            callback=_workers,
+        ),
+        valued("-scheduler", "scheduler", str, "Evaluate on a Dask cluster.", metavar="ADDRESS"),
+        valued("-timeout", "timeout", Number(False, 0), "Seconds allowed for one evaluation."),
+        valued("-gadget", "gadget", str, "Gadget's executable. Default: $GADGET.", metavar="PATH"),
+        switch("-noprint", "no_print", "Real Gadget: write no print files with -s."),
+        switch("-forceprint", "force_print", "Real Gadget: write print files at the optimum."),
+        valued("-printinitial", "print_initial", Path, "Real Gadget: dump the model at the start."),
+        valued("-printfinal", "print_final", Path, "Real Gadget: dump the model at the end."),
+        valued("-maxratio", "max_ratio", Number(False), "Real Gadget: most of a prey eaten."),
+        valued("-log", "log", Path, "Copy all messages to a file."),
+        valued("-loglevel", "log_level", Number(True, 0), "1: errors; 2: progress; 3: warnings."),
+        switch("-nowarnings", "no_warnings", "Show no warnings."),
+        switch("-quiet", "quiet", "Show warnings and errors only."),
+        switch("-v --version", "version", "Show the version."),
+    ]
+
+
+@dataclass(frozen=True)
+class Flags:
+    optimise: bool
+    simulate: bool
+    parameters: Path | None
+    optinfo: Path | None
+    main: Path | None
+    data: Path | None
+    model: str | None
+    seed: int | None
+    final: Path | None
+    trace: Path | None
+    every: int | None
+    precision: int | None
+    json: Path | None
+    csv: Path | None
+    report: Path | None
+    check: bool
+    resume: bool
+    workers: int
+    scheduler: str | None
+    timeout: float | None
+    gadget: str | None
+    no_print: bool
+    force_print: bool
+    print_initial: Path | None
+    print_final: Path | None
+    max_ratio: float | None
+    log: Path | None
+    log_level: int | None
+    no_warnings: bool
+    quiet: bool
+    version: bool
+
+    @classmethod
+    def take(cls, values: dict[str, Any]) -> "Flags":
+        """Remove the common flags from the parsed values; a subcommand's own remain."""
+        return cls(**{field.name: values.pop(field.name) for field in fields(cls)})
+
+
+def data_folder() -> Path:
+    """Where input is read."""
+    return Path(os.environ.get("GADGET_DATA_DIR") or "")
+
+
+def normalised(arguments: Sequence[str], options: Sequence[click.Parameter]) -> list[str]:
+    """The arguments as click can take them: flags known and in lower case, and `-m` expanded.
+
+    Left alone, click would read an unknown `-lop` as `-l -o p`.
+    """
+    arity = {"-h": 0, "--help": 0}
+    for option in options:
+        if isinstance(option, click.Option):
+            arity |= dict.fromkeys(option.opts, 0 if option.is_flag else option.nargs)
+    return list(_normalise([(word, "") for word in arguments], arity, ()))
+
+
+def _normalise(
+    words: list[tuple[str, str]], arity: dict[str, int], within: tuple[Path, ...]
+) -> Iterator[str]:
+    pending = words[::-1]
+    while pending:
+        word, where = pending.pop()
+        flag = word.lower()
+        flag = flag[1:] if flag.startswith("--") and flag[1:] in arity else flag
+        if flag == "-parallel":  # of Gadget's OpenMP branch
+            if pending and pending[-1][0].lower() in ("spe", "rep"):
+                pending.pop()
+            yield from ("-workers", "auto")
+        elif flag == "-n":
+            raise GadgetpyError(f"{where}-n: there is no paramin network mode; use -workers N")
+        elif not flag.startswith("-"):
+            yield word
+        elif flag not in arity:
+            hint = suggestion(flag, arity).replace("expected one of", "see -h, or use one of")
+            raise GadgetpyError(f"{where}{quoted(word)} is no flag; {hint}")
+        else:
+            values = [pending.pop()[0] for _ in range(min(arity[flag], len(pending)))]
+            if len(values) < arity[flag] or any(value.lower() in arity for value in values):
+                raise GadgetpyError(f"{where}{flag}: its value is missing")
+            if flag == "-m":
+                yield from _from_file(data_folder() / values[0], arity, within)
+            else:
+                yield from (flag, *values)
+
+
+def _from_file(path: Path, arity: dict[str, int], within: tuple[Path, ...]) -> Iterator[str]:
+    if path.resolve() in within:
+        raise error_at(path, None, "it includes itself through -m")
+    lines = word_lines(read_text(path, 1_000_000))
+    words = [(word, f"{place(path, number)}: ") for number, line in lines for word in line]
+    return _normalise(words, arity, (*within, path.resolve()))
