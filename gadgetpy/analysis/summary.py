@@ -71,6 +71,8 @@ def _stage(stage: Stage) -> Result:
 
 def _warn_of_stop(stage: Stage, warn: Warn) -> None:
     title = stage.optimiser.title
+    if "warning" in stage.notes:
+        warn(f"{title} {stage.notes['warning']}")
     if stage.stop is Stop.BUDGET and stage.optimiser.budget:
         budget = f"{keywords_of(stage.optimiser)['budget'].name} {stage.optimiser.budget}"
         limit = stage.notes.get("limit", budget)

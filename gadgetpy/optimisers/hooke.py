@@ -1,8 +1,9 @@
 """Hooke & Jeeves' pattern search (1961), as section 11.1 of Gadget's user guide has it.
 
 An exploration steps each parameter either way and keeps what helps. After a success the search
-leaps as far again and explores there. When no step of the current length helps, the length is
-multiplied by `rho`. Steps are in units of the starting values, and stop at the bounds.
+leaps as far again and explores there. When that no longer helps, the step length is multiplied by
+`rho`; the search has converged when no step of the last length helps. Steps are in units of the
+starting values, and stop at the bounds.
 """
 
 import math
@@ -42,12 +43,13 @@ class HookeJeeves(Optimiser):
             lengths = step * problem.units
             if np.array_equal(base + lengths, base):  # too short for floating point
                 return Stop.CONVERGED
-            explorer.stuck.clear()  # so that a step is never shortened with a parameter untried
+            explorer.stuck.clear()  # so that it never converges with a parameter untried
             point, found = yield from explorer.explore(base, score, lengths)
-            if not found < score:
+            finest = self.tolerance * np.minimum(problem.units, problem.sizes(base))
+            if (self.shrink * lengths >= finest).any():
                 step *= self.shrink
-                if (step * problem.units < self.tolerance * _sizes(problem, base)).all():
-                    return Stop.CONVERGED
+            elif not found < score:
+                return Stop.CONVERGED
             while found < score:
                 leap = problem.clip(2 * point - base)
                 # A gain from rounding alone, with no real move, would repeat for ever.
@@ -56,10 +58,6 @@ class HookeJeeves(Optimiser):
                 if moved and not np.array_equal(leap, base):
                     at_leap = (yield from evaluate(leap)).score
                     point, found = yield from explorer.explore(leap, at_leap, lengths)
-
-
-def _sizes(problem: Problem, point: Array) -> Array:
-    return np.minimum(problem.units, problem.sizes(point))
 
 
 class _Explorer:

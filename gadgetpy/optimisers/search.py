@@ -61,6 +61,8 @@ class Problem:
     state: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
     """For the stage's result. Kept up to date as the search goes, since a budget can end it."""
+    verdict: Stop = Stop.BUDGET
+    """The stop to report if the budget does end it."""
 
     @cached_property
     def units(self) -> Array:
@@ -80,10 +82,15 @@ class Problem:
 
     @cached_property
     def _starts_at_zero(self) -> Any:
-        # Rounding leaves values such as 1e-17 where an earlier stage stepped onto zero.
-        spans_zero = (self.lower <= 0) & (self.upper >= 0)
-        dust = 1e-13 * np.minimum(self.upper - self.lower, 1.0)
-        return spans_zero & (np.abs(self.start) <= dust)
+        """Or as good as zero, so that its value says nothing of its size.
+
+        An earlier stage leaves values such as 1e-17 where it stepped onto zero, and 1e-5 where it
+        ran into a bound that only stands for "positive". In such units neither could move again.
+        """
+        size, span = np.abs(self.start), self.upper - self.lower
+        dust = (self.lower <= 0) & (self.upper >= 0) & (size <= 1e-13 * np.minimum(span, 1.0))
+        on_bound = (self.start <= self.lower) | (self.start >= self.upper)
+        return dust | (on_bound & (size < 1e-3 * span) & np.isfinite(span))
 
     def clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower), self.upper)

@@ -95,6 +95,7 @@ class Driver:
             problem = self._problem(random_stream(seed, 1, index), limit - self._count)
             problem.previous = earlier.get(optimiser.block, {})
             stop = self._drive(optimiser.search(problem), limit)
+            stop = problem.verdict if stop is Stop.BUDGET else stop
             if problem.state:
                 earlier[optimiser.block] = left[optimiser.block] = problem.state
             stages.append(
