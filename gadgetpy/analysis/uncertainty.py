@@ -76,12 +76,17 @@ def _jacobian(
         rows = np.array([here * np.nan if r.residuals is None else r.residuals for r in results])
         slopes[todo] = stencil.slopes(here, rows[: len(todo)], rows[len(todo) :])
         runs += len(rows)
-        # An estimate near zero makes a step too short to be felt above rounding.
-        felt = np.abs(rows[: len(todo)] - here).max(axis=1)
-        todo = todo[(felt < 1e-8 * np.abs(here).max()) & (steps[todo] < 1e-6)]
+        # An estimate near zero makes a step too short to be felt above rounding, and a stock on
+        # the brink of collapse makes one too long to be straight.
+        moved = (stencil.first - estimate.values).sum(axis=1, keepdims=True)
+        changes = rows[: len(todo)] - here
+        felt, bent = (np.abs(a).max(axis=1) for a in (changes, changes - moved * slopes[todo]))
+        short = (felt < 1e-8 * np.abs(here).max()) & (steps[todo] < 1e-6)
+        long = (felt > 1e-4 * np.abs(here).max()) & (bent > 2e-3 * felt)
+        steps[todo] *= np.where(short, 1e3, np.where(long, 0.03, 1))
+        todo = todo[short | long]
         if not len(todo):
             break
-        steps[todo] *= 1e3
     return slopes.T, _stencil(estimate, columns, steps), runs
 
 
@@ -154,8 +159,13 @@ def _linearise(
     variance = float(np.square(residuals[~known]).sum()) / spare if spare > 0.5 else math.nan
     influence = (right[:rank].T / singular[:rank]) @ left.T / norms[:, None]
     spread = influence * np.where(known, 1, math.sqrt(variance))
-    if fault := _not_a_minimum(influence @ residuals, spread, estimate.values[columns]):
-        found.warnings.append(f"no standard errors: {fault}")
+    if math.isnan(variance):
+        cause = "the data leave no degree of freedom for their own variance"
+        found.warnings.append(f"no standard errors: {cause}; fix a parameter, or add data")
+        return
+    if _is_short(residuals, left, influence, estimate.values[columns]):
+        cause = "the fit has stopped short of a minimum"
+        found.warnings.append(f"no standard errors: {cause}; restart from it with a [levmar] block")
         return
 
     sound = np.linalg.norm(blind, axis=0) < 1e-4
@@ -173,14 +183,11 @@ def _linearise(
             found.standard_errors[name] = error
 
 
-def _not_a_minimum(step: Array, spread: Array, values: Array) -> str | None:
-    """The Gauss-Newton step says how far off the minimum is, in standard errors."""
-    errors = np.linalg.norm(spread, axis=1)
-    if not np.isfinite(errors).all():
-        return "the data leave no degree of freedom for their own variance; fix a parameter"
-    if (np.abs(step) > np.maximum(errors, 1e-6 * np.abs(values))).any():
-        return "the fit has stopped short of a minimum; restart from it with a [levmar] block"
-    return None
+def _is_short(residuals: Array, left: Array, influence: Array, values: Array) -> bool:
+    """Whether a Gauss-Newton step is over one standard error long, and more than rounding."""
+    gain = float(np.square(residuals @ left).sum())
+    variance = (residuals @ residuals - gain) / (len(residuals) - left.shape[1])
+    return bool(gain > variance and (np.abs(influence @ residuals) > 1e-6 * np.abs(values)).any())
 
 
 def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[str, Array]:

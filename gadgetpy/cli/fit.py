@@ -65,7 +65,7 @@ class _Run(contextlib.ExitStack):
         for warning in job.model.finish(job.parameters, points, fit.evaluation.score, printing):
             console.warn(warning)
         result["warnings"] = console.warnings
-        texts = result_texts(flags, result, _table_of(result), job.model.description)
+        texts = result_texts(flags, result, _table_of(result), job.model.description, console.warn)
         texts[self.final] = final_text(fit, self.comments, flags.precision)  # the last to appear
         with uninterrupted():
             with drafted(texts):

@@ -95,7 +95,7 @@ def _dispatch(arguments: list[str], console: Console) -> None:
 
         getattr(reference, name)(values["words"])
     elif name:
-        from gadgetpy.cli.studies import run_study
+        from gadgetpy.cli.study import run_study
 
         run_study(name, flags, values, console)
     else:

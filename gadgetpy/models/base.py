@@ -47,6 +47,9 @@ class ResidualGroup(NamedTuple):
     """They were divided by a stated standard deviation, so that variance is known to be one."""
     penalty: bool = False
     """They are no observations: they only keep the search out of impossible regions."""
+    centred: bool = True
+    """Errors for new data should have a mean of zero. Not so for a relative error, whose mean at
+    the optimum is minus its variance: centring would bias every refit by that much."""
 
 
 @dataclass(frozen=True)

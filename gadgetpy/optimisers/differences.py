@@ -8,7 +8,7 @@ from gadgetpy.optimisers.search import Ask, Problem, Steps
 
 def neighbours(point: Array, columns: Indices, values: Array) -> Array:
     """Copies of a point, each with one of the columns set to its value."""
-    points = np.tile(point, (len(columns), 1))
+    points = point[None].repeat(len(columns), axis=0)
     points[np.arange(len(columns)), columns] = values
     return points
 
@@ -32,8 +32,10 @@ def probe(
     values = stepped(problem, point, steps)[columns]
     evaluations = list((yield Ask(neighbours(point, columns, values))))
     here = point[columns]
+    failures = [evaluation.failure is not None for evaluation in evaluations]
+    if not any(failures):
+        return values - here, evaluations
     opposite = np.clip(2 * here - values, problem.lower[columns], problem.upper[columns])
-    failures = np.array([evaluation.failure is not None for evaluation in evaluations])
     retry = np.flatnonzero(failures & (opposite != here))
     if len(retry):
         values[retry] = opposite[retry]

@@ -80,10 +80,16 @@ class Descent:
     def run(self) -> Search:
         notes = self._problem.notes
         notes.update({"iterations": 0, "lambda": 0.0})
+        two_sided = False
         while self._merit > 0:
-            jacobian = yield from self._measure()
+            jacobian = yield from self._measure(1)
+            if two_sided:
+                jacobian = (jacobian + (yield from self._measure(-1))) / 2
             stop = yield from self._descend(jacobian)
-            if stop is not None:
+            if stop is Stop.ACCURACY and not two_sided:
+                # Where residuals bend sharply, as on the brink of a collapse, one side misleads.
+                two_sided, self._radius = True, 0.0
+            elif stop is not None:
                 return stop if self._complete else Stop.ERROR
         return Stop.CONVERGED
 
@@ -95,11 +101,11 @@ class Descent:
             sizes = np.maximum(sizes, np.minimum(felt, self._problem.sizes(self.point)))
         return np.where(sizes > 0, sizes, self._problem.sizes(self.point))
 
-    def _measure(self) -> Steps[Array]:
+    def _measure(self, side: int) -> Steps[Array]:
         here = self.evaluation.residuals
         assert here is not None
         jacobian = np.zeros((len(here), len(self.point)))
-        wanted, columns = self._settings.accuracy * self._sizes(), np.arange(len(self.point))
+        wanted, columns = side * self._settings.accuracy * self._sizes(), np.arange(len(self.point))
         self._complete = True
         for _ in range(3):
             steps, results = yield from probe(self._problem, self.point, wanted, columns)

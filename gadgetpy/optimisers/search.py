@@ -77,8 +77,11 @@ class Problem:
         Bounds that are wide out of caution say nothing of a parameter's size, so one that starts
         at zero is resolved at least as finely as a parameter of size one.
         """
-        least = np.where(self._starts_at_zero, np.minimum(self.units, 1.0), self.units)
-        return np.maximum(np.abs(point), least)
+        return np.maximum(np.abs(point), self._least_sizes)
+
+    @cached_property
+    def _least_sizes(self) -> Array:
+        return np.where(self._starts_at_zero, np.minimum(self.units, 1.0), self.units)
 
     @cached_property
     def _starts_at_zero(self) -> Any:

@@ -12,7 +12,7 @@ from gadgetpy.evaluation import Array
 def damped_step(jacobian: Array, residuals: Array, radius: float) -> tuple[Array, float]:
     """For scaled columns: the step of at most about this length, and its lambda."""
     left, singular, right = np.linalg.svd(jacobian, full_matrices=False)
-    keep = singular > 1e-13 * singular[0]
+    keep = slice(np.count_nonzero(singular > 1e-13 * singular[0]))
     singular, right = singular[keep], right[keep]
     pull = singular * (residuals @ left)[keep]
     squares, damping = singular * singular, 0.0
@@ -33,6 +33,10 @@ def bounded_step(
     It walks towards the damped step until a bound stops a parameter, holds that one, and solves
     again for the rest. Each leg lowers the linear model, which clipping would not.
     """
+    if low.max() < 0 < high.min():  # off every bound, and most often staying so
+        goal, damping = damped_step(jacobian, residuals, radius)
+        if ((goal >= low) & (goal <= high)).all():
+            return goal, damping
     gradient = residuals @ jacobian
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     step, damping = np.zeros(len(low)), 0.0

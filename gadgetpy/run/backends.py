@@ -93,6 +93,15 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
     return ModelWorker(model)
 
 
+def backend_of(model: Model, worker: "Worker") -> Backend:
+    """Without a team. The worker is for a model that does not take whole batches."""
+    if model.takes_batches():
+        return lambda points, streams, _: (
+            model.evaluate(points) if streams is None else model.simulate(points, streams)
+        )
+    return lambda points, streams, _: map(worker, _tasks(points, streams))
+
+
 @contextlib.contextmanager
 def open_backend(model: Model, workers: int = 1, scheduler: str | None = None) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:
@@ -104,13 +113,6 @@ def open_backend(model: Model, workers: int = 1, scheduler: str | None = None) -
             if model.placement is not Placement.INLINE:
                 yield Parallel(team)
                 return
-        if model.takes_batches():
-            yield (
-                lambda points, streams, _: (
-                    model.evaluate(points) if streams is None else model.simulate(points, streams)
-                )
-            )
-        else:
-            worker = worker_for(model, False)
-            stack.callback(worker.close)
-            yield lambda points, streams, _: map(worker, _tasks(points, streams))
+        worker = worker_for(model, False)
+        stack.callback(worker.close)
+        yield backend_of(model, worker)

@@ -64,6 +64,7 @@ class GadgetModel(Model):
         self._start = start
         reach = np.abs(np.concatenate([start.lower, start.upper])).max(initial=0)
         self._drops_penalty = bool(reach > ASSUMED_BOUND)
+        self._spell = _Speller(start.values)
         self._header = " ".join(["switches", *start.names]) + "\n"
         if len(self._header) > LONGEST_LINE and _line(start.values)[0].isdigit():
             self._header = ""  # Gadget then takes its own order, which is ours
@@ -97,7 +98,7 @@ class GadgetModel(Model):
                 # Gadget initialises the model at its first point, so every process gets the same.
                 if not np.array_equal(point, self._start.values):
                     self._session.row_for(_line(self._start.values), self.timeout)
-            return self._parse(self._session.row_for(_line(point), self.timeout))
+            return self._parse(self._session.row_for(self._spell(point), self.timeout))
         except GadgetFailed as failure:
             self._end_session()
             return failed(str(failure))
@@ -116,7 +117,8 @@ class GadgetModel(Model):
             if complete or not self._drops_penalty or component.kind != _PENALTY
         ]
         try:
-            *parts, score = map(float, row.split()[1 + len(self.names) :])
+            _, found, total = row.split("\t\t")
+            parts, score = map(float, found.split()), float(total)
             components = dict.fromkeys(self._components, 0.0)
             components.update(zip(names, parts, strict=True))
         except ValueError:
@@ -183,6 +185,20 @@ class GadgetModel(Model):
         if self._scratch is not None:
             self._scratch.close()
             self._scratch = None
+
+
+class _Speller:
+    """Writes a point as a line. Spelling floats is slow, and most are as they were last time."""
+
+    def __init__(self, point: Array) -> None:
+        self._point, self._words = point, _line(point).split()
+
+    def __call__(self, point: Array) -> str:
+        changed = np.flatnonzero(point != self._point)
+        for index, value in zip(changed.tolist(), point[changed].tolist(), strict=True):
+            self._words[index] = repr(value)
+        self._point = point.copy()
+        return " ".join(self._words)
 
 
 def _line(point: Array) -> str:

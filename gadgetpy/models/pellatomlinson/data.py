@@ -133,7 +133,7 @@ def _add_index(indices: dict[str, Array], table: Table, column: int, values: Arr
     name = "_".join(table.headers[column].replace(";", " ").split())
     if np.isnan(values).all():
         table.warn(f"{place(table.path, table.header_line)}: ignoring {name}, which has no values")
-    elif name.lower() in (*map(str.lower, indices), "survey", "collapse"):
+    elif name.lower() in (*map(str.lower, indices), "survey", "collapse", "catch"):
         if name.lower() in map(str.lower, indices):
             raise table.error(None, f"there are two indices named {quoted(name)}; rename one")
         indices[f"{name}.index"] = values  # the plain name is another component's

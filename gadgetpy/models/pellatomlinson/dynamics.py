@@ -15,7 +15,7 @@ biomass needs quadrature.
 
 import contextlib
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -26,16 +26,17 @@ MAX_MORTALITY = 5.0
 """A year's catch is taken with at most this F, which leaves under 1% of the stock."""
 
 _TINY = 1e-100
-_SMOOTH_RATE = 5.0
+_SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
 
 
 def _rule(edges: list[float], order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre on each panel: minus its times, which is how they are used, and weights."""
     nodes, weights = leggauss(order)
     starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
-    return (starts + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+    return -(starts + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
 
 
-_PLAIN = _rule([0, 1], 12)
+_PLAIN = _rule([0, 1], 16)
 # For years of fast change, which is fastest at their start.
 _GRADED = _rule([0, *(4.0**-k for k in range(9, 2, -1)), *(k / 16 for k in range(1, 17))], 12)
 _GENTLE = list(zip(*(part.tolist() for part in _rule([0, 1], 6)), strict=True))
@@ -85,12 +86,13 @@ class Course(NamedTuple):
     mortality: Array
 
 
-def _mean_growth(p: Array, a: Array, ps: Array, rule: tuple[Array, Array]) -> Array:
-    """The mean over a year of B(t) / B(0)."""
-    work = np.expm1(a[..., None] * -rule[0])
+def _mean_growth(power: Any, a: Array, ps: Array, rule: tuple[Array, Array]) -> Array:
+    """The mean over a year of B(t) / B(0). `power` is -1 / p."""
+    work = a[..., None] * rule[0]
+    np.expm1(work, out=work)
     work *= (-ps / a)[..., None]
     np.log1p(work, out=work)
-    work /= -p[..., None]
+    work *= power
     np.exp(work, out=work)
     # Not BLAS, whose rounding would depend on the size of the batch.
     mean: Array = np.einsum("...i,i->...", work, rule[1])
@@ -100,17 +102,21 @@ def _mean_growth(p: Array, a: Array, ps: Array, rule: tuple[Array, Array]) -> Ar
 def under_effort(stocks: list[Stock], mortality: Array) -> Course:
     """A row for each stock and its row of F. A stock that is impossible gets NaN."""
     constants = [(s.p, s.g, s.binf) if s.is_possible() else (math.nan,) * 3 for s in stocks]
-    p, g, binf = np.array(constants).T[:, :, None]
+    # NumPy is much quicker with a number than with a column of one, and rounds alike.
+    p: Any
+    p, g, binf = constants[0] if len(stocks) == 1 else np.array(constants).T[:, :, None]
     a = g - p * mortality
     a += _TINY
     spans = np.expm1(-a) / a
     rows = zip(stocks, constants, mortality.tolist(), spans.tolist(), strict=True)
     x = np.array([_log_biomass(stock, c[0], c[1], rates, span) for stock, c, rates, span in rows])
     ps = p * mortality + g * np.expm1(p * x[:, :-1])
-    growth = _mean_growth(p, a, ps, _PLAIN)
-    fast = np.maximum(np.abs(a), np.abs(ps) / np.minimum(np.abs(p), 1)) > _SMOOTH_RATE
-    if fast.any():
-        growth[fast] = _mean_growth(np.broadcast_to(p, a.shape)[fast], a[fast], ps[fast], _GRADED)
+    powers = -1 / p
+    growth = _mean_growth(powers if len(stocks) == 1 else powers[..., None], a, ps, _PLAIN)
+    fast = np.maximum(np.abs(a), np.abs(ps) * np.maximum(abs(powers), 1)) > _SMOOTH_RATE
+    if np.count_nonzero(fast):
+        own = powers if len(stocks) == 1 else powers[np.nonzero(fast)[0]]
+        growth[fast] = _mean_growth(own, a[fast], ps[fast], _GRADED)
     biomass = np.exp(x) * binf
     return Course(biomass, biomass[:, :-1] * growth, mortality)
 
@@ -162,11 +168,11 @@ def _growth(rate: float, p: float, g: float, crowding: float) -> float:
     speed = max(abs(a), abs(ps), abs(ps / p))
     if not speed <= 1:
         rule = _PLAIN if speed <= _SMOOTH_RATE else _GRADED
-        return float(np.exp(np.log1p(np.expm1(-a * rule[0]) * (-ps / a)) / -p) @ rule[1])
+        return float(np.exp(np.log1p(np.expm1(a * rule[0]) * (-ps / a)) / -p) @ rule[1])
     exp, expm1, log1p = math.exp, math.expm1, math.log1p
     factor, power, total = -ps / a, -1 / p, 0.0
-    for time, weight in _GENTLE:
-        total += weight * exp(power * log1p(factor * expm1(-a * time)))
+    for minus_time, weight in _GENTLE:
+        total += weight * exp(power * log1p(factor * expm1(a * minus_time)))
     return total
 
 

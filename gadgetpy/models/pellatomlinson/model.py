@@ -177,16 +177,21 @@ class PellaTomlinson(Model):
                 "b_bmsy": course.biomass[:-1] / stock.bmsy,
                 "f_fmsy": course.mortality * stock.bmsy / stock.m,
             }
-            for name, values in self.fitted(point, course).items():
-                columns[f"{name}.index" if name in columns else name] = values
+            columns |= self.fitted(point, course)
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def assess(self, estimate: Parameters) -> Assessment:
         point = estimate.values
-        assessment = Assessment(self.derived(point), details={"years": self.year_table(point)})
-        diagnosis = self.diagnose(estimate)
-        assessment.warnings, assessment.degenerate = diagnosis.warnings, diagnosis.degenerate
+        assessment = self.diagnose(estimate)
+        assessment.derived = self.derived(point)
+        stock, course = self.course_at(point)
+        rates = np.linspace(0, max(2.2 * stock.m / stock.bmsy, 1.1 * course.mortality.max()), 61)
+        assessment.details = {
+            "years": self.year_table(point),
+            "equilibrium": {"f": rates, "catch": stock.equilibrium_yield(rates)},
+            "indices": list(self.fishery.indices) if "collapse" in self._sizes else [],
+        }
         return assessment
 
     def diagnose(self, estimate: Parameters) -> Assessment:

@@ -87,7 +87,7 @@ class ConditionedOnCatch(PellaTomlinson):
     def fitted(self, point: Array, course: Course) -> dict[str, Array]:
         columns = {}
         for q, (name, values) in zip(point[3:-1], self.fishery.indices.items(), strict=True):
-            columns[name] = values
+            columns[f"observed_{name}"] = values
             columns[f"fitted_{name}"] = q * course.mean
             columns[f"residual_{name}"] = np.log(values / (q * course.mean))
         return columns

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gadgetpy.evaluation import Array
+from gadgetpy.models.base import ResidualGroup
 from gadgetpy.models.pellatomlinson import starts
 from gadgetpy.models.pellatomlinson.data import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock, under_effort
@@ -67,6 +68,10 @@ class ConditionedOnEffort(PellaTomlinson):
     def _carried(self, points: Array) -> Array:
         """The correlation of each error with the one before, across any years without one."""
         return np.array([[rho ** int(lag) for lag in self._lags] for rho in points[:, -1].tolist()])
+
+    def residual_groups(self, count: int) -> list[ResidualGroup]:
+        catch, *others = super().residual_groups(count)
+        return [catch._replace(centred=self.settings.errors == "additive"), *others]
 
     def with_residuals(self, point: Array, residuals: Array) -> PellaTomlinson:
         _, course = self.course_at(point)

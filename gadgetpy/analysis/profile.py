@@ -1,0 +1,227 @@
+"""The score along one parameter at a time, with the others refitted (a profile) or held (a slice).
+
+An interval needs to know what the score is. For a sum of squares S from r observations and p
+parameters, it holds the values where S is within a factor 1 + F(1, r - p) / (r - p) of its least.
+For a negative log-likelihood, which the user must declare, it is within chi-squared(1) / 2.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from gadgetpy.analysis.refits import Record, Refit, Refitter
+from gadgetpy.analysis.study import Context, Findings, flat, tally
+from gadgetpy.errors import GadgetpyError, quoted, suggestion
+from gadgetpy.evaluation import Array
+from gadgetpy.formats.display import listing
+from gadgetpy.parameters import Parameters
+from gadgetpy.run.driver import Fit
+
+_WIDENINGS = 4
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A fit with one parameter held, from the better of some starts."""
+
+    starts: tuple[Parameters, ...]
+    seed: int
+
+    def __call__(self, refitter: Refitter) -> Record:
+        records = [refitter(Refit(start, self.seed)) for start in self.starts]
+        best = min(records, key=lambda record: math.inf if record["failure"] else record["score"])
+        return best | {"evaluations": sum(record["evaluations"] for record in records)}
+
+
+class _Curve:
+    def __init__(self, fit: Fit, name: str, slices: bool) -> None:
+        self.name, self._fit = name, fit
+        self._column = fit.parameters.names.index(name)
+        _, self.centre, self.lower, self.upper, _ = fit.parameters.rows()[self._column]
+        self._free = fit.parameters.optimise & (not slices)
+        self._free[self._column] = False
+        self.records: dict[float, Record] = {}
+
+    def grid(self, error: float | None, span: tuple[float, float] | None, count: int) -> Array:
+        if span:
+            if not self.lower <= span[0] < span[1] <= self.upper:
+                bounds = f"[{self.lower:g}, {self.upper:g}]"
+                raise GadgetpyError(
+                    f"-range: it must rise, and lie within {self.name}'s bounds {bounds}"
+                )
+            return np.linspace(*span, count)
+        reach = (
+            3 * error if error else abs(self.centre) / 2 or min((self.upper - self.lower) / 4, 1)
+        )
+        if self.lower > 0 and reach > self.centre / 2:  # by ratios, since it cannot reach zero
+            factor = math.exp(min(reach / self.centre, 3))
+            ends = max(self.centre / factor, self.lower), min(self.centre * factor, self.upper)
+            return np.geomspace(*ends, count)
+        return np.linspace(
+            max(self.centre - reach, self.lower), min(self.centre + reach, self.upper), count
+        )
+
+    def task(self, value: float, seed: int) -> _Point:
+        """It starts from the estimate, and from the nearest point that is already fitted."""
+        estimate = self._fit.parameters
+        sources = [estimate.values]
+        if self._free.any() and (done := [v for v, r in self.records.items() if not r["failure"]]):
+            nearest = self.records[min(done, key=lambda other: abs(other - value))]
+            sources.append(np.array(list(nearest["parameters"].values())))
+        held = np.arange(len(estimate.names)) == self._column
+        return _Point(
+            tuple(
+                replace(estimate, values=np.where(held, value, s), optimise=self._free)
+                for s in sources
+            ),
+            seed,
+        )
+
+    def side(self, sign: int) -> list[tuple[float, float]]:
+        """Values and scores, outwards from the estimate."""
+        found = [(v, r["score"]) for v, r in self.records.items() if not r["failure"]]
+        outwards = sorted((p for p in found if sign * (p[0] - self.centre) > 0), reverse=sign < 0)
+        return [(self.centre, self._fit.evaluation.score), *outwards]
+
+    def crossing(self, sign: int, threshold: float) -> float | None:
+        """Where the score last rises through the threshold. Its root is near linear in the value."""
+        points, least = self.side(sign), self._fit.evaluation.score
+        if points[-1][1] <= threshold:
+            return None
+        (a, inner), (b, outer) = [pair for pair in pairwise(points) if pair[0][1] <= threshold][-1]
+        low, goal, high = (math.sqrt(max(score - least, 0)) for score in (inner, threshold, outer))
+        return a + (b - a) * (goal - low) / (high - low)
+
+    def next_value(self, sign: int, threshold: float, may_widen: bool) -> float | None:
+        value = self.crossing(sign, threshold)
+        if value is None and may_widen:
+            edge = self.side(sign)[-1][0]
+            value = edge**2 / self.centre if self.lower > 0 > sign else 3 * edge - 2 * self.centre
+            value = min(max(value, self.lower), self.upper)
+        return None if value in self.records or value == self.centre else value
+
+
+def _threshold(fit: Fit, result: dict[str, Any], level: float, likelihood: bool) -> float | None:
+    least = fit.evaluation.score
+    if likelihood:
+        return least + float(chdtri(1, 1 - level)) / 2
+    table = result.get("least_squares")
+    if not table or not table["mean_square"]:
+        return None
+    spare = table["observations"] - table["parameters"]
+    return least + float(table["mean_square"] * fdtri(1, spare, level))
+
+
+def chosen_names(estimate: Parameters, wanted: Sequence[str], has_range: bool) -> list[str]:
+    known = {name.lower(): name for name in estimate.names}
+    names = []
+    for word in (word for listed in wanted for word in listed.split(",")):
+        if word.lower() not in known:
+            raise GadgetpyError(
+                f"-parameter: there is no {quoted(word)}; {suggestion(word, known)}"
+            )
+        names.append(known[word.lower()])
+    names = list(dict.fromkeys(names)) or estimate.free_names
+    if has_range and len(names) > 1:
+        raise GadgetpyError("-range: it is for one parameter; name that with -parameter")
+    return names
+
+
+def profile(
+    context: Context,
+    fit: Fit,
+    result: dict[str, Any],
+    parameter: Sequence[str],
+    points: int,
+    span: tuple[float, float] | None,
+    slices: bool,
+    level: float,
+    likelihood: bool,
+) -> Findings:
+    curves = [
+        _Curve(fit, name, slices) for name in chosen_names(fit.parameters, parameter, bool(span))
+    ]
+    threshold = None if slices else _threshold(fit, result, level, likelihood)
+
+    def run(wanted: Sequence[tuple[_Curve, float]]) -> None:
+        tasks = [curve.task(value, context.job.seed) for curve, value in wanted]
+        for (curve, value), record in zip(wanted, context.refit(tasks), strict=True):
+            curve.records[value] = record
+
+    errors = result["standard_errors"]
+    grids = {
+        curve: np.unique(curve.grid(errors.get(curve.name), span, points)).tolist()
+        for curve in curves
+    }
+    # The inner half first, so that the outer half has fitted neighbours to start from.
+    for curve, grid in grids.items():
+        grids[curve] = [grid[i] for i in np.argsort(np.abs(np.arange(len(grid)) - len(grid) // 2))]
+    for part in (slice(points // 2), slice(points // 2, None)):
+        run([(curve, value) for curve, grid in grids.items() for value in grid[part]])
+    for attempt in range(_WIDENINGS + _REFINEMENTS if threshold is not None else 0):
+        assert threshold is not None
+        may_widen = span is None and attempt < _WIDENINGS
+        wanted = [(c, c.next_value(sign, threshold, may_widen)) for c in curves for sign in (-1, 1)]
+        run([(curve, value) for curve, value in wanted if value is not None])
+    return _findings(context, fit, curves, threshold, level, slices)
+
+
+def _findings(
+    context: Context,
+    fit: Fit,
+    curves: list[_Curve],
+    threshold: float | None,
+    level: float,
+    slices: bool,
+) -> Findings:
+    least, rows, records, profiles = fit.evaluation.score, [], [], {}
+    for curve in curves:
+        ordered = sorted(curve.records.items())
+        records += [record for _, record in ordered]
+        rows += [flat(record, parameter=curve.name, value=value) for value, record in ordered]
+        ends = [None if threshold is None else curve.crossing(sign, threshold) for sign in (-1, 1)]
+        scores = [None if record["failure"] else record["score"] for _, record in ordered]
+        slack = 1e-4 * abs(least) + 1e-12 if threshold is None else (threshold - least) / 50
+        if any(score is not None and score < least - slack for score in scores):
+            cause = (
+                f"along {curve.name} there is a lower score than the fit's, so it has no interval"
+            )
+            context.warn(f"{cause}; refit with [auto], or from that point")
+            ends = [None, None]
+        elif threshold is not None and None in ends:
+            side = " or ".join(
+                s for s, end in zip(("below", "above"), ends, strict=True) if end is None
+            )
+            context.warn(f"the data do not limit {curve.name} from {side}, over the values tried")
+        profiles[curve.name] = {
+            "estimate": curve.centre,
+            "lower": ends[0],
+            "upper": ends[1],
+            "values": [value for value, _ in ordered],
+            "scores": scores,
+        }
+    note = f"{level:.4g} profile intervals: where the score is at most {threshold or 0:.8g}"
+    if threshold is None:
+        why = (
+            "slices ignore correlation"
+            if slices
+            else "if the score is a negative log-likelihood, pass -likelihood"
+        )
+        note = f"No intervals: {why}"
+    summary = [
+        {"parameter": name, **{k: p[k] for k in ("estimate", "lower", "upper")}}
+        for name, p in profiles.items()
+    ]
+    if len(curves) == 1:
+        scan = [{key: row[key] for key in ("value", "score", "failure")} for row in rows]
+        listings = [listing(f"Along {curves[0].name}", scan), listing("Interval", summary)]
+    else:
+        listings = [listing("Intervals", summary)]
+    described = {"slices": slices, "level": level, "threshold": threshold, "profiles": profiles}
+    return Findings(tally(records, context.warn) | described, rows, listings, records, [note])

@@ -1,0 +1,79 @@
+"""Measuring each component's slopes and curvatures, in batches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gadgetpy.evaluation import Array
+from gadgetpy.optimisers.auto.space import Sample, Space
+from gadgetpy.optimisers.search import Steps
+
+_FAMILY_STEP = 0.1
+
+
+class Rises(NamedTuple):
+    steps: Array
+    slopes: Array
+    """A row for each component: its rise over each step, divided by the step."""
+    samples: list[Sample]
+
+
+def step_each_axis(space: Space, here: Sample, wanted: Array) -> Steps[Rises]:
+    """A step goes the other way where a bound or a failure is in its way."""
+    z = here.z
+    ahead, behind = space.clip(z + wanted), space.clip(z - wanted)
+    turn = np.abs(ahead - z) < 0.3 * np.abs(behind - z)
+    values, others = np.where(turn, behind, ahead), np.where(turn, ahead, behind)
+    samples = yield from space.along_axes(z, np.arange(space.size), values)
+    retry = np.flatnonzero([sample.score == np.inf for sample in samples] & (others != z))
+    if len(retry):
+        values[retry] = others[retry]
+        again = yield from space.along_axes(z, retry, values[retry])
+        for index, sample in zip(retry, again, strict=True):
+            samples[index] = sample
+    rises = np.array([sample.parts for sample in samples]) - here.parts
+    return Rises(values - z, rises.T / (values - z), samples)
+
+
+def gradients_at(
+    space: Space, here: Sample, length: float, diagonals: Array, two_sided: bool
+) -> Steps[Array]:
+    """Forward differences less the part that curvature explains, which a second side measures.
+
+    A slope that failures hide is NaN.
+    """
+    steps, slopes, _ = yield from step_each_axis(space, here, length * space.reach(here.z))
+    curvature = diagonals * (slopes != 0)
+    if two_sided:
+        has_room = space.clip(here.z - steps) == here.z - steps
+        second = yield from step_each_axis(space, here, np.where(has_room, -steps, 2 * steps))
+        measured = 2 * (slopes - second.slopes) / (steps - second.steps)
+        curvature = np.where(np.isfinite(measured), measured, curvature)
+    return np.where(np.isfinite(slopes).all(axis=0), slopes - curvature * steps / 2, np.nan)
+
+
+def diagonals_from(rises: Rises, gradients: Array) -> Array:
+    """Where a long step failed, a curvature that keeps later ones well short of it."""
+    diagonals = np.abs(2 * (rises.slopes - gradients) / rises.steps)
+    return np.nan_to_num(
+        np.where(np.isfinite(diagonals), diagonals, 4 * np.abs(gradients / rises.steps))
+    )
+
+
+def family_curvatures(
+    space: Space, here: Sample, gradients: Array, weights: Array
+) -> Steps[list[tuple[Array, Array]]]:
+    """A downhill step of each family as a whole, and every component's curvature over it."""
+    directions = space.family_directions(here.z)
+    if not len(directions):
+        return []
+    signs = np.where(directions @ (weights @ gradients) < 0, 1, -1)[:, None]
+    samples = yield from space.evaluate(space.clip(here.z + _FAMILY_STEP * signs * directions))
+    return [
+        (
+            sample.z - here.z,
+            np.abs(2 * (sample.parts - here.parts - gradients @ (sample.z - here.z))),
+        )
+        for sample in samples
+        if sample.score < np.inf
+    ]

@@ -1,0 +1,1 @@
+"""The HTML report: one self-contained page, drawn from a result alone."""

@@ -1,0 +1,48 @@
+"""The page: warnings first, then the study if there is one, then the fit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from gadgetpy.formats.display import Listing, fit_listings, listing, shown
+from gadgetpy.formats.output import banner
+from gadgetpy.report import fisheries, general, studies
+from gadgetpy.report.drawing import Result, styled
+
+if TYPE_CHECKING:
+    from gadgetpy.analysis.study import Findings
+
+_MOST_CORRELATED = 15
+
+
+def render(result: Result, description: str, findings: "Findings | None" = None) -> str:
+    """`result` is in JSON's own types, with None for a number that is not finite."""
+    with styled():
+        study_pictures = list(studies.pictures(result, findings.rows)) if findings else []
+        model_pictures = list(fisheries.pictures(result))
+        general_pictures = list(general.pictures(result))
+    template = Path(__file__).with_name("page.html").read_text("utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.from_string(template).render(
+        title=description[:1].upper() + description[1:],
+        banner=banner(),
+        result=result,
+        score=shown(result["score"], 10),
+        findings=findings,
+        study_pictures=study_pictures,
+        listings=[*fit_listings(result), *_correlation(result)],
+        model_pictures=model_pictures,
+        general_pictures=general_pictures,
+        years=listing("By year", result["years"]) if "years" in result else None,
+    )
+
+
+def _correlation(result: Result) -> list[Listing]:
+    matrix = result.get("correlation", {})
+    if not 1 < len(matrix) <= _MOST_CORRELATED:
+        return []
+    rows = [[name, *(f"{value:.2f}" for value in row.values())] for name, row in matrix.items()]
+    return [Listing("Correlation", ["", *matrix], rows)]

@@ -1,0 +1,91 @@
+import math
+
+import numpy as np
+import pytest
+
+from gadgetpy import GadgetpyError, optimise
+from gadgetpy.models.formula.expression import MAX_DEPTH, ExpressionError, parse, parse_formula
+from tests.support import write, write_model, write_table
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *(("1+2*3", 7), ("8/4/2", 1), ("8-4-2", 2), ("2^3^2", 512), ("2**-1", 0.5), ("-x^2", -9)),
+        *(
+            ("2^-x^2", 2.0**-9),
+            ("--x", 3),
+            ("2*-x", -6),
+            ("2*x**2", 18),
+            (".5e1", 5),
+            ("[x+1]*(2)", 8),
+        ),
+        *(
+            ("PI", math.pi),
+            ("exp(log(x))", 3),
+            ("max(x, 2+2) - min(1, x)", 3),
+            ("arctan[1]*4", math.pi),
+        ),
+        *(
+            ("`odd name`*x", 6),
+            ("(" * MAX_DEPTH + "x" + ")" * MAX_DEPTH, 3),
+            ("+".join("x" * 900), 2700),
+        ),
+        *(
+            ("^".join("1" * 900), 1),
+            ("-" * 1001 + "x", -3),
+            ("abs(" * MAX_DEPTH + "x" + ")" * MAX_DEPTH, 3),
+        ),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_arithmetic(text, value):
+    assert parse(text)({"x": 3.0, "odd name": 2.0}) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a + b*x", "expected a column, then ~"),
+        ("y ~ a +", "ends too soon"),
+        ("y ~ a b", "cannot read 'b'"),
+        ("y ~ (a", "ends too soon"),
+        ("y ~ expp(x)", "did you mean exp"),
+        ("y ~ log(x, 2)", "takes 1 argument"),
+        ("y ~ __import__('os').getcwd()", "cannot read"),
+        ("y ~ " + "(" * 21 + "x" + ")" * 21, "limit of 20"),
+        ("y ~ " + "x+" * 1000 + "x", "limit of 2,000 characters"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals(text, message):
+    with pytest.raises(ExpressionError, match=message):
+        parse_formula(text)
+
+
+def test_weights_gaps_and_a_transformed_left_side():
+    x, weights = np.arange(1.0, 9), np.array([1, 2, 3, 4, 4, 3, 2, 0])
+    y = np.exp(1 + 0.3 * x + np.random.default_rng(1).normal(0, 0.1, 8))
+    write_table("data.csv", **{"X": [*x, 9], "y (kg)": [*y, np.nan], "w": [*weights, 1]})
+    write_model("formula", formula="log(y) ~ a + B*x ; a line", datafile="data.csv", weights="w")
+    result = optimise("main", {"b": 1, "a": 0}, "levmar", 1)
+    slope, level = np.polyfit(x, np.log(y), 1, w=np.sqrt(weights))
+    assert result["parameters"] == pytest.approx({"B": slope, "a": level})
+    assert result["least_squares"]["observations"] == 7
+    assert result["warnings"][0].startswith("data.csv:10: leaving out 1 row")
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ a * z", "needs a starting value for z"),
+        ("w ~ a * x", "data.csv:1: there is no column for 'w'"),
+        ("log(y) ~ a * x", "data.csv:3: the formula's left side"),
+        ("y ~ a / (x - 2)", "not a finite number for the row at data.csv:3"),
+        ("y ~ a *", "main:3: the formula"),
+    ],
+)
+def test_bad_models(formula, message):
+    write("data.csv", "x,y\n1,1\n2,0\n3,2\n")
+    with pytest.raises(GadgetpyError, match=message):
+        optimise(write_model("formula", formula=formula, datafile="data.csv"), {"a": 1})
