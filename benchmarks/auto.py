@@ -141,7 +141,7 @@ def _stock(path: Path) -> list[float]:
 
 
 def plain_scores() -> None:
-    """Least-squares problems with their residuals hidden: NIST from its second start, and stocks."""
+    """Least squares with the residuals hidden: NIST from its second start, and stocks."""
     problems = sorted(shared("data/nist").glob("*.dat"))
     stocks = [
         shared(f"data/{name}.csv")
@@ -171,7 +171,8 @@ def thousand_parameters() -> float:
 
 
 def own_cost() -> None:
-    script = f"import sys; sys.path.insert(0, {str(ROOT)!r}); from benchmarks.auto import *; thousand_parameters()"
+    script = f"import sys; sys.path.insert(0, {str(ROOT)!r}); import benchmarks.auto as auto"
+    script += "; auto.thousand_parameters()"
     rows = [
         (
             "Milliseconds per evaluation at 1,000 parameters",

@@ -83,7 +83,7 @@ class ScalarMenhaden:
             wanted *= min(1, s.first_share + (1 - s.first_share) * year / 3)
         if s.policy == "adaptive":
             surplus = max(self.spawned(numbers, density, 0) - controls[1], 0)
-            ramp = min(surplus / (0.02 * self.unfished), 1)
+            ramp = min(surplus / (0.05 * self.unfished), 1)
             wanted *= surplus**s.theta * (3 * ramp**2 - 2 * ramp**3)
         most = self.catch(numbers, density, self.b.maxf)
         if wanted > 0.8 * most:

@@ -1,4 +1,4 @@
-"""Best score against evaluations on two real Gadget models, for every contender. Draws the figure."""
+"""Best score against evaluations on real Gadget models, for every contender, and its figure."""
 
 import contextlib
 from concurrent.futures import ProcessPoolExecutor

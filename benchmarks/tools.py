@@ -72,7 +72,8 @@ def run(*words: object) -> float:
 def peak_megabytes(*words: object) -> float:
     """Measured from a small parent, since a child starts with its parent's peak."""
     watcher = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     peak = int(subprocess.check_output([sys.executable, "-c", watcher, *map(str, words)]))

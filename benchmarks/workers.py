@@ -1,4 +1,4 @@
-"""A real Gadget model: our time per evaluation beside `gadget -l`, and what a second worker adds."""
+"""A real Gadget model: time per evaluation beside `gadget -l`, and a second worker's gain."""
 
 import re
 from functools import partial

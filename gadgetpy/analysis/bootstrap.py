@@ -69,9 +69,7 @@ def bootstrap(
     counts = tally(records, context.warn)
     good = [record["parameters"] | record["derived"] for record in records if not record["failure"]]
     if pinned := sum(bool(record.get("on_bounds")) for record in records):
-        context.warn(
-            f"{pinned} of {replicates} refits have a parameter on a bound, which may cut its interval"
-        )
+        context.warn(f"{pinned} of {replicates} refits end on a bound, which may cut an interval")
     estimates = {name: result["parameters"][name] for name in result["free"]} | result["derived"]
     intervals = {}
     for name, estimate in estimates.items():
@@ -95,5 +93,5 @@ def bootstrap(
             listing("Bootstrap intervals", [{"name": n, **row} for n, row in intervals.items()])
         ],
         records=records,
-        notes=[f"{level:.4g} percentile intervals, from {len(good)} of {replicates} refits"],
+        notes=[f"{100 * level:g}% percentile intervals, from {len(good)} of {replicates} refits"],
     )

@@ -7,7 +7,7 @@ own automatic start. As in the paper, degenerate fits are counted and left out o
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,19 +49,9 @@ class _Replicate:
             raise RefitFailed(f"the simulated data cannot be used: {error}") from None
         own, truth = model.defaults({}), self.truth
         # What the truth holds fixed stays fixed. The rest knows nothing of the truth.
-        merged = (
-            np.where(truth.free, a, b)
-            for a, b in (
-                (own.values, truth.values),
-                (own.lower, truth.lower),
-                (own.upper, truth.upper),
-            )
-        )
-        fit, evaluator = refitter.fit(
-            replace(truth, **dict(zip(("values", "lower", "upper"), merged, strict=True))),
-            self.seed,
-            model,
-        )
+        pairs = zip(own.rows(), truth.rows(), truth.free, strict=True)
+        start = Parameters.of(guess if free else true for guess, true, free in pairs)
+        fit, evaluator = refitter.fit(start, self.seed, model)
         record = record_of(fit, model)
         errors = {}
         if not (record["on_bounds"] or model.diagnose(fit.parameters).degenerate):

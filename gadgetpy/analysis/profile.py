@@ -90,7 +90,7 @@ class _Curve:
         return [(self.centre, self._fit.evaluation.score), *outwards]
 
     def crossing(self, sign: int, threshold: float) -> float | None:
-        """Where the score last rises through the threshold. Its root is near linear in the value."""
+        """Where the score last rises through the threshold. Its rise is taken as a parabola."""
         points, least = self.side(sign), self._fit.evaluation.score
         if points[-1][1] <= threshold:
             return None
@@ -206,7 +206,7 @@ def _findings(
             "values": [value for value, _ in ordered],
             "scores": scores,
         }
-    note = f"{level:.4g} profile intervals: where the score is at most {threshold or 0:.8g}"
+    note = f"{100 * level:g}% profile intervals: where the score is at most {threshold or 0:.8g}"
     if threshold is None:
         why = (
             "slices ignore correlation"

@@ -24,7 +24,8 @@ def shown(value: Any, digits: int = 6) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 and digits < 8 else f"{value:.{digits}g}"
+        whole = 10 ** min(digits - 1, 9 if digits > 6 else 4) <= abs(value) < 1e12
+        return f"{value:,.0f}" if whole else f"{value:.{digits}g}"
     return str(value)
 
 

@@ -6,6 +6,7 @@ projection onto the bounds (Bertsekas' projected Newton method).
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -40,6 +41,7 @@ class BFGS(Optimiser):
     def search(self, problem: Problem) -> Search:
         point, score = problem.start, problem.evaluation.score
         accuracy = self.accuracy
+        coarser = (length for length in (1e-4, 1e-2) if length > self.accuracy)
         hessian: Array | None = None
         gradient, known = yield from _gradient(problem, point, score, accuracy)
         iterations = itertools.count()
@@ -48,7 +50,13 @@ class BFGS(Optimiser):
             norm = float(np.hypot.reduce(gradient[free], initial=0.0))
             problem.notes.update(iterations=next(iterations), gradient=norm)
             if norm < self.tolerance:
-                return Stop.CONVERGED if known else Stop.ERROR
+                if not (known and free.any()) or math.ulp(score) < self.tolerance * accuracy:
+                    return Stop.CONVERGED if known else Stop.ERROR
+                # The score's rounding alone could hide a longer gradient than that.
+                if (accuracy := next(coarser, 0.0)) == 0:
+                    return Stop.ACCURACY
+                gradient, known = yield from _gradient(problem, point, score, accuracy)
+                continue
             if hessian is None:  # steepest descent, by no more than one unit
                 hessian = np.eye(len(point)) * max(1.0, np.abs(gradient[free]).max())
             direction = _direction(problem, point, gradient, hessian, free)

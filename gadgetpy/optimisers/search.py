@@ -91,7 +91,8 @@ class Problem:
         ran into a bound that only stands for "positive". In such units neither could move again.
         """
         size, span = np.abs(self.start), self.upper - self.lower
-        dust = (self.lower <= 0) & (self.upper >= 0) & (size <= 1e-13 * np.minimum(span, 1.0))
+        finest = np.where((self.lower < 0) & (self.upper > 0), 1e-10, 1e-13) * np.minimum(span, 1.0)
+        dust = (self.lower <= 0) & (self.upper >= 0) & (size <= finest)
         on_bound = (self.start <= self.lower) | (self.start >= self.upper)
         return dust | (on_bound & (size < 1e-3 * span) & np.isfinite(span))
 

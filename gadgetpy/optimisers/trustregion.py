@@ -40,7 +40,7 @@ def bounded_step(
     gradient = residuals @ jacobian
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     step, damping = np.zeros(len(low)), 0.0
-    for _ in range(12):
+    for _ in range(len(low) + 1):
         if not free.any():
             break
         held = np.where(free, 0, step)

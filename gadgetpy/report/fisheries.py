@@ -37,10 +37,10 @@ def pictures(result: Result) -> Iterator[Picture]:
     yield picture(
         "Biomass", "At the start of each year. The dashed line is Bmsy.", partial(_biomass, result)
     )
-    caption = "The catch that each level of fishing sustains, with the years as they were. It is dashed beyond them."
+    caption = "The catch that each level of fishing sustains, dashed beyond the years observed."
     yield picture("Equilibrium yield", caption, partial(_yield_curve, result))
-    caption = "Each year's starting biomass and its fishing mortality, against those of the maximum sustainable yield."
-    yield picture("Kobe plot", caption, partial(_kobe, years))
+    caption = "Each year's fishing mortality, and the biomass that it left."
+    yield picture("Kobe plot", caption, partial(_kobe, result))
 
 
 def _fit(years: list[Result], name: str, observed: str, fitted: str, axes: Axes) -> None:
@@ -90,8 +90,9 @@ def _yield_curve(result: Result, axes: Axes) -> None:
     )
 
 
-def _kobe(years: list[Result], axes: Axes) -> None:
-    biomass, fishing = column(years, "b_bmsy"), column(years, "f_fmsy")
+def _kobe(result: Result, axes: Axes) -> None:
+    years = result["years"]
+    biomass, fishing = column([*years[1:], result["derived"]], "b_bmsy"), column(years, "f_fmsy")
     right, top = (max(2.0, 1.1 * float(np.nanmax(values))) for values in (biomass, fishing))
     for x, y, colour in (
         ((1, right), (0, 1), GREEN),
@@ -111,6 +112,7 @@ def _kobe(years: list[Result], axes: Axes) -> None:
             (6, 6),
             textcoords="offset points",
             weight="bold",
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         )
     axes.set(xlabel="B / Bmsy", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top))
 

@@ -38,7 +38,7 @@ def pictures(result: Result) -> Iterator[Picture]:
     bounded = [name for name in result["free"] if None not in result["bounds"][name]]
     for start in range(0, min(len(bounded), 25 * _PER_FIGURE), _PER_FIGURE):
         names = bounded[start : start + _PER_FIGURE]
-        caption = "Red is on a bound. A hollow mark is on a log scale, where bounds span over two decades."
+        caption = "Red is on a bound. Hollow marks, for wide bounds, are on a log scale."
         yield picture(
             "Parameters between their bounds",
             caption,

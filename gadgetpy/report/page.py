@@ -22,6 +22,7 @@ def render(result: Result, description: str, findings: "Findings | None" = None)
         study_pictures = list(studies.pictures(result, findings.rows)) if findings else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
+    listings = [*fit_listings(result), *_correlation(result)]
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -33,7 +34,7 @@ def render(result: Result, description: str, findings: "Findings | None" = None)
         score=shown(result["score"], 10),
         findings=findings,
         study_pictures=study_pictures,
-        listings=[*fit_listings(result), *_correlation(result)],
+        listings=sorted(listings, key=lambda table: table.title in ("Stages", "Least squares")),
         model_pictures=model_pictures,
         general_pictures=general_pictures,
         years=listing("By year", result["years"]) if "years" in result else None,

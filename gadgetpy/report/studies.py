@@ -53,11 +53,9 @@ def pictures(result: Result, rows: Sequence[Result]) -> Iterator[Picture]:
                 row for row in rows if row["sigma"] == level["sigma"] and not row["degenerate"]
             ]
             for key in (key for key in ("m", "fmsy", "umsy", "n") if key in level["statistics"]):
-                title, marks = (
-                    f"Estimates of {key} at sigma {level['sigma']:g}",
-                    (found["truth"][key],),
-                )
-                yield picture(title, "The truth is red.", partial(_spread, sound, key, marks), 2.2)
+                title = f"Estimates of {key} at sigma {level['sigma']:g}"
+                truth = [found["truth"][key]]
+                yield picture(title, "The truth is red.", partial(_spread, sound, key, truth), 2.2)
 
 
 def _ranked(rows: Sequence[Result], axes: Axes) -> None:

@@ -23,7 +23,12 @@ from tests.support import (
 X = np.linspace(0, 4, 30)
 Y = 1 + 2 * X + np.random.default_rng(1).normal(0, 0.3, 30)
 EXACT = stats.linregress(X, Y)
-WELLS = "import math\ndef f(p):\n    assert p['x'] < 8, 'too far'\n    return 4 + p['x'] ** 2 / 10 - 3 * math.cos(2 * p['x'])\n"
+WELLS = (
+    "import math\n"
+    "def f(p):\n"
+    "    assert p['x'] < 8, 'too far'\n"
+    "    return 4 + p['x'] ** 2 / 10 - 3 * math.cos(2 * p['x'])\n"
+)
 
 
 @pytest.fixture
@@ -60,7 +65,11 @@ def test_multistart_finds_the_best_and_counts_agreement_and_failures(cli):
 def test_a_killed_study_resumes(cli):
     write(
         "model.py",
-        "import time\ndef f(p):\n    open('calls', 'a').write('.')\n    time.sleep(0.002)\n    return abs(p['x'] - 1)\n",
+        "import time\n"
+        "def f(p):\n"
+        "    open('calls', 'a').write('.')\n"
+        "    time.sleep(0.002)\n"
+        "    return abs(p['x'] - 1)\n",
     )
     write("opt", "[hooke] hookeiter 30")
     write_parameters(x=(6.2, -10, 10))

@@ -197,6 +197,12 @@ def test_missing_effort_changes_the_conditioning_and_says_so(gap):
     assert np.isnan(model.fishery.indices["cpue"]).tolist() == [0, 0, 1, 0, 0, 0]
 
 
+def test_a_missing_catch_is_left_out_and_says_so():
+    assert load(text_of(SMALL).replace("1700", ""))[1][0].startswith(
+        "data.csv:4: there is no catch"
+    )
+
+
 def test_csv_keeps_formulas_inert_and_numbers_as_numbers():
     write("out.csv", format_csv([{"=1+1": -2.5, "name": "@x", "b": None}, {"name": "-a,b"}]))
     assert Path("out.csv").read_text() == "'=1+1,name,b\n-2.5,'@x,\n,\"'-a,b\",\n"

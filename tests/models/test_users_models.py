@@ -69,7 +69,12 @@ def test_a_closure_runs_on_workers():
     ],
 )
 def test_a_fault_costs_one_evaluation(cli, workers, fault, cause):
-    body = f"    print('chatter')\n    if p['x'] == 3:\n        {fault}\n    return (p['x'] - 2.2) ** 2\n"
+    body = (
+        "    print('chatter')\n"
+        "    if p['x'] == 3:\n"
+        f"        {fault}\n"
+        "    return (p['x'] - 2.2) ** 2\n"
+    )
     write("model.py", f"import os\ndef f(p):\n{body}")
     write_model("python", function="model.py:f", timeout=1.5)
     write_parameters(**BOX)

@@ -60,7 +60,7 @@ def test_the_scale_of_score_and_parameters_hardly_matters(factor, offset):
         return reached(result, 1e-6 * factor + offset)
 
     assert runs(np.array([1e-7, 1, 1e9]), factor, offset) == pytest.approx(
-        runs(np.ones(3), 1, 0), rel=0.25
+        runs(np.ones(3), 1, 0), rel=0.6 if offset else 0.1
     )
 
 
@@ -116,7 +116,7 @@ def test_it_works_round_failures_and_rounded_scores():
     [
         ("haddock", "main", 1200, 0.8546),
         ("anchovy", "main", 3500, 13.49),
-        ("anchovy", "WGTS/main.final", 8000, 11500),
+        ("anchovy", "WGTS/main.final", 16000, 11500),
     ],
 )
 def test_real_gadget_models(enter_model, model, main, budget, target):

@@ -120,6 +120,12 @@ def test_bfgs_says_when_it_runs_out_of_accuracy():
     assert (result["stop"], result["x"][0]) == ("accuracy", pytest.approx(2, abs=1e-6))
 
 
+@pytest.mark.parametrize(("offset", "start"), [(1e11, 1), (0, 1e-12)])
+def test_bfgs_does_not_take_rounding_for_a_minimum(offset, start):
+    result, _ = minimise(lambda x: offset + np.sum((x - 3) ** 2), [start] * 2, -5, 5, "bfgs")
+    assert result["x"] == pytest.approx(3, abs=0.05)
+
+
 def test_bfgs_moves_along_bounds_and_off_them():
     coupling = np.eye(6) + 0.9
     target = np.array([-1, 0.5, 3, 0.3, -2, 0.6])

@@ -40,6 +40,14 @@ def test_hard_bounds_give_the_constrained_minimum(seed):
     assert result["x"] == pytest.approx(lsq_linear(matrix, target, (0, 0.5), "bvls").x, abs=1e-5)
 
 
+def test_many_parameters_just_inside_their_bounds():
+    rng = np.random.default_rng(1)
+    matrix = rng.normal(size=(60, 30))
+    target = matrix @ rng.normal(-1, 2, 30)
+    result, _ = minimise(lambda x: matrix @ x - target, 1 + 1e-6 * rng.random(30), 1, 9, "levmar")
+    assert result["score"] == pytest.approx(2 * lsq_linear(matrix, target, (1, 9), "bvls").cost)
+
+
 def test_the_barrier_is_that_of_nlls():
     def penalised(x):
         return (x - 7) ** 2 + 1 + 0.01 * 2 * (1 / (5 - x) + 1 / (x - 1))

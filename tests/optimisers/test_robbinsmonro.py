@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gadgetpy import FunctionModel, GadgetpyError, optimise
-from gadgetpy.optimisers.robbinsmonro.designs import design, differences, fitted, is_definite
+from gadgetpy.optimisers.robbinsmonro.designs import definiteness, design, differences, fitted
 from tests.support import write, write_model, write_parameters
 
 HESSIAN = np.array([[2.0, 0.6], [0.6, 1.0]])
@@ -37,9 +37,25 @@ def test_designs_recover_a_quadratic(kind, sizes):
 
 
 def test_the_guard_is_on_the_rescaled_hessian():
-    assert is_definite(np.array([[1e8, 0.98], [0.98, 1e-8]]))
-    assert not is_definite(np.array([[1.0, 0.995], [0.995, 1.0]]))
-    assert not is_definite(np.diag([1.0, -1.0]))
+    assert definiteness(np.array([[1e8, 0.98], [0.98, 1e-8]])) == pytest.approx(0.02)
+    assert definiteness(np.diag([1.0, -1.0])) == 0
+
+
+def test_parameters_more_entangled_than_the_guard_allows():
+    def function(p, rng):
+        offset = np.array([p["a"], p["b"]]) - OPTIMUM - rng.standard_normal(2)
+        return 10 + offset @ np.array([[1, 0.999], [0.999, 1]]) @ offset
+
+    result = run(1, function)
+    assert (np.abs(errors_of(result)) < 3 * np.array([*result["standard_errors"].values()])).all()
+
+
+def test_it_steps_back_from_where_the_model_fails():
+    def function(p, rng):
+        return noisy_quadratic(p, rng) if p["b"] > -2.02 else np.nan
+
+    results = [run(seed, function, rmiter=4000) for seed in range(3)]
+    assert min(result["stages"][0].get("steps", 0) for result in results) > 50
 
 
 def test_error_falls_as_one_over_root_n_and_intervals_cover():

@@ -118,7 +118,8 @@ def test_in_a_browser(hostile_report, tmp_path):
     )
     if browser is None:
         pytest.skip("no Chromium or Chrome is installed")
-    quiet = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "disable-gpu disable-quic no-first-run disable-background-networking"
+    quiet += " disable-component-update disable-sync"
     command = [
         browser,
         "--headless",

@@ -42,7 +42,8 @@ def slow_model():
     write_parameters(x=("random", -2, 0), y=(1, -2, 2))
     write(
         "opt",
-        "[simann] simanniter 500 [hooke] hookeiter 150 [bfgs] bfgsiter 100 [levmar] [auto] autoiter 200",
+        "[simann] simanniter 500 [hooke] hookeiter 150 [bfgs] bfgsiter 100"
+        " [levmar] [auto] autoiter 200",
     )
 
 

@@ -66,7 +66,10 @@ def test_files_are_the_same_however_it_is_run(cli, standin, scheduler, kind):
     write("opt", CHAIN)
     write(
         "model.py",
-        "import os\ndef f(p):\n    if p['alpha'] == 3: os._exit(1)\n    return abs(p['alpha'] - 2.9) + p['BETA'] ** 2",
+        "import os\n"
+        "def f(p):\n"
+        "    if p['alpha'] == 3: os._exit(1)\n"
+        "    return abs(p['alpha'] - 2.9) + p['BETA'] ** 2",
     )
     flags = {
         "gadget": "-l -i params.in -opt opt",
@@ -83,7 +86,9 @@ def test_files_are_the_same_however_it_is_run(cli, standin, scheduler, kind):
 def test_a_model_stays_alive_on_each_dask_worker(cli, scheduler):
     write(
         "model.py",
-        f"import os\nopen({str(Path('loads').absolute())!r}, 'a').write(f'{{os.getpid()}} ')\ndef f(p): return p['x'] ** 2",
+        "import os\n"
+        f"open({str(Path('loads').absolute())!r}, 'a').write(f'{{os.getpid()}} ')\n"
+        "def f(p): return p['x'] ** 2",
     )
     write_parameters(x=(1, -2, 2))
     write("opt", "[simann] simanniter 60")

@@ -31,6 +31,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "max": np.maximum,
     "pow": np.power,
 }
+_DASHES = str.maketrans("\u2212\u2013", "--")  # as word processors write a minus
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
 Step = float | str | np.ufunc
@@ -114,9 +115,7 @@ def parse(text: str) -> Expression:
         if depth > MAX_DEPTH:
             raise ExpressionError(f"its brackets nest beyond the limit of {MAX_DEPTH}")
     try:
-        return Expression(
-            tuple(_grammar().parse_string(text.replace("\u2212", "-"), parse_all=True))
-        )
+        return Expression(tuple(_grammar().parse_string(text.translate(_DASHES), parse_all=True)))
     except pp.ParseBaseException as error:
         rest = text[error.loc :].strip()
         found = f"cannot read {quoted(rest)}" if rest else f"{quoted(text.strip())} ends too soon"

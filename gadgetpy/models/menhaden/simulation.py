@@ -17,7 +17,7 @@ from gadgetpy.models.menhaden.biology import Biology
 
 EASY_SHARE = 0.8
 """A catch up to this share of the most that can be taken is taken in full."""
-ONSET = 0.02
+ONSET = 0.05
 """The adaptive catch sets in smoothly over this share of the unfished egg production."""
 _TINY = 1e-200
 
@@ -133,7 +133,7 @@ class Simulator:
         share, rest = wanted / most, 1 - EASY_SHARE
         bent = 1 - rest * np.exp(np.minimum(EASY_SHARE - share, 0) / rest)
         catch = np.where(share > EASY_SHARE, bent * most, wanted)
-        # Catch is concave in F, so Newton's method climbs to the root from zero and never passes it.
+        # Catch is concave in F, so Newton's method climbs from zero to the root without passing it.
         first_slope = fishable.sum(axis=0) * (-np.expm1(-self.mortality) / self.mortality)
         fishing: Array = catch / (first_slope + _TINY)
         todo = np.ones(len(fishing), bool)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from gadgetpy.errors import Warn, place
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.pellatomlinson.data import read_fishery
@@ -32,6 +34,11 @@ def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
         return ConditionedOnCatch(settings, fishery)
     if settings.indexfile:
         raise SettingError("indexfile", "indexfile needs condition catch")
+    for row in np.flatnonzero(np.isnan(fishery.catch))[:1]:
+        missing = f"there is no catch for {fishery.years[row]:.0f}, so only its effort is used"
+        warn(
+            f"{place(settings.datafile, fishery.lines[row])}: {missing}; write 0 if none was taken"
+        )
     from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
 
     return ConditionedOnEffort(settings, fishery)

@@ -36,10 +36,10 @@ class Curvature:
     def forget(self) -> None:
         self._steps.clear()
 
-    def hessian(self, weights: Array, least: Array) -> Array:
-        """Of the weighted sum. `least` is a floor for each component's diagonal."""
+    def hessian(self, weights: Array, diagonals: Array) -> Array:
+        """Of the weighted sum, with each component's matrix built on its row of `diagonals`."""
         live = np.flatnonzero(weights)
-        diagonals = np.maximum(self.diagonals, least)[live] * weights[live, None]
+        diagonals = diagonals[live] * weights[live, None]
         diagonals += 1e-6 * diagonals.sum(axis=0)
         # Each matrix is its diagonal plus and minus outer products, which are kept as vectors.
         lessons = [*self.families, *self._steps]

@@ -78,7 +78,7 @@ class Descent:
         probed = (yield from self._probe()) if self._age >= _STEPS_PER_PROBE else here
         step, hessian = self._newton_step()
         yield from walls.retreat(here, self._gradients, hessian)
-        if self._gains and walls.harden(here, sum(list(self._gains)[-3:])):
+        if self._gains and walls.adjust(here, 3 * sum(list(self._gains)[-3:])):
             self._setbacks = 0
             step, _ = self._newton_step()
         searched = here
@@ -142,7 +142,10 @@ class Descent:
         if not gradient.any():
             return gradient, np.eye(space.size)
         # Where a component is flat or bends down, its own slope limits the step.
-        hessian = self._curvature.hessian(self._live_weights(), np.abs(self._gradients) / reach)
+        diagonals = np.maximum(self._curvature.diagonals, np.abs(self._gradients) / reach)
+        # A wall curves only across itself. Its diagonal would stiffen every direction along it.
+        diagonals[self._walls.weights < 1] *= 0.002
+        hessian = self._curvature.hessian(self._live_weights(), diagonals)
         diagonal = np.diag(hessian)
         np.fill_diagonal(hessian, np.where(diagonal > 0, diagonal, np.abs(gradient).max()))
         low = np.maximum(space.lower - z, -_RADIUS * reach)

@@ -2,7 +2,7 @@
 
 To a line search such a component is a wall, and real optima lean on it. So the descent sees it
 with a smaller weight, as a slope that it may climb a little way and follow along. The weight
-rises again as progress slows, and after each step a few runs look for the way back to the true
+rises as progress slows, and after each step a few runs look for the way back to the true
 side, so that the best true score keeps pace.
 """
 
@@ -52,11 +52,15 @@ class Walls:
         self.weights = np.where(steep, self.weights * factors, self.weights)
         self._softened |= bool(steep.any())
 
-    def harden(self, here: Sample, progress: float) -> bool:
-        """Raise the weight of the walls being climbed, if the gap outweighs recent gains."""
-        climbed = (self.weights < 1) & (here.parts > 0) & (self.gap(here) > progress)
-        self.weights = np.where(climbed, np.minimum(4 * self.weights, 1), self.weights)
-        return bool(climbed.any())
+    def adjust(self, here: Sample, allowed: float) -> bool:
+        """Weight the walls being climbed so that the gap is about as allowed. True if they rose.
+
+        They must fall again too: a steep wall slows the descent, which would only steepen it.
+        """
+        gap, climbed = self.gap(here), (self.weights < 1) & (here.parts > 0)
+        factor = 4 if gap > allowed else 0.25 if gap < allowed / 2 else 1
+        self.weights = np.where(climbed, np.minimum(factor * self.weights, 1), self.weights)
+        return factor > 1 and bool(climbed.any())
 
     def retreat(self, here: Sample, gradients: Array, hessian: Array) -> Steps[None]:
         """Look for the cheapest way back over the walls, if that could be a new best point."""
@@ -69,11 +73,9 @@ class Walls:
         step = self._inward(here.z, hessian)
         if not (slope := (self.weights * (self.weights < 1)) @ gradients @ step) < 0:
             return
-        last = here.score
+        step, last = step * 2 * debt / -slope, here.score
         for multiple in _RETREATS:
-            sample = yield from space.evaluate_one(
-                space.clip(here.z - multiple * 2 * debt / slope * step)
-            )
+            sample = yield from space.evaluate_one(space.clip(here.z + multiple * step))
             if not sample.score < last or self._debt(sample) == 0:
                 return
             last = sample.score

@@ -7,6 +7,7 @@ step is Newton's on the averaged Hessian, damped by 1 / (n + k). The result is t
 The paper maximises a utility. Here its negative is minimised, so Hessians are positive definite.
 """
 
+import contextlib
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ from gadgetpy.keywords import (
     keyword,
 )
 from gadgetpy.optimisers.boxqp import minimise_in_box
-from gadgetpy.optimisers.robbinsmonro.designs import design, differences, is_definite
+from gadgetpy.optimisers.robbinsmonro.designs import definiteness, design, differences
 from gadgetpy.optimisers.robbinsmonro.grid import Estimates, grid_start
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop, scores_of
 
@@ -87,18 +88,17 @@ class RobbinsMonro(Optimiser):
     def _earlier(self, problem: Problem) -> Estimates | None:
         if not self.continues:
             return None
-        try:
-            state, size = dict(problem.previous), len(problem.start)
-            if state.pop("names") == list(problem.names):
-                square = {
-                    key: np.array(state[key], float).reshape(size, size)
-                    for key in ("hessian", "noise")
-                }
-                widths = np.array(state["widths"], float).reshape(size)
-                if is_definite(square["hessian"]):
-                    return Estimates(**(state | square | {"widths": widths}))
-        except (KeyError, TypeError, ValueError):
-            pass
+        state, size = problem.previous, len(problem.start)
+        with contextlib.suppress(KeyError, TypeError, ValueError):  # it comes from a user's file
+            hessian, noise = (
+                np.array(state[key], float).reshape(size, size) for key in ("hessian", "noise")
+            )
+            if state["names"] == list(problem.names) and definiteness(hessian) > 0:
+                widths, counts = (
+                    np.array(state["widths"], float).reshape(size),
+                    map(int, (state["weight"], state["steps"])),
+                )
+                return Estimates(hessian, float(state["value"]), noise, widths, *counts)
         problem.notes["warning"] = (
             "found no finished run of these parameters to continue, so it began anew"
         )
@@ -120,6 +120,10 @@ class _Walk:
         # Counted on from an earlier run's steps, so that one seed never repeats a replicate.
         self._stream = stream + estimates.steps * 2**20
         self._iterates = [point]
+        self._mean_hessian = estimates.hessian.copy()
+        # The paper's 0.01, unless the grid has shown the parameters to be that entangled anyway.
+        self._guard = min(0.01, definiteness(estimates.hessian) / 4)
+        self._safe = problem.start
         self._gradients = np.zeros(len(point))
 
     def run(self, runs: int) -> Search:
@@ -151,18 +155,22 @@ class _Walk:
         found = differences(scores, len(centre))
         gradient = found.gradient / spacing + means.hessian @ (self.point - centre)
         if not (np.isfinite(scores).all() and np.isfinite(gradient @ gradient)):
+            self.point = (self.point + self._safe) / 2  # or the same points could fail for ever
             return
+        self._safe = self.point
         means.weight, means.steps = means.weight + 1, means.steps + 1
         low = np.maximum(problem.lower - self.point, -means.widths)
         high = np.minimum(problem.upper - self.point, means.widths)
         step = minimise_in_box(means.hessian, gradient / means.weight, low, high)  # 4.3
         self.point = problem.clip(self.point + step)
-        hessian = (
-            means.hessian
-            + (found.hessian / np.outer(spacing, spacing) - means.hessian) / means.weight
-        )
-        if not self._independent and is_definite(hessian):  # 4.4, and its guard
-            means.hessian = hessian
+        if not self._independent:
+            # Equation 4.4. The guard keeps the last definite mean in use, but the mean itself goes
+            # on: dropping only the terms that lower it would leave it too large.
+            self._mean_hessian += (
+                found.hessian / np.outer(spacing, spacing) - self._mean_hessian
+            ) / means.weight
+            if definiteness(self._mean_hessian) >= self._guard:
+                means.hessian = self._mean_hessian.copy()
         means.value += (float(found.value) - means.value) / means.weight  # 4.7
         means.noise = (
             means.noise + (np.outer(gradient, gradient) - means.noise) / means.weight
@@ -176,9 +184,12 @@ class _Walk:
         gradient = self._gradients / max(1, len(self._iterates) - 1)
         # Noise lifts an iterate off its bound now and then, so the mean gradient decides.
         target = self.point - gradient / np.diag(means.hessian)
-        free = np.flatnonzero((target > problem.lower) & (target < problem.upper))
+        margin = means.widths / 4
+        held = (target <= problem.lower) & (self.point < problem.lower + margin)
+        held |= (target >= problem.upper) & (self.point > problem.upper - margin)
+        free = np.flatnonzero(~held)
         block = np.ix_(free, free)
-        return free.tolist(), np.linalg.inv(means.hessian[block]), means.noise[block]
+        return free.tolist(), np.linalg.inv(means.hessian[block]).astype(float), means.noise[block]
 
     def _criterion(self) -> float:
         """The left side of 4.9: twice the expected loss, as a share of the score."""
@@ -190,12 +201,17 @@ class _Walk:
         problem, means, steps = self._problem, self._means, len(self._iterates) - 1
         free, inverse, noise = self._inside()
         errors = np.sqrt(np.diag(inverse @ noise @ inverse) / means.weight).tolist()
+        if definiteness(self._mean_hessian) < self._guard:
+            cause = "ended on a mean Hessian that fails its guard, so its standard errors are rough"
+            problem.notes["warning"] = f"{cause}; raise minsteps or c"
         kept = np.unique(np.linspace(0, steps, _KEPT_ITERATES).round().astype(int)).tolist()
         problem.notes.update(
             steps=steps,
             criterion=self._criterion(),
             standard_errors={
-                problem.names[i]: error for i, error in zip(free, errors, strict=True)
+                problem.names[i]: error
+                for i, error in zip(free, errors, strict=True)
+                if means.steps
             },
             mean_gradient=dict(zip(problem.names, self._gradients / max(1, steps), strict=True)),
             iterates=[

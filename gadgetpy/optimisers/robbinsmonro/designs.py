@@ -68,19 +68,19 @@ def fitted(offsets: Array, scores: Array) -> tuple[Quadratic, float]:
     )
 
 
-def is_definite(hessian: Array) -> bool:
-    """The paper's guard: rescaled to a unit diagonal, no eigenvalue may be below 0.01."""
+def definiteness(hessian: Array) -> float:
+    """What the paper's guard tests: the least eigenvalue, after rescaling to a unit diagonal."""
     diagonal = np.diag(hessian)
     if not (np.isfinite(hessian).all() and (diagonal > 0).all()):
-        return False
-    return bool(np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[0] >= 0.01)
+        return 0.0
+    return float(np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[0])
 
 
 def made_definite(hessian: Array, least: float) -> Array:
-    """A matrix near to it that passes the guard. `least` stands in where all curvature is zero."""
-    if is_definite(hessian):
+    """A positive definite matrix near to it. `least` stands in where all curvature is zero."""
+    if definiteness(hessian) > 1e-6:
         return hessian
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(np.abs(values), max(1e-6 * np.abs(values).max(), least))
-    positive = (vectors * values) @ vectors.T
-    return positive if is_definite(positive) else positive + 0.011 * np.diag(np.diag(positive))
+    positive: Array = (vectors * values) @ vectors.T
+    return positive + 0.01 * np.diag(np.diag(positive))

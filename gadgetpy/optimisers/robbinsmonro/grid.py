@@ -35,11 +35,11 @@ class Estimates:
 def grid_start(
     problem: Problem, offsets: Array, width: float, streams: list[int], runs: int
 ) -> Steps[tuple[Array, Estimates | None, int]]:
-    """The first iterate, its estimates, and the model runs spent: at most `runs`, after one grid."""
+    """The first iterate, its estimates, and the runs spent: one grid, or at most `runs`."""
     point, best, best_score = problem.start, problem.start, np.inf
     widest = (problem.upper - problem.lower) / 2
     widths, cost = np.minimum(width * problem.units, widest), len(offsets) * len(streams)
-    found, spent = None, 0
+    first, found, spent = widths, None, 0
     while spent == 0 or spent + cost <= min(runs, _MOST_GRIDS * cost):
         centre = np.clip(point, problem.lower + widths, problem.upper - widths)
         points = centre + offsets * widths
@@ -69,9 +69,10 @@ def grid_start(
             Estimates(hessian / np.outer(widths, widths), value, noise, widths, len(scores)),
         )
         if np.abs(step).max() <= 1:
-            if misfit <= _GOOD_FIT:
+            # On a smaller grid still, the quirks of these few replicates would pass for curvature.
+            if misfit <= _GOOD_FIT or (widths <= first / 2).all():
                 break
-            widths = widths / 2
+            widths = np.maximum(widths / 2, np.minimum(widths, first / 2))
         elif misfit <= _GOOD_FIT:
             widths = np.minimum(np.where(np.abs(step) >= 3, 2 * widths, widths), widest)
     return (*found, spent) if found else (problem.start, None, spent)
