@@ -1,5 +1,6 @@
 """`gadgetpy.optimise`: what the command line does, without the files."""
 
+import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from gadgetpy.run.backends import open_backend
 from gadgetpy.run.driver import Driver, random_stream
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Given, draw_seed, make_job, read_model
+from gadgetpy.run.workers import available_cores
 
 FilePath = str | os.PathLike[str]
 Block = str | tuple[str, Mapping[str, Any]]
@@ -30,7 +32,7 @@ def optimise(
     seed: int | None = None,
     *,
     data: FilePath | None = None,
-    workers: int = 1,
+    workers: int | str = 1,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
@@ -54,15 +56,20 @@ def optimise(
     """
     warnings: list[str] = []
     warn = warnings.append
-    if workers < 1:
-        raise GadgetpyError(f"workers: it is {workers}; expected 1 or more")
+    workers = available_cores() if workers == "auto" else workers
+    if not isinstance(workers, int) or workers < 1:
+        raise GadgetpyError(f"workers: it is {workers!r}; expected 1 or more, or 'auto'")
+    if seed is not None and not isinstance(seed, numbers.Integral):
+        raise GadgetpyError(f"seed: it is {seed!r}; expected a whole number")
     optimisers, own_seed = _chain(chain, warn)
     seed = int(next((s for s in (own_seed, seed) if s is not None), draw_seed()))
     given: Given = None
     if isinstance(parameters, Mapping):
         given = table_from_mapping(parameters)
-    elif parameters is not None:
+    elif isinstance(parameters, str | os.PathLike):
         given = read_parameters(Path(parameters), random_stream(seed, 0))
+    elif parameters is not None:
+        raise GadgetpyError("parameters: expected a mapping from names, or the path of a file")
     job = make_job(_model(model, data, warn), given, optimisers, seed, warn)
     with open_backend(job.model, workers, scheduler) as backend:
         evaluator = Evaluator(backend, job.parameters)

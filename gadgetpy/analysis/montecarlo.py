@@ -18,6 +18,7 @@ from gadgetpy.analysis.uncertainty import estimate_uncertainty
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.formats.display import listing
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
+from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
 from gadgetpy.parameters import Parameters
 
 COVERAGE_WIDTH = 2.0
@@ -30,19 +31,17 @@ class _Replicate:
     sigma: float
     seed: int
 
-    def data(self, model: PellaTomlinson) -> PellaTomlinson:
+    def data(self, model: ConditionedOnEffort) -> PellaTomlinson:
         count = sum(group.size for group in model.residual_groups(0))
         errors = np.random.default_rng(self.seed).standard_normal(count)
         catches = model.residual_groups(0)[0].size
         errors[:catches] *= self.sigma
         if model.settings.errors == "additive":
             errors[:catches] *= np.nanmean(model.fishery.catch)
-        simulated = model.with_residuals(self.truth.values, errors)
-        assert isinstance(simulated, PellaTomlinson)
-        return simulated
+        return model.simulated(self.truth.values, errors)
 
     def __call__(self, refitter: Refitter) -> Record:
-        assert isinstance(refitter.model, PellaTomlinson)
+        assert isinstance(refitter.model, ConditionedOnEffort)
         try:
             model = self.data(refitter.model)
         except GadgetpyError as error:

@@ -16,6 +16,7 @@ from scipy.special import chdtri, fdtri
 
 from gadgetpy.analysis.refits import Record, Refit, Refitter
 from gadgetpy.analysis.study import Context, Findings, flat, tally
+from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.display import listing
@@ -107,13 +108,24 @@ class _Curve:
         return None if value in self.records or value == self.centre else value
 
 
-def _threshold(fit: Fit, result: dict[str, Any], level: float, likelihood: bool) -> float | None:
-    least = fit.evaluation.score
+def _threshold(
+    context: Context, fit: Fit, result: dict[str, Any], level: float, likelihood: bool
+) -> float | str:
+    """The highest score within the interval, or why there is none."""
+    least, residuals = fit.evaluation.score, fit.evaluation.residuals
     if likelihood:
+        if residuals is not None:
+            context.warn(
+                "-likelihood: this score is a sum of squares, so the intervals may be wrong"
+            )
         return least + float(chdtri(1, 1 - level)) / 2
     table = result.get("least_squares")
-    if not table or not table["mean_square"]:
-        return None
+    if residuals is None or not table:
+        return "if the score is a negative log-likelihood, pass -likelihood"
+    if row_kinds(context.job.model, len(residuals))[1].any():
+        return "surveys and priors are on another scale than the other residuals; use bootstrap"
+    if not table["mean_square"]:
+        return "the fit leaves no residual variance"
     spare = table["observations"] - table["parameters"]
     return least + float(table["mean_square"] * fdtri(1, spare, level))
 
@@ -147,7 +159,12 @@ def profile(
     curves = [
         _Curve(fit, name, slices) for name in chosen_names(fit.parameters, parameter, bool(span))
     ]
-    threshold = None if slices else _threshold(fit, result, level, likelihood)
+    limit = (
+        "slices ignore correlation"
+        if slices
+        else _threshold(context, fit, result, level, likelihood)
+    )
+    threshold = None if isinstance(limit, str) else limit
 
     def run(wanted: Sequence[tuple[_Curve, float]]) -> None:
         tasks = [curve.task(value, context.job.seed) for curve, value in wanted]
@@ -169,16 +186,15 @@ def profile(
         may_widen = span is None and attempt < _WIDENINGS
         wanted = [(c, c.next_value(sign, threshold, may_widen)) for c in curves for sign in (-1, 1)]
         run([(curve, value) for curve, value in wanted if value is not None])
-    return _findings(context, fit, curves, threshold, level, slices)
+    findings = _findings(context, fit, curves, threshold)
+    findings.result |= {"slices": slices, "level": level}
+    within = f"{100 * level:g}% profile intervals: where the score is at most {threshold or 0:.8g}"
+    findings.notes = [f"No intervals: {limit}" if threshold is None else within]
+    return findings
 
 
 def _findings(
-    context: Context,
-    fit: Fit,
-    curves: list[_Curve],
-    threshold: float | None,
-    level: float,
-    slices: bool,
+    context: Context, fit: Fit, curves: list[_Curve], threshold: float | None
 ) -> Findings:
     least, rows, records, profiles = fit.evaluation.score, [], [], {}
     for curve in curves:
@@ -206,14 +222,6 @@ def _findings(
             "values": [value for value, _ in ordered],
             "scores": scores,
         }
-    note = f"{100 * level:g}% profile intervals: where the score is at most {threshold or 0:.8g}"
-    if threshold is None:
-        why = (
-            "slices ignore correlation"
-            if slices
-            else "if the score is a negative log-likelihood, pass -likelihood"
-        )
-        note = f"No intervals: {why}"
     summary = [
         {"parameter": name, **{k: p[k] for k in ("estimate", "lower", "upper")}}
         for name, p in profiles.items()
@@ -223,5 +231,5 @@ def _findings(
         listings = [listing(f"Along {curves[0].name}", scan), listing("Interval", summary)]
     else:
         listings = [listing("Intervals", summary)]
-    described = {"slices": slices, "level": level, "threshold": threshold, "profiles": profiles}
-    return Findings(tally(records, context.warn) | described, rows, listings, records, [note])
+    described = {"threshold": threshold, "profiles": profiles}
+    return Findings(tally(records, context.warn) | described, rows, listings, records)

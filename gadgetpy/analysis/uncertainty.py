@@ -199,4 +199,10 @@ def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[st
         for rows in (stencil.first, stencil.second)
     )
     slopes = stencil.slopes(np.array(list(here.values())), first, second)
-    return dict(zip(here, slopes.T, strict=True))
+    # What depends on none of the parameters would get an error made of rounding.
+    steps = np.abs(stencil.first - point).sum(axis=1)
+    return {
+        name: column
+        for name, column in zip(here, slopes.T, strict=True)
+        if (np.abs(column) * steps > 1e-13 * abs(here[name])).any()
+    }

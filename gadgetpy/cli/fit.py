@@ -15,7 +15,7 @@ from gadgetpy.cli.signals import Interrupted, uninterrupted
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import fit_listings
-from gadgetpy.formats.output import banner, drafted, is_stream
+from gadgetpy.formats.output import banner, comment, drafted, is_stream
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
@@ -50,7 +50,12 @@ class _Run(contextlib.ExitStack):
         flags, job = self.flags, self.job
         self.console.open_log(flags.log, append=flags.resume)
         counts = f"{job.parameters.free.sum()} of {len(job.parameters.names)} parameters are free"
-        self.console.say(banner(), f"Model: {job.model.description}", f"{counts}; seed {job.seed}")
+        self.console.say(
+            banner(),
+            f"Model: {job.model.description}",
+            *job.model.facts(),
+            f"{counts}; seed {job.seed}",
+        )
         if flags.trace:
             self.trace = Trace(
                 flags.trace, job, start, self.comments, flags.every or 1, flags.precision
@@ -66,7 +71,10 @@ class _Run(contextlib.ExitStack):
             console.warn(warning)
         result["warnings"] = console.warnings
         texts = result_texts(flags, result, _table_of(result), job.model.description, console.warn)
-        texts[self.final] = final_text(fit, self.comments, flags.precision)  # the last to appear
+        # An unfinished run's -p must not appear, or make would take that run for finished.
+        writes_final = bool(fit.stages) or not (self.journal and self.journal.header)
+        if writes_final:
+            texts[self.final] = final_text(fit, self.comments, flags.precision)  # it appears last
         with uninterrupted():
             with drafted(texts):
                 if self.trace:
@@ -78,7 +86,8 @@ class _Run(contextlib.ExitStack):
         count = f"{fit.evaluations:,} evaluation{'s' * (fit.evaluations != 1)}"
         failures = f", of which {fit.failures:,} failed" if fit.failures else ""
         score = format_number(fit.evaluation.score)
-        console.say("", f"Score {score} after {count}{failures}; the point is in {self.final}")
+        where = f"; the point is in {self.final}" if writes_final else ""
+        console.say("", f"Score {score} after {count}{failures}{where}")
 
 
 def _table_of(result: Result) -> Sequence[Result]:
@@ -142,7 +151,8 @@ def simulate(flags: Flags, console: Console) -> None:
         run.prepare(flags, console)
         job = run.job
         if run.journal and run.journal.header:
-            console.warn(f"{run.journal.path}: an unfinished run has this -p; -resume continues it")
+            kept = f"so {run.final} is not written; -resume continues it"
+            console.warn(f"{run.journal.path}: an unfinished run has this -p, {kept}")
         results = run.evaluator.aside(job.points)
         causes = [result.failure for result in results if result.failure is not None]
         if len(causes) == len(results):
@@ -169,7 +179,8 @@ def simulate(flags: Flags, console: Console) -> None:
 def check(flags: Flags, console: Console) -> None:
     job = inputs.load_job(flags, console)
     _check_start(job, optimising=not flags.simulate)
-    lines = [f"; model: {job.model.description}", f"seed {job.seed}"]
+    lines = [comment(text) for text in (f"Model: {job.model.description}", *job.model.facts())]
+    lines.append(f"seed {job.seed}")
     for optimiser in job.chain:
         lines.append(f"[{optimiser.block}]")
         for name, value in values_of(optimiser).items():

@@ -60,7 +60,7 @@ def common_options() -> list[click.Option]:
         valued("-data", "data", Path, "A table; alone, it selects the Pella-Tomlinson model."),
         valued("-model", "model", str, "A model type, or file.py:function.", metavar="NAME"),
         valued("-seed", "seed", Number(True), "The seed. One in -opt overrides it."),
-        valued("-m", "more", Path, "Read more flags from a file.", expose_value=False),
+        valued("-m", "more", Path, "Read more flags from a file.", multiple=True),
         valued("-p", "final", Path, "Write the final point. Default: params.out."),
         valued("-o", "trace", Path, "Write the trace of evaluations."),
         valued("-print -print1", "every", Number(True, 0), "Trace every Nth evaluation."),
@@ -105,6 +105,7 @@ class Flags:
     data: Path | None
     model: str | None
     seed: int | None
+    more: tuple[Path, ...]
     final: Path | None
     trace: Path | None
     every: int | None
@@ -175,10 +176,9 @@ def _normalise(
             values = [pending.pop()[0] for _ in range(min(arity[flag], len(pending)))]
             if len(values) < arity[flag] or any(value.lower() in arity for value in values):
                 raise GadgetpyError(f"{where}{flag}: its value is missing")
+            yield from (flag, *values)
             if flag == "-m":
                 yield from _from_file(data_folder() / values[0], arity, within)
-            else:
-                yield from (flag, *values)
 
 
 def _from_file(path: Path, arity: dict[str, int], within: tuple[Path, ...]) -> Iterator[str]:

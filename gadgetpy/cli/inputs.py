@@ -45,6 +45,8 @@ def load_job(flags: Flags, console: Console, journal: JournalFile | None = None)
         model.timeout = flags.timeout
     job = make_job(model, given, chain, seed, console.warn)
     _check_inputs_are_safe(flags, model)
+    for path in model.printed_files() if flags.force_print else ():
+        check_writable(path)
     return job
 
 
@@ -64,6 +66,8 @@ def _model(flags: Flags, folder: Path, console: Console) -> Model:
         model = named_model(None, BUNDLED_TABLE, folder, console.warn)
         model.description = BUNDLED
         console.warn(f"no model is named and there is no main file, so this is {BUNDLED}")
+    if flags.max_ratio is not None and not 1e-10 <= flags.max_ratio <= 1:
+        console.warn(f"-maxratio: {flags.max_ratio:g} is not in (0, 1], so Gadget uses 0.95")
     if model.kind != "gadget":
         unused = {
             "-forceprint": flags.force_print,
@@ -104,7 +108,10 @@ def check_outputs(flags: Flags) -> None:
 
 def _check_inputs_are_safe(flags: Flags, model: Model) -> None:
     folder = data_folder()
-    read = [*model.files, *(folder / p for p in (flags.optinfo, flags.main or "main") if p)]
+    read = [
+        *model.files,
+        *(folder / p for p in (flags.optinfo, flags.main or "main", *flags.more) if p),
+    ]
     for flag, path in outputs_of(flags).items():
         start = [folder / flags.parameters] if flags.parameters and flag != "-p" else []
         if not is_stream(path) and os.path.realpath(path) in map(os.path.realpath, read + start):

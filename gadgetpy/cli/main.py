@@ -43,7 +43,9 @@ def run(arguments: Sequence[str]) -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.UsageError as error:
-        console.error(f"gadgetpy: {error.format_message().rstrip('.')}; see gadgetpy -h")
+        late = any(f"({name})" in error.format_message() for name in SUBCOMMANDS)
+        hint = "a subcommand comes before the flags" if late else "see gadgetpy -h"
+        console.error(f"gadgetpy: {error.format_message().rstrip('.')}; {hint}")
         return 2
     except GadgetpyError as error:
         console.error(str(error))
@@ -141,5 +143,6 @@ def _run(flags: Flags, console: Console) -> None:
         if flags.optimise:
             console.warn("-s wins over -l: evaluating once, without optimising")
         elif not flags.simulate:
-            console.warn("neither -l nor -s is given: evaluating once, as with -s")
+            unused = "; add -l to use -opt" if flags.optinfo else ""
+            console.warn(f"neither -l nor -s is given: writing the start to {flags.final}{unused}")
         fit.simulate(replace(flags, optimise=False), console)

@@ -66,13 +66,17 @@ def run_study(name: str, flags: Flags, options: dict[str, Any], console: Console
         refits = _Refits(
             name, job, runner, console, journal, flags.final if is_multistart else None
         )
+        own = digest([repr(sorted(options.items())).encode()])
         refits.resume(
-            job.fingerprints() | {"flags": digest([repr(sorted(options.items())).encode()])}
+            job.fingerprints() | {"flags": own, "score at the start": f"{start.score:.9g}"}
         )
         console.open_log(flags.log, append=flags.resume)
         chain = " ".join(f"[{optimiser.block}]" for optimiser in job.chain)
         console.say(
-            banner(), f"Model: {job.model.description}", f"{name} with {chain}; seed {job.seed}"
+            banner(),
+            f"Model: {job.model.description}",
+            *job.model.facts(),
+            f"{name} with {chain}; seed {job.seed}",
         )
         try:
             context = Context(job, evaluator, refits, console.warn)
@@ -85,7 +89,7 @@ def run_study(name: str, flags: Flags, options: dict[str, Any], console: Console
             )
             raise
         except GadgetpyError:
-            if journal and refits.done <= 1:  # too little to be worth the user's deleting it
+            if journal and refits.done <= 1 and not refits.resumed:  # there is nothing to keep
                 journal.discard()
             raise
         _conclude(name, job, flags, console, fit, result, findings, start)
@@ -145,10 +149,12 @@ class _Refits:
         self._stored: deque[Record] = deque()
         self._best = np.inf
         self.done = 0
+        self.resumed = False
 
     def resume(self, fingerprints: dict[str, str]) -> None:
         if self._journal:
             self._stored = self._journal.start(fingerprints)
+            self.resumed = bool(self._stored)
 
     def __call__(self, tasks: Sequence[Task]) -> list[Record]:
         records: list[Record] = []
@@ -270,5 +276,7 @@ def _conclude(
         console,
         [*([] if name == "montecarlo" else fit_listings(result, MOST_LISTED)), *findings.listings],
     )
-    failed = f"{findings.result['failed']} of {findings.result['refits']} refits failed"
+    failed = "Of {refits} refits, {failed} failed and {unconverged} ran out of budget".format_map(
+        findings.result
+    )
     console.say("", *findings.notes, f"{failed}; wrote {', '.join(map(str, texts))}")

@@ -139,6 +139,12 @@ def _has_number(row: Row) -> bool:
     return any(map(spelling.is_numeric, row.cells))
 
 
+def _is_marred_data(row: Row) -> bool:
+    """Such as `1967*, 178944*`, which must be an error and not pass for a note."""
+    starts = [re.match(r"[<>~]?\s*\d", str(cell)) is not None for cell in row.cells]
+    return starts[0] and sum(starts) > 1
+
+
 def _known(row: Row, knows: Callable[[str], bool]) -> int:
     return len({cell for cell in row.cells if isinstance(cell, str) and knows(cell)})
 
@@ -167,10 +173,9 @@ def _find_header(
 def _body(rows: Iterable[Row]) -> list[Row]:
     """The data rows, without comments, a row of units above or notes below."""
     body = [row for row in rows if not _is_comment(row)]
-    while not _has_number(body[0]):
-        del body[0]
-    while not _has_number(body[-1]):
-        body.pop()
+    for end in (0, -1):
+        while not (_has_number(body[end]) or _is_marred_data(body[end])):
+            del body[end]
     return body
 
 

@@ -81,6 +81,18 @@ class Model(ABC):
         """
         return None
 
+    def fixed(self) -> dict[str, float]:
+        """Parameters that its own keywords hold, whatever `-i` says."""
+        return {}
+
+    def facts(self) -> list[str]:
+        """Lines that show the user how the input was understood."""
+        return []
+
+    def printed_files(self) -> list[Path]:
+        """What `finish` writes when it is asked for print files."""
+        return []
+
     def bind(self, start: Parameters) -> None:
         """Learn the order of a point's values, and their bounds, before any evaluation."""
         self.names = start.names

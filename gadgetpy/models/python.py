@@ -118,7 +118,7 @@ def _interpret(result: Any) -> Evaluation:
         if isinstance(result, Mapping) and result:
             components = {str(name): float(value) for name, value in result.items()}
             return scored(sum(components.values()), components)
-        values = np.array(result)
+        values = result.compressed() if np.ma.isMaskedArray(result) else np.array(result)
         if values.dtype.kind in "fiu" and values.ndim == 0:
             return _interpret(float(values))
         if values.dtype.kind in "fiu" and values.ndim == 1 and len(values):

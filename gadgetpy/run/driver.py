@@ -105,7 +105,7 @@ class Driver:
                 observer.end(stages[-1])
         evaluator = self._evaluator
         if self._streak == self._count - 1 >= 10:
-            self._check_model()
+            raise self._broken(None)
         estimate = evaluator.parameters.at(self._point)
         failures = (evaluator.failures, evaluator.first_failure)
         return Fit(estimate, self._best, self._count, stages, left, self._history, *failures)
@@ -168,14 +168,23 @@ class Driver:
 
     def _check_model(self) -> None:
         """After many failures in a row: is this a bad region, or does nothing work?"""
-        from_the_start = self._streak == self._count - 1
-        if from_the_start:
-            where, cause = "at every point but the start", self._evaluator.first_failure
-        else:
-            where = "even at the best point, where it worked before"
-            cause = self._evaluator.aside(self._point[None])[0].failure
-        if cause is not None:
-            failing = f"it failed {self._streak} times in a row, {where}"
-            broken = ModelBroken(f"{self._model.description}: {failing}: {cause}")
-            broken.from_the_start = from_the_start
-            raise broken
+        point, from_the_start = self._point[None], self._streak == self._count - 1
+        if from_the_start:  # then the start itself is known to work, so try just beside it
+            free = point[:, self._evaluator.free]
+            beside = self._evaluator.complete(free * [[1 + 1e-6], [1 - 1e-6]])
+            point = beside[(beside != point).any(axis=1)][:1]
+        causes = [result.failure for result in self._evaluator.aside(point)]
+        if None not in causes:
+            raise self._broken(None if from_the_start else causes[0])
+
+    def _broken(self, at_best: str | None) -> ModelBroken:
+        where = (
+            "even at the best point, where it worked before"
+            if at_best
+            else "at every point but the start"
+        )
+        cause = at_best or self._evaluator.first_failure
+        failing = f"it failed {self._streak} times in a row, {where}"
+        broken = ModelBroken(f"{self._model.description}: {failing}: {cause}")
+        broken.from_the_start = at_best is None
+        return broken

@@ -38,7 +38,7 @@ class Job:
 
     def require_free(self) -> None:
         if not self.parameters.free.any():
-            remedy = "set optimise to 1 for one whose bounds differ, or evaluate with -s"
+            remedy = "give -i a file in which one has optimise 1, and bounds that differ"
             raise error_at(self.origin, None, f"no parameter is free; {remedy}")
 
     def evaluate_start(self, evaluator: Evaluator) -> Evaluation:
@@ -95,10 +95,14 @@ def make_job(model: Model, given: Given, chain: Sequence[Optimiser], seed: int, 
     else:
         raise GadgetpyError(f"-i: {model.description} needs a file of starting values and bounds")
     origin = str(given.path) if given else "automatic start"
-    try:
-        model.bind(parameters)
-    except ValueError as error:
-        raise error_at(origin, None, str(error)) from None
+    for name, value in model.fixed().items():
+        assert defaults is not None
+        column, rows = parameters.names.index(name), parameters.rows()
+        if rows[column].optimise or (points[:, column] != value).any():
+            warn(f"{origin}: ignoring its {name}, which the model file fixes at {value:g}")
+            rows[column] = defaults.rows()[column]
+            parameters, points[:, column] = Parameters.of(rows), value
+    model.bind(parameters)
     return Job(model, parameters, points, chain, seed, origin, state)
 
 

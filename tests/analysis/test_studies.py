@@ -69,8 +69,9 @@ def test_a_killed_study_resumes(cli):
         "def f(p):\n"
         "    open('calls', 'a').write('.')\n"
         "    time.sleep(0.002)\n"
-        "    return abs(p['x'] - 1)\n",
+        "    return abs(p['x'] - int(open('target').read()))\n",
     )
+    write("target", "1")
     write("opt", "[hooke] hookeiter 30")
     write_parameters(x=(6.2, -10, 10))
     flags = "multistart -model model.py:f -i params.in -opt opt -seed 1"
@@ -85,6 +86,9 @@ def test_a_killed_study_resumes(cli):
     process.communicate()
     assert Path("params.out.partial").exists()
     assert "unfinished" in cli.error(flags)
+    write("target", "2")
+    assert "other inputs (score at the start)" in cli.error(flags, "-resume")
+    write("target", "1")
     assert cli(flags, "-resume").status == 0
     assert [
         after_first_line(name) for name in ("multistart.csv", "multistart.json", "params.out")
@@ -120,6 +124,19 @@ def test_a_plain_score_has_an_interval_only_as_a_likelihood(cli):
     curve = result["profile"]["profiles"]["x"]
     assert (curve["lower"], curve["upper"]) == (pytest.approx(1 - 2 * 1.959964, abs=1e-3), None)
     assert "the data do not limit x from above" in result["warnings"][-1]
+
+
+def test_a_profile_gives_no_interval_with_a_prior(cli):
+    write("priors.csv", "parameter,mean,sd\nn,2,0.5")
+    write_model("pellatomlinson", datafile=TABLE1, priorfile="priors.csv")
+    assert "No intervals: surveys and priors" in cli("profile -parameter n -points 3").out
+
+
+def test_the_bootstrap_keeps_the_errors_correlation(cli, tuna):
+    write_model("pellatomlinson", datafile=tuna, errors="correlated", form="three")
+    rho = cli.result("bootstrap -replicates 60 -seed 1")["bootstrap"]["intervals"]["rho"]
+    assert rho["lower"] < rho["estimate"] < rho["upper"]
+    assert rho["median"] == pytest.approx(rho["estimate"], abs=0.1)
 
 
 def test_a_profile_that_finds_a_better_point_says_so(cli):

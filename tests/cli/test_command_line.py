@@ -240,6 +240,8 @@ FIVE = {
         ("-seed one", "gadgetpy: Invalid value for '-seed'"),
         ("-workers 0", "gadgetpy: Invalid value for '-workers'"),
         ("stray", "gadgetpy: Got unexpected extra argument"),
+        ("retro", "gadgetpy: Got unexpected extra argument (retro); a subcommand comes before"),
+        ("-m flags -p flags", "flags: -p would overwrite this input"),
         ("-m loop", "loop: it includes itself"),
         ("-m typo", "typo:2: '-sed' is no flag"),
     ],
@@ -252,6 +254,7 @@ def test_bad_input_is_one_line_and_spares_earlier_outputs(cli, flags, message):
     for name, text in {
         "noisy": "[hooke]\n[robbinsmonro]",
         "loop": "-m loop",
+        "flags": DATA,
         "typo": "-l\n-sed 1",
     }.items():
         write(name, text)

@@ -197,6 +197,29 @@ def test_missing_effort_changes_the_conditioning_and_says_so(gap):
     assert np.isnan(model.fishery.indices["cpue"]).tolist() == [0, 0, 1, 0, 0, 0]
 
 
+@pytest.mark.parametrize(("year", "line"), [(1990, 2), (1995, 7)])
+def test_a_marked_first_or_last_row_is_not_taken_for_a_note(year, line):
+    text = re.sub(rf"{year},(.*),(.*)", rf"{year}*,\1*,\2*", text_of(SMALL))
+    with pytest.raises(GadgetpyError, match=rf"data.csv:{line}: year is '{year}\*'"):
+        load(text)
+
+
+@pytest.mark.parametrize("header", ["catch limit", "By-catch", "log catch"])
+def test_a_column_that_only_goes_with_the_catch_is_not_the_catch(header):
+    with pytest.raises(GadgetpyError, match="no column for catch"):
+        load(text_of(SMALL, header=("year", header, "effort")))
+
+
+def test_the_columns_read_are_shown_and_those_beside_an_index_are_not_fitted(cli):
+    write("data.csv", text_of(SMALL, header=("year", "Landings (t)", "boats")))
+    rows = [f"{i},{year},{9 - i},30,2\n" for i, (year, *_) in enumerate(SMALL, 1)]
+    write("indices.csv", "X,year,trawl,n_hauls,lower95\n" + "".join(rows))
+    write_model("pellatomlinson", datafile="data.csv", indexfile="indices.csv")
+    outcome = cli("-s")
+    assert "Data: 1990-1995, columns 'Landings (t)', 'trawl'; conditioned on catch" in outcome.out
+    assert outcome.err.count("it is no index") == 3
+
+
 def test_a_missing_catch_is_left_out_and_says_so():
     assert load(text_of(SMALL).replace("1700", ""))[1][0].startswith(
         "data.csv:4: there is no catch"

@@ -79,6 +79,15 @@ def test_a_crash_or_a_hang_costs_one_evaluation(cli, standin, value, cause):
     wait_for(lambda: not processes_here())
 
 
+def test_a_print_file_that_cannot_be_written_is_found_before_the_run(cli, standin):
+    write(
+        "main", Path("main").read_text().replace("[likelihood]", "printfiles printers [likelihood]")
+    )
+    write("printers", "[component]\nprintfile out/stock.std ; in a folder\n")
+    assert "out/stock.std: cannot write it" in cli.error("-l -i params.in -forceprint")
+    assert not Path("params.out.journal").exists()
+
+
 def test_a_fresh_process_confirms_the_score(cli, standin):
     write("main", Path("main").read_text().replace("[likelihood]", "drift [likelihood]"))
     assert (

@@ -214,8 +214,13 @@ def test_a_tight_prior_is_not_made_tighter_by_the_catches_variance(tuna):
 def test_n_can_be_fixed(shape, n):
     result = fit(TABLE1, n=shape)
     assert (result["parameters"]["n"], "n" in result["free"]) == (n, False)
-    with pytest.raises(GadgetpyError, match="fixes it"):
-        fit(TABLE1, given=held(), n=shape)
+    restarted = fit(TABLE1, given=held(), n=shape)
+    assert restarted["parameters"]["n"] == n
+    assert "the model file fixes" in restarted["warnings"][0]
+
+
+def test_no_error_for_what_the_free_parameters_do_not_move(tuna):
+    assert set(fit(tuna, given={"m": 190000})["standard_errors"]) & {"m", "umsy", "bmsy"} == {"m"}
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gadgetpy import FunctionModel, GadgetpyError, optimise
@@ -18,6 +19,7 @@ BOX = {"x": (2, -10, 10)}
         (lambda p: (p["x"] - 1) ** 2 + 4, {"score": 4}),
         (lambda p: {"near": (p["x"] - 1) ** 2, "far": 4}, {"near": 0, "far": 4}),
         (lambda p: [p["x"] - 1, 2], {"residuals": 4}),
+        (lambda p: np.ma.masked_equal([p["x"] - 1, 2, -999], -999), {"residuals": 4}),
     ],
 )
 def test_three_kinds_of_return(function, components):
@@ -49,6 +51,22 @@ def test_a_stochastic_score_is_repeatable():
     first, second = (optimise(model, None, "bfgs", seed) for seed in (1, 2))
     assert first["score"] == second["score"]
     assert first["parameters"]["x"] == pytest.approx(3, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"parameters": [1]}, {"seed": 1.5}, {"workers": 0}, {"chain": [3]}]
+)
+def test_wrong_arguments_are_named(wrong):
+    with pytest.raises(GadgetpyError, match=f"^{next(iter(wrong))}: "):
+        optimise(lambda p: 1.0, **({"parameters": BOX} | wrong))
+
+
+def test_a_model_that_works_only_near_its_start_is_not_taken_for_broken():
+    def narrow(p):
+        return (p["x"] - 1.5e-4) ** 2 if 0 < p["x"] < 2e-4 else math.nan
+
+    result = optimise(narrow, {"x": (1e-4, -1, 1)}, ["simann", "hooke"], 1)
+    assert result["parameters"]["x"] == pytest.approx(1.5e-4, rel=1e-3)
 
 
 def test_a_closure_runs_on_workers():

@@ -168,7 +168,9 @@ def test_an_unfinished_run_is_kept_from_other_runs(cli, crashed):
             in cli.error(CHEAP, "-resume", flags)
         )
     assert "other inputs (command" in cli.error(f"multistart -data {TABLE1} -resume")
+    Path("params.out").unlink()
     assert "an unfinished run has this -p" in cli(f"-s -data {TABLE1}").err
+    assert not Path("params.out").exists()
     assert {name: Path(name).read_bytes() for name in leftovers()} == kept
 
 

@@ -38,6 +38,16 @@ def input_files(main: Path, folder: Path) -> list[Path]:
     return found
 
 
+def print_files(main: Path, folder: Path) -> list[Path]:
+    """The files that the model's printers write."""
+    listed = re.search(r"(?is)\bprintfiles\b(.*?)(?=\[|$)", _text(main))
+    return [
+        folder / target
+        for name in (listed[1].split() if listed else ())
+        for target in re.findall(r"(?i)(?<!\S)printfile\s+(\S+)", _text(folder / name))
+    ]
+
+
 def without_penalties(main: Path, folder: Path, scratch: Path) -> Path:
     """A copy of the main file, in `scratch`, whose likelihood has no `penalty` component.
 

@@ -69,6 +69,9 @@ class GadgetModel(Model):
         if len(self._header) > LONGEST_LINE and _line(start.values)[0].isdigit():
             self._header = ""  # Gadget then takes its own order, which is ours
 
+    def printed_files(self) -> list[Path]:
+        return files.print_files(self._main, self._gadget.data_folder)
+
     def component(self, name: str) -> Component:
         return self._components[name]
 

@@ -24,8 +24,17 @@ _NAMES = {
     "cv": "cv",
 }
 _PATTERNS = {role: re.compile(rf"\b(?:{names})\b") for role, names in _NAMES.items()}
+_ASIDE = re.compile(
+    r"\b(?:log|log10|ln|cum|cumulative|limit|quota|tac|by catch|hauls|samples|"
+    r"(?:lower|upper|lwr|upr|lci|uci|ci)\d*)\b|^n$"
+)
 # "Catch per unit effort" is an index, "CPUE CV" is not, and "Catch per year" is not a year.
 _PRECEDENCE = ("cv", "sd", "variance", "index", "effort", "catch", "biomass")
+
+
+def is_aside(header: str) -> bool:
+    """Whether it only goes with a series, as its log, its limit or its sample size does."""
+    return _ASIDE.search(plain_name(header)) is not None
 
 
 def has_role(header: str, role: str) -> bool:
@@ -34,7 +43,7 @@ def has_role(header: str, role: str) -> bool:
         return False
     if role == "year" and re.fullmatch(rf"(?:catch|fishing) (?:{_NAMES['year']})", name):
         return True
-    if role == "catch" and (has_role(header, "year") or re.search(r"\bcum(ulative)?\b", name)):
+    if role in ("catch", "effort", "index") and (has_role(header, "year") or is_aside(header)):
         return False
     stronger = _PRECEDENCE[: _PRECEDENCE.index(role)] if role in _PRECEDENCE else _PRECEDENCE[:-1]
     return not any(_PATTERNS[other].search(name) for other in stronger)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, place, quoted
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.cells import is_numeric
+from gadgetpy.formats.cells import is_numeric, read_cell
 from gadgetpy.formats.tables import Table
 from gadgetpy.models.pellatomlinson import columns
 from gadgetpy.models.pellatomlinson.settings import Settings
@@ -43,6 +43,8 @@ class Fishery:
     path: Path | str = "data"
     lines: tuple[int, ...] = ()
     has_effort_column: bool = True
+    headers: tuple[str, ...] = ()
+    """Of the columns that were read, so that the user can see which."""
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         return error_at(
@@ -92,7 +94,8 @@ def _main_series(table: Table, needs_signal: bool) -> Fishery:
         before, after = years[order][gap : gap + 2]
         skipped = f"the years skip from {before:.0f} to {after:.0f}"
         raise table.error(int(order[gap + 1]), f"{skipped}; give every year a row")
-    catch = columns.amounts(table, columns.required(table, "catch"))
+    catch_column = columns.required(table, "catch")
+    catch = columns.amounts(table, catch_column)
     effort_column, index_columns = (
         columns.column_for(table, "effort"),
         columns.columns_for(table, "index"),
@@ -126,6 +129,9 @@ def _main_series(table: Table, needs_signal: bool) -> Fishery:
         path=table.path,
         lines=tuple(table.rows[row].line for row in order),
         has_effort_column=effort_column is not None,
+        headers=tuple(
+            table.headers[i] for i in (catch_column, effort_column, *index_columns) if i is not None
+        ),
     )
 
 
@@ -149,9 +155,12 @@ def _with_indices(fishery: Fishery, table: Table) -> Fishery:
         if column == year_column or not header:
             continue
         others = ("cv", "sd", "variance", "catch", "effort")
-        if any(columns.has_role(header, role) for role in others) or not any(
-            map(is_numeric, table.cells(column))
-        ):
+        cells = table.cells(column)
+        is_counter = [read_cell(cell, ".") for cell in cells] == list(range(1, len(cells) + 1))
+        is_other = columns.is_aside(header) or any(
+            columns.has_role(header, role) for role in others
+        )
+        if is_other or (is_counter and len(cells) > 3) or not any(map(is_numeric, cells)):
             table.warn(f"{place(table.path, table.header_line)}: ignoring {header}; it is no index")
             continue
         values = columns.amounts(table, column, positive=True)
@@ -163,7 +172,8 @@ def _with_indices(fishery: Fishery, table: Table) -> Fishery:
         _add_index(indices, table, column, series)
     if len(indices) == len(fishery.indices):
         raise table.missing_column("an index")
-    return replace(fishery, indices=indices)
+    added = list(indices)[len(fishery.indices) :]
+    return replace(fishery, indices=indices, headers=(*fishery.headers, *added))
 
 
 def _deviations(table: Table, means: Array) -> Array:

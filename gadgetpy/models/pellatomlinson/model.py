@@ -76,16 +76,19 @@ class PellaTomlinson(Model):
     def defaults(self, given: Mapping[str, float]) -> Parameters:
         with np.errstate(all="ignore"):
             start = self.automatic_start()
-        if (n := self.settings.fixed_shape) is not None:
-            if given.get("n", n) != n:
-                conflict = f"n is {given['n']:g}, but the model file fixes it at {n:g}"
-                raise GadgetpyError(f"-i: {conflict}; make them agree")
-            start["n"] = Parameter("n", n, min(n, SHAPE_BOUNDS[0]), max(n, SHAPE_BOUNDS[1]), False)
+        for name, n in self.fixed().items():
+            lower, upper = min(n, SHAPE_BOUNDS[0]), max(n, SHAPE_BOUNDS[1])
+            start[name] = Parameter(name, n, lower, upper, False)
         return Parameters.of(start[name] for name in self.names)
 
-    def bind(self, start: Parameters) -> None:
-        if self.settings.fixed_shape is not None and "n" in start.free_names:
-            raise ValueError("n is optimised here but fixed in the model file; set its flag to 0")
+    def fixed(self) -> dict[str, float]:
+        n = self.settings.fixed_shape
+        return {} if n is None else {"n": n}
+
+    def facts(self) -> list[str]:
+        years, columns = self.fishery.years, listed(map(quoted, self.fishery.headers), 30)
+        driver = "catch" if "collapse" in self._sizes else "effort"
+        return [f"Data: {years[0]:.0f}-{years[-1]:.0f}, columns {columns}; conditioned on {driver}"]
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         with np.errstate(all="ignore"):

@@ -74,19 +74,31 @@ class ConditionedOnEffort(PellaTomlinson):
         return [catch._replace(centred=self.settings.errors == "additive"), *others]
 
     def with_residuals(self, point: Array, residuals: Array) -> PellaTomlinson:
+        if self.settings.errors == "correlated":
+            # Equation 22 has no determinant, so it is least at a rho that is not the errors'
+            # correlation: that is 2 rho / (1 + rho^2). New data must have the correlation.
+            rho, point, residuals = point[-1], point.copy(), residuals.copy()
+            point[-1] = 2 * rho / (1 + rho * rho)
+            residuals[: len(self._catch)] *= np.sqrt((1 + rho * rho) / (1 - rho * rho))
+            return self.simulated(point, residuals, float(rho))
+        return self.simulated(point, residuals)
+
+    def simulated(self, point: Array, residuals: Array, rho: float | None = None) -> PellaTomlinson:
+        """The model of data with these independent errors. A prior on rho centres on `rho`."""
         _, course = self.course_at(point)
         count = len(self._catch)
         errors = residuals[:count].copy()
         if self.settings.errors == "correlated":
-            for i, rho in enumerate(self._carried(point[None])[0].tolist(), 1):
-                errors[i] = rho * errors[i - 1] + errors[i] * (1 - rho * rho) ** 0.5
+            for i, kept in enumerate(self._carried(point[None])[0].tolist(), 1):
+                errors[i] = kept * errors[i - 1] + errors[i] * (1 - kept * kept) ** 0.5
         predicted = (course.mortality * course.mean)[self._observed]
         catch = self.fishery.catch.copy()
         additive = self.settings.errors == "additive"
         catch[self._observed] = predicted + (errors if additive else predicted * errors)
         fishery = replace(self.fishery, catch=np.maximum(catch, 0))
         if len(residuals) > count:
-            now = self.evaluate(point[None])[0].residuals
+            centre = point if rho is None else np.append(point[:-1], rho)
+            now = self.evaluate(centre[None])[0].residuals
             assert now is not None
             shifts = iter((residuals - now)[count:].tolist())
             surveys = [s._replace(biomass=s.biomass + s.sd * next(shifts)) for s in fishery.surveys]
