@@ -78,15 +78,15 @@ class Descent:
         probed = (yield from self._probe()) if self._age >= _STEPS_PER_PROBE else here
         step, hessian = self._newton_step()
         yield from walls.retreat(here, self._gradients, hessian)
-        if self._gains and walls.adjust(here, 3 * sum(list(self._gains)[-3:])):
+        if self._gains and walls.adjust(here, sum(list(self._gains)[-3:])):
             self._setbacks = 0
             step, _ = self._newton_step()
         searched = here
-        if (slope := walls.weights @ self._gradients @ step) < 0:
+        if (slope := float(walls.weights @ self._gradients @ step)) < 0:
             trial = yield from space.evaluate_one(space.clip(here.z + step))
             walls.soften(here, trial, -slope / 2)
-            slope = walls.weights @ self._gradients @ step
-            searched = yield from search_line(space, walls.merit, here, trial, float(slope))
+            slope = float(walls.weights @ self._gradients @ step)
+            searched = yield from search_line(space, walls.merit, here, trial, slope)
         self._last, self._age = (here, self._gradients), self._age + 1
         self.here = min((here, probed, searched), key=walls.merit)
         gain = walls.merit(here) - self.merit

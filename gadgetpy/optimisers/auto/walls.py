@@ -24,6 +24,7 @@ class Walls:
         self._space = space
         self.weights = np.ones(len(space.zeros))
         self._softened = False
+        self._bests: deque[float] = deque(maxlen=10)
         self._normals: deque[Array] = deque(maxlen=30)
 
     @property
@@ -52,11 +53,16 @@ class Walls:
         self.weights = np.where(steep, self.weights * factors, self.weights)
         self._softened |= bool(steep.any())
 
-    def adjust(self, here: Sample, allowed: float) -> bool:
-        """Weight the walls being climbed so that the gap is about as allowed. True if they rose.
+    def adjust(self, here: Sample, progress: float) -> bool:
+        """Weight the walls being climbed so that the gap matches progress. True if they rose.
 
         They must fall again too: a steep wall slows the descent, which would only steepen it.
+        Sliding to and fro as they change is no progress, so the true score must bear it out.
         """
+        self._bests.append(self._space.best.score)
+        if len(self._bests) == self._bests.maxlen:
+            progress = min(progress, self._bests[0] - self._bests[-1])
+        allowed = 3 * progress
         gap, climbed = self.gap(here), (self.weights < 1) & (here.parts > 0)
         factor = 4 if gap > allowed else 0.25 if gap < allowed / 2 else 1
         self.weights = np.where(climbed, np.minimum(factor * self.weights, 1), self.weights)
@@ -81,7 +87,7 @@ class Walls:
             last = sample.score
 
     def _inward(self, z: Array, hessian: Array) -> Array:
-        """The cheapest direction that leads away from every wall met lately, by the dual problem."""
+        """The cheapest direction away from every wall met lately, by the dual problem."""
         space, normals = self._space, np.array(self._normals)
         normals *= ~np.where(normals > 0, z <= space.lower, z >= space.upper)
         normals = normals[normals.any(axis=1)]
