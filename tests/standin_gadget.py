@@ -77,9 +77,8 @@ def main():
             fit += 1e-3 * count * ("drift" in model)
             fine = 1e12 * (has_penalty and not has_bounds and max(map(abs, point.values())) > 9999)
             parts = " ".join(map(repr, [fine] * has_penalty + [fit]))
-            trace.write(
-                f"0\t{' '.join(map(repr, point.values()))} \t\t{parts} \t\t{10 * fine + fit / 2!r}\n"
-            )
+            row = " ".join(map(repr, point.values()))
+            trace.write(f"0\t{row} \t\t{parts} \t\t{10 * fine + fit / 2!r}\n")
             if "-noprint" not in sys.argv:
                 with open("stock.print", "a" if count else "w") as printed:
                     printed.write(f"{point['alpha']!r}\n")

@@ -79,12 +79,28 @@ class Walls:
         step = self._inward(here.z, hessian)
         if not (slope := (self.weights * (self.weights < 1)) @ gradients @ step) < 0:
             return
-        step, last = step * 2 * debt / -slope, here.score
+        yield from self._cross(here, step * 2 * debt / -slope)
+
+    def _cross(self, here: Sample, step: Array) -> Steps[None]:
+        """Lengthen the step until no penalty is left, then bisect back towards the wall."""
+        space, sample, short = self._space, here, 1.0
         for multiple in _RETREATS:
-            sample = yield from space.evaluate_one(space.clip(here.z + multiple * step))
-            if not sample.score < last or self._debt(sample) == 0:
-                return
             last = sample.score
+            sample = yield from space.evaluate_one(space.clip(here.z + multiple * step))
+            if not sample.score < last:
+                return
+            if self._debt(sample) == 0:
+                break
+            short = multiple
+        for _ in range(3 * (short < multiple)):
+            middle = (short + multiple) / 2
+            if (sample.score - self.merit(here)) * (middle / multiple) ** 2 > self.gap(here):
+                return  # even at best, that would be no new best point
+            nearer = yield from space.evaluate_one(space.clip(here.z + middle * step))
+            if nearer.score < sample.score:
+                sample, multiple = nearer, middle
+            else:
+                short = middle
 
     def _inward(self, z: Array, hessian: Array) -> Array:
         """The cheapest direction away from every wall met lately, by the dual problem."""
