@@ -9,7 +9,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
@@ -151,8 +150,3 @@ def open_runner(refitter: Refitter, workers: int, scheduler: str | None) -> Iter
                 yield pending.popleft().result()
 
         yield run
-
-
-def require(condition: object, command: str, needs: str, model: Model) -> None:
-    if not condition:
-        raise GadgetpyError(f"{command}: it needs {needs}, which {model.description} is not")

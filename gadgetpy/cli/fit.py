@@ -15,7 +15,7 @@ from gadgetpy.cli.signals import Interrupted, uninterrupted
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import fit_listings
-from gadgetpy.formats.output import banner, comment, drafted, is_stream
+from gadgetpy.formats.output import comment, drafted, is_stream
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
@@ -41,7 +41,7 @@ class _Run(contextlib.ExitStack):
             if flags.optimise:
                 inputs.refuse_unfinished(self.journal, flags)
         self.job = inputs.load_job(flags, console, self.journal if flags.optimise else None)
-        self.comments = inputs.header_comments(self.job, banner())
+        self.comments = inputs.header_comments(self.job)
         backend = self.enter_context(open_backend(self.job.model, flags.workers, flags.scheduler))
         self.evaluator = Evaluator(backend, self.job.parameters)
 
@@ -50,12 +50,7 @@ class _Run(contextlib.ExitStack):
         flags, job = self.flags, self.job
         self.console.open_log(flags.log, append=flags.resume)
         counts = f"{job.parameters.free.sum()} of {len(job.parameters.names)} parameters are free"
-        self.console.say(
-            banner(),
-            f"Model: {job.model.description}",
-            *job.model.facts(),
-            f"{counts}; seed {job.seed}",
-        )
+        self.console.say(*inputs.introduction(job, counts))
         if flags.trace:
             self.trace = Trace(
                 flags.trace, job, start, self.comments, flags.every or 1, flags.precision
@@ -163,11 +158,8 @@ def simulate(flags: Flags, console: Console) -> None:
             for point, result in zip(job.points, results, strict=True):
                 run.trace.add(0, point, result)  # Gadget numbers none of these
         fit = Fit(job.parameters.at(job.points[worked]), results[worked], len(results))
-        fit.state, fit.failures, fit.first_failure = (
-            dict(job.state),
-            len(causes),
-            next(iter(causes), None),
-        )
+        fit.state = dict(job.state)
+        fit.failures, fit.first_failure = len(causes), next(iter(causes), None)
         rows = [
             {"row": number, "score": result.score, "failure": result.failure}
             for number, result in enumerate(results, 1)

@@ -8,7 +8,7 @@ from gadgetpy.cli.console import Console
 from gadgetpy.cli.flags import Flags, data_folder
 from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
-from gadgetpy.formats.output import check_writable, comment, is_stream
+from gadgetpy.formats.output import banner, check_writable, comment, is_stream
 from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.models import named_model
 from gadgetpy.models.base import Model, Placement
@@ -124,7 +124,13 @@ def refuse_unfinished(journal: JournalFile, flags: Flags) -> None:
         raise GadgetpyError(f"{journal.path}: this is an unfinished run's journal; {remedy}")
 
 
-def header_comments(job: Job, banner: str) -> list[str]:
+def introduction(job: Job, task: str) -> list[str]:
+    """What the console says first."""
+    model = job.model
+    return [banner(), f"Model: {model.description}", *model.facts(), f"{task}; seed {job.seed}"]
+
+
+def header_comments(job: Job) -> list[str]:
     """What heads the trace and the final point. Only the first line differs between reruns."""
     example = [comment(f"the model is {BUNDLED}")] if job.model.description == BUNDLED else []
-    return [comment(banner), *example, comment(f"seed {job.seed}")]
+    return [comment(banner()), *example, comment(f"seed {job.seed}")]

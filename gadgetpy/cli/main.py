@@ -86,7 +86,7 @@ def _dispatch(arguments: list[str], console: Console) -> None:
     elif name:
         from gadgetpy.cli.studies import STUDIES
 
-        options += STUDIES[name].options()
+        options += STUDIES[name]
     values = _parse(name, [*options, *common_options()], arguments)
     flags = Flags.take(values)
     console.choose(flags.quiet, flags.no_warnings, flags.log_level)

@@ -336,7 +336,7 @@ def test_the_docs_name_every_flag_and_keyword():
     docs = "\n".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     options = [
         *common_options(),
-        *(option for study in STUDIES.values() for option in study.options()),
+        *(option for study in STUDIES.values() for option in study),
     ]
     settings = [*map(optimiser_class, BLOCKS), *(model_module(kind).Settings for kind in TYPES)]
     names = [flag for option in options for flag in option.opts]

@@ -70,7 +70,7 @@ class Walls:
 
     def retreat(self, here: Sample, gradients: Array, hessian: Array) -> Steps[None]:
         """Look for the cheapest way back over the walls, if that could be a new best point."""
-        space, debt = self._space, self._debt(here)
+        debt = self._debt(here)
         normal = self.which @ gradients
         if 0 < (length := np.linalg.norm(normal)) < np.inf:
             self._normals.append(normal / length)
