@@ -1,6 +1,7 @@
 """The menhaden model's speed, and Robbins-Monro's accuracy, stopping rule and savings."""
 
 import itertools
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -71,10 +72,9 @@ def _judge(theta: float, utility: str):
 
 def _runs(seeds: int, theta: float = 1.0, utility: str = "linear", **keywords) -> list[dict]:
     chain = [("robbinsmonro", keywords)]
-    return [
-        optimise(_model(theta=theta, utility=utility), None, chain, seed)
-        for seed in range(1, seeds + 1)
-    ]
+    with ProcessPoolExecutor() as pool:
+        run = partial(optimise, _model(theta=theta, utility=utility), None, chain)
+        return list(pool.map(run, range(1, seeds + 1)))
 
 
 def policies() -> None:
@@ -102,7 +102,7 @@ def stopping_rule() -> None:
         return f"{delta:g}", least, steps, f"{losses.mean():.2g}", f"{np.mean(losses < delta):.0%}"
 
     headers = ["Delta", "Fewest steps", "Median steps", "Mean shortfall", "Runs within Delta"]
-    table(headers, itertools.starmap(row, [(1e-3, 100), (1e-3, 1), (1e-4, 100), (3e-5, 100)]))
+    table(headers, itertools.starmap(row, [(1e-3, 100), (1e-3, 1), (3e-4, 100), (1e-4, 100)]))
 
 
 def common_random_numbers() -> None:

@@ -21,7 +21,7 @@ from gadgetpy.optimisers.search import Optimiser, Problem, Search, Steps
 @dataclass(frozen=True)
 class Auto(Optimiser):
     block = "auto"
-    title = "Automatic"
+    title = "Automatic search"
     uses_residuals = True
 
     budget: int = keyword("autoiter", 10000, "model runs to spend", NOT_NEGATIVE)
