@@ -1,5 +1,6 @@
 """The main job: the likelihood's speed, the optimisers' overhead, start-up and memory."""
 
+import compileall
 import sys
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from benchmarks.peers import integrated_catches
 from benchmarks.tools import (
     GADGET_CHAIN,
     GADGETPY,
+    ROOT,
     best_times,
     measures,
     peak_megabytes,
@@ -93,20 +95,20 @@ def tuna_command() -> list[object]:
 
 def whole_command() -> None:
     command = tuna_command()
+    compileall.compile_dir(ROOT / "gadgetpy", quiet=1)  # as pip does, and has done for SciPy
     ours, peer = best_times(
         [partial(run, *command), partial(run, sys.executable, "-c", "import scipy.optimize")], 9
     )
-    Path("opt").write_text("[simann] simanniter 1e6 check 1e9 rt 0.9995")
     measures(
-        [
-            ("The tuna command over `import scipy.optimize`, in time", ours / peer, "at most 1.25"),
-            (
-                "Peak MB for a million traced evaluations",
-                peak_megabytes(*command, "-o", "trace"),
-                "under 150",
-            ),
-        ]
+        [("The tuna command over `import scipy.optimize`, in time", ours / peer, "at most 1.25")]
     )
 
 
-PARTS = (likelihood, overhead, whole_command)
+def memory() -> None:
+    command = tuna_command()
+    Path("opt").write_text("[simann] simanniter 1e6 check 1e9 t 0.01 rt 0.9999")
+    peak = peak_megabytes(*command, "-o", "trace")
+    measures([("Peak MB for a million traced evaluations", peak, "under 150")])
+
+
+PARTS = (likelihood, overhead, whole_command, memory)

@@ -1,5 +1,6 @@
 """The `gadgetpy` command, and `python -m gadgetpy`."""
 
+import gc
 import os
 import sys
 
@@ -9,9 +10,14 @@ def main() -> None:
     # depend on how many cores the node that resumes a run happens to have.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.disable()  # imports make much that lasts and no garbage; looking for some slows start-up
     from gadgetpy.cli.main import run
 
-    sys.exit(run(sys.argv[1:]))
+    gc.freeze()
+    gc.enable()
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 if __name__ == "__main__":

@@ -77,30 +77,35 @@ class FunctionModel(Model):
     def defaults(self, given: Mapping[str, float]) -> Parameters | None:
         return self._defaults
 
+    def takes_batches(self) -> bool:
+        return self.placement is Placement.PARALLEL  # from `optimise`, which keeps no journal
+
     def open(self) -> None:
         if isinstance(self._function, _Import):
             self._function.load()
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         if not self.stochastic:
-            return [self._call(point) for point in points]
+            return list(map(self._call, points.tolist()))
         seeds = [(self.settings.seed, i) for i in range(self.settings.replicates)]
         return [
             _mean([self._call(point, np.random.default_rng(seed)) for seed in seeds])
-            for point in points
+            for point in points.tolist()
         ]
 
     def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
         return [
             self._call(point, np.random.default_rng(stream))
-            for point, stream in zip(points, streams, strict=True)
+            for point, stream in zip(points.tolist(), streams, strict=True)
         ]
 
-    def _call(self, point: Array, *generator: np.random.Generator) -> Evaluation:
+    def _call(self, point: list[float], *generator: np.random.Generator) -> Evaluation:
         try:
-            result = self._function(dict(zip(self.names, point.tolist(), strict=True)), *generator)
+            result = self._function(dict(zip(self.names, point, strict=True)), *generator)
         except (Exception, SystemExit) as error:
             return failed(_cause(error))
+        if type(result) is float:
+            return scored(result, {"score": result})
         return _interpret(result)
 
 
@@ -113,7 +118,7 @@ def _is_file(path: Path) -> bool:
 
 def _interpret(result: Any) -> Evaluation:
     try:
-        if isinstance(result, float | numbers.Real) and not isinstance(result, bool):
+        if isinstance(result, numbers.Real) and not isinstance(result, bool):
             return scored(float(result), {"score": float(result)})
         if isinstance(result, Mapping) and result:
             components = {str(name): float(value) for name, value in result.items()}

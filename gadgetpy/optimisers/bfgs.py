@@ -12,10 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Mask
+from gadgetpy.evaluation import Array
 from gadgetpy.keywords import AT_LEAST_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, SettingError, keyword
 from gadgetpy.optimisers.differences import probe
-from gadgetpy.optimisers.search import Optimiser, Problem, Search, Steps, Stop, evaluate, scores_of
+from gadgetpy.optimisers.search import (
+    Ask,
+    Optimiser,
+    Problem,
+    Search,
+    Steps,
+    Stop,
+)
 
 _SHORTEST_STEP = 1e-11  # in units of the parameters: shorter than any difference can guide
 
@@ -42,61 +49,59 @@ class BFGS(Optimiser):
         point, score = problem.start, problem.evaluation.score
         accuracy = self.accuracy
         coarser = (length for length in (1e-4, 1e-2) if length > self.accuracy)
-        hessian: Array | None = None
+        inverse: Array | None = None
         gradient, known = yield from _gradient(problem, point, score, accuracy)
         iterations = itertools.count()
         while True:
-            free = ~_pressed(problem, point, -gradient)
-            norm = float(np.hypot.reduce(gradient[free], initial=0.0))
+            walls = _walls(problem, point)
+            projected = gradient if walls is None else np.where(walls * gradient < 0, 0, gradient)
+            norm = math.hypot(*projected.tolist())
             problem.notes.update(iterations=next(iterations), gradient=norm)
             if norm < self.tolerance:
-                if not (known and free.any()) or math.ulp(score) < self.tolerance * accuracy:
+                is_held = walls is not None and (walls * gradient < 0).all()
+                if not known or math.ulp(score) < self.tolerance * accuracy or is_held:
                     return Stop.CONVERGED if known else Stop.ERROR
                 # The score's rounding alone could hide a longer gradient than that.
                 if (accuracy := next(coarser, 0.0)) == 0:
                     return Stop.ACCURACY
                 gradient, known = yield from _gradient(problem, point, score, accuracy)
                 continue
-            if hessian is None:  # steepest descent, by no more than one unit
-                hessian = np.eye(len(point)) * max(1.0, np.abs(gradient[free]).max())
-            direction = _direction(problem, point, gradient, hessian, free)
+            if inverse is None:  # steepest descent, by no more than one unit
+                inverse = np.eye(len(point)) / max(1.0, np.abs(projected).max())
+            direction = _direction(inverse, gradient, walls)
             found = yield from self._line_search(problem, point, score, gradient, direction)
             if found is None:
-                hessian = None
+                inverse = None
                 accuracy *= self.refinement
                 if accuracy < self.finest:
                     return Stop.ACCURACY
                 gradient, known = yield from _gradient(problem, point, score, accuracy)
                 continue
-            step, before = (found[0] - point) / problem.units, gradient
-            point, score = found
+            (point, score, step), before = found, gradient
             gradient, known = yield from _gradient(problem, point, score, accuracy)
-            hessian = _updated(hessian, step, gradient - before)
+            inverse = _updated(inverse, step, gradient - before)
 
     def _line_search(
         self, problem: Problem, point: Array, score: float, gradient: Array, direction: Array
-    ) -> Steps[tuple[Array, float] | None]:
-        """The first of step * beta^n that satisfies Armijo's rule (11.3), if any does."""
-        trials = self._trials(problem, point, direction)
-        while (trial := next(trials, None)) is not None:
-            predicted = -gradient @ ((trial - point) / problem.units)
-            if predicted > 0:  # the projection can bend a long step uphill
-                trials, later = itertools.tee(trials)
-                found = (yield from evaluate(trial, later.__iter__)).score
-                if found < score and score - found >= self.sufficient * predicted:
-                    return trial, found
-        return None
+    ) -> Steps[tuple[Array, float, Array] | None]:
+        """The first of step * beta^n that satisfies Armijo's rule (11.3): point, score and step."""
+        move, length, tried = direction * problem.units, self.first_step, math.nan
+        reach = math.hypot(*direction.tolist())
 
-    def _trials(self, problem: Problem, point: Array, direction: Array) -> Iterator[Array]:
-        length, last = self.first_step, point
-        reach = np.abs(direction).max()
-        while _SHORTEST_STEP < length * reach < np.inf:
-            trial = problem.clip(point + length * direction * problem.units)
-            if not np.array_equal(trial, last):
-                yield trial
-            if self.backtrack == 1:
-                return
-            length, last = length * self.backtrack, trial
+        def later() -> Iterator[Array]:
+            return (point + length * self.backtrack**n * move for n in range(1, 20))
+
+        while _SHORTEST_STEP < length * reach < math.inf:
+            trial = problem.clip(point + length * move)
+            step = (trial - point) / problem.units
+            predicted = -float(gradient.dot(step))
+            # The bounds can bend a long step uphill, or onto the last trial again.
+            if predicted > 0 and predicted != tried:
+                found, tried = (yield Ask(trial[None], later))[0].score, predicted
+                if found < score and score - found >= self.sufficient * predicted:
+                    return trial, found, step
+            length *= self.backtrack if self.backtrack < 1 else 0
+        return None
 
 
 def _gradient(
@@ -104,41 +109,43 @@ def _gradient(
 ) -> Steps[tuple[Array, bool]]:
     """Equation 11.4, and whether every element could be measured. One that cannot is zero."""
     steps, evaluations = yield from probe(problem, point, accuracy * problem.sizes(point))
-    slopes = (scores_of(evaluations) - score) / steps * problem.units
-    known = np.isfinite(slopes)
-    return np.where(known, slopes, 0.0), bool(known.all())
-
-
-def _pressed(problem: Problem, point: Array, direction: Array) -> Mask:
-    """The parameters that are at a bound which this direction would cross."""
-    return ((point <= problem.lower) & (direction < 0)) | (
-        (point >= problem.upper) & (direction > 0)
+    slopes = (
+        np.array([evaluation.score - score for evaluation in evaluations]) / steps * problem.units
     )
+    if math.isfinite(sum(slopes.tolist())):
+        return slopes, True
+    return np.where(np.isfinite(slopes), slopes, 0.0), False
 
 
-def _direction(
-    problem: Problem, point: Array, gradient: Array, hessian: Array, free: Mask
-) -> Array:
-    """The Newton step of the free parameters, less any that it would itself push out of bounds."""
+def _walls(problem: Problem, point: Array) -> Array | None:
+    """1 for a parameter on its upper bound and -1 on its lower, or None if all are inside."""
+    above, below = point >= problem.upper, point <= problem.lower
+    return 1.0 * above - below if np.count_nonzero(above | below) else None
+
+
+def _direction(inverse: Array, gradient: Array, walls: Array | None) -> Array:
+    """The Newton step with those parameters held that it, or the gradient, presses on a bound."""
+    whole: Array = -inverse.dot(gradient)
+    if walls is None:
+        return whole
+    held = walls * gradient < 0
     while True:
-        direction = np.zeros(len(point))
-        try:
-            direction[free] = np.linalg.solve(hessian[np.ix_(free, free)], -gradient[free])
+        try:  # the forces on the held parameters that just keep them still
+            forces = np.linalg.solve(inverse[np.ix_(held, held)], whole[held])
         except np.linalg.LinAlgError:
+            return np.zeros(len(gradient))
+        direction = np.where(held, 0, whole - inverse[:, held] @ forces)
+        if not (blocked := walls * direction > 0).any():
             return direction
-        blocked = _pressed(problem, point, direction)
-        if not blocked.any():
-            return direction
-        free = free & ~blocked
+        held = held | blocked
 
 
-def _updated(hessian: Array, step: Array, change: Array) -> Array | None:
+def _updated(inverse: Array, step: Array, change: Array) -> Array | None:
     """The BFGS update, or None to start afresh if the step met no positive curvature."""
-    pushed = hessian @ step
-    curvature, expected = change @ step, pushed @ step
-    if not (curvature > 0 and expected > 0):
+    pulled = inverse.dot(change)
+    curvature, bend = float(change.dot(step)), float(change.dot(pulled))
+    if not (0 < curvature < math.inf and 0 < bend < math.inf):
         return None
-    updated: Array = (
-        hessian + np.outer(change, change / curvature) - np.outer(pushed, pushed / expected)
-    )
-    return updated if np.isfinite(updated).all() else None
+    half = step[:, None] * (step * ((1 + bend / curvature) / (2 * curvature)) - pulled / curvature)
+    updated: Array = inverse + half + half.T
+    return updated

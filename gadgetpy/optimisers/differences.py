@@ -27,14 +27,21 @@ def probe(
 
     Returns the steps as they were taken, after rounding, and the evaluations.
     """
-    columns = np.arange(len(point)) if columns is None else columns
-    steps = np.copysign(np.maximum(np.abs(steps), 4 * np.abs(np.spacing(point))), steps)
-    values = stepped(problem, point, steps)[columns]
-    evaluations = list((yield Ask(neighbours(point, columns, values))))
-    here = point[columns]
+    values = point + steps
+    if np.count_nonzero((problem.clip(values) != values) | (values == point)):
+        steps = np.copysign(np.maximum(np.abs(steps), 4 * np.abs(np.spacing(point))), steps)
+        values = stepped(problem, point, steps)
+    if columns is None:
+        here, points = point, point[None].repeat(len(point), axis=0)
+        points.reshape(-1)[:: len(point) + 1] = values
+    else:
+        here, values = point[columns], values[columns]
+        points = neighbours(point, columns, values)
+    evaluations = yield Ask(points)
     failures = [evaluation.failure is not None for evaluation in evaluations]
     if not any(failures):
         return values - here, evaluations
+    columns = np.arange(len(point)) if columns is None else columns
     opposite = np.clip(2 * here - values, problem.lower[columns], problem.upper[columns])
     retry = np.flatnonzero(failures & (opposite != here))
     if len(retry):

@@ -52,7 +52,7 @@ class ModelWorker:
 
 
 def _tasks(points: Array, streams: Streams) -> Iterator[Task]:
-    return zip(points, streams or itertools.repeat(None), strict=False)
+    return ((points[i], streams[i] if streams else None) for i in range(len(points)))
 
 
 class Parallel:

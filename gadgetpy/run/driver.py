@@ -143,28 +143,28 @@ class Driver:
             search.close()
 
     def _answer(self, ask: Ask, limit: int) -> list[Evaluation]:
-        results = []
-        for point, result in self._evaluator.answer(ask, limit):
+        results: list[Evaluation] = []
+        rows, answers = self._evaluator.answer(ask, limit)
+        for result in map(self._evaluator.checked, answers):
             worked = result.failure is None
-            best = ask.streams is None and (
-                result.score < self._best.score or (ask.adopt and worked)
-            )
-            self._record(point, result, best)
+            best = (result.score < self._best.score or (ask.adopt and worked)) and not ask.streams
+            self._record(rows[len(results)], result, best)
             results.append(result)
             self._streak = 0 if worked else self._streak + 1
-            if self._streak and self._streak % self._patience == 0:
+            if not worked and self._streak % self._patience == 0:
                 self._check_model()
         return results
 
     def _record(self, point: Array, result: Evaluation, best: bool) -> None:
+        count, history = self._count, self._history
         if best:
             self._point, self._best = point.copy(), result
-            if len(self._history) > 1 and self._count - self._history[-2][0] < self._count // 300:
-                self._history.pop()
-            self._history.append((self._count, result.score))
+            if len(history) > 1 and count - history[-2][0] < count // 300:
+                history.pop()
+            history.append((count, result.score))
         for observer in self._observers:
-            observer.record(self._count, point, result, best)
-        self._count += 1
+            observer.record(count, point, result, best)
+        self._count = count + 1
 
     def _check_model(self) -> None:
         """After many failures in a row: is this a bad region, or does nothing work?"""

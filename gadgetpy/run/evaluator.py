@@ -1,6 +1,6 @@
 """Between a search and a model: fixed parameters, bounds and failures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -28,8 +28,8 @@ class Evaluator:
         self.parameters = parameters
         self.free = np.flatnonzero(parameters.free)
         self._all_free = len(self.free) == len(parameters.names)
-        self._lower = np.maximum(parameters.lower[self.free], -_LARGEST)
-        self._upper = np.minimum(parameters.upper[self.free], _LARGEST)
+        self._lower = np.maximum(parameters.lower[None, self.free], -_LARGEST)
+        self._upper = np.minimum(parameters.upper[None, self.free], _LARGEST)
         self._components: list[str] | None = None
         self._residuals: int | None = None
         self.failures = 0
@@ -44,19 +44,30 @@ class Evaluator:
         rows[:, self.free] = inside
         return rows
 
-    def answer(self, ask: Ask, limit: int) -> Iterator[tuple[Array, Evaluation]]:
-        """At most `limit` of the points, each as the model saw it and with its evaluation."""
-        rows = self.complete(ask.points[:limit])
-        streams = None if ask.streams is None else ask.streams[:limit]
-        guessed = ask.guesses
+    def answer(self, ask: Ask, limit: int) -> tuple[Array, Iterable[Evaluation]]:
+        """At most `limit` of the points as the model sees them, and their results as they come.
+
+        Each result must be `checked`.
+        """
+        points, guessed, streams, _ = ask
+        if len(points) > limit:
+            points, streams = points[:limit], streams and streams[:limit]
+        rows = self.complete(points)
         guesses = guessed and (lambda: (self.complete(point[None])[0] for point in guessed()))
-        for index, result in enumerate(self.backend(rows, streams, guesses)):
-            if result.failure is None and not self._conforms(result):
-                result = self._conformed(result)
-            if result.failure is not None:
-                self.failures += 1
-                self.first_failure = self.first_failure or result.failure
-            yield rows[index], result
+        return rows, self.backend(rows, streams, guesses)
+
+    def checked(self, result: Evaluation) -> Evaluation:
+        """The result, or a failure if it is not shaped like the start's. Failures are counted."""
+        _, components, residuals, failure = result
+        if failure is None:
+            is_alike = residuals is None or len(residuals) == self._residuals
+            if is_alike and [*components] == self._components:
+                return result
+            result = self._conformed(result)
+        if result.failure is not None:
+            self.failures += 1
+            self.first_failure = self.first_failure or result.failure
+        return result
 
     def aside(self, rows: Array) -> list[Evaluation]:
         """Evaluate whole rows outside any search: they are not counted, traced or journalled."""
@@ -64,12 +75,6 @@ class Evaluator:
             result if result.failure is not None else self._conformed(result)
             for result in self._live(rows, None, None)
         ]
-
-    def _conforms(self, result: Evaluation) -> bool:
-        residuals = result.residuals
-        return [*result.components] == self._components and (
-            residuals is None or len(residuals) == self._residuals
-        )
 
     def _conformed(self, result: Evaluation) -> Evaluation:
         count = None if result.residuals is None else len(result.residuals)
