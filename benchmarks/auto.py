@@ -55,9 +55,7 @@ def other_starts() -> None:
     gadget()
     shared("gadget")
     with ProcessPoolExecutor() as pool:
-        runs = {
-            course: list(pool.map(_from_jittered, [course] * 4, range(4, 8))) for course in COURSES
-        }
+        runs = {course: list(pool.map(_from_jittered, [course] * 2, (4, 5))) for course in COURSES}
     rows = [
         (
             c.title,

@@ -96,7 +96,7 @@ def policies() -> None:
 
 def stopping_rule() -> None:
     def row(delta: float, least: int) -> tuple[object, ...]:
-        results = _runs(30, rmeps=delta, minsteps=least)
+        results = _runs(20, rmeps=delta, minsteps=least)
         losses = _judge(1.0, "linear")(results)
         steps = int(np.median([result["stages"][0]["steps"] for result in results]))
         return f"{delta:g}", least, steps, f"{losses.mean():.2g}", f"{np.mean(losses < delta):.0%}"
@@ -117,7 +117,7 @@ def common_random_numbers() -> None:
 
     table(
         ["Simulations", "Mean shortfall, common", "Mean shortfall, independent"],
-        map(row, (500, 2000, 8000)),
+        map(row, (400, 1600, 6400)),
     )
 
 
