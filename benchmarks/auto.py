@@ -86,7 +86,7 @@ def _race(function: Function, budget: int, units=None, logged: bool = False) -> 
 
 def _standard(name: str, size: int) -> list[float]:
     function = make_function(name, size, 1)
-    return _race(function, min(1000 * size, 20_000) + 2000, function.upper - function.lower)
+    return _race(function, min(600 * size, 12_000) + 2000, function.upper - function.lower)
 
 
 def _table(labels: list[str], counts: list[list[float]]) -> None:
