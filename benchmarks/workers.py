@@ -1,7 +1,7 @@
 """A real Gadget model: time per evaluation beside `gadget -l`, and a second worker's gain."""
 
 import re
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.tools import GADGET_CHAIN, GADGETPY, gadget, run, scratch, shared, table
@@ -11,25 +11,35 @@ BLOCKS = {"simann": ("", 1.3), "hooke": ("hookeeps 1e-9", 1.3), "bfgs": ("bfgsep
 EVALUATIONS = 2500
 
 
-def _per_evaluation(*command: object) -> float:
+def _per_evaluation(block: str, final: str, *command: object) -> float:
     """The whole command's time, start-up included, over the evaluations that it reports."""
-    took = run(*command, "-l", "-i", "params.cold", "-opt", "opt", "-seed", 1)
-    return took / sum(map(int, re.findall(r"ran for (\d+)", Path("params.out").read_text())))
+    Path(f"{final}.opt").write_text(f"[{block}]\n{block}iter {EVALUATIONS}\n{BLOCKS[block][0]}\n")
+    took = run(*command, "-l", "-i", "params.cold", "-opt", f"{final}.opt", "-seed", 1, "-p", final)
+    return took / sum(map(int, re.findall(r"ran for (\d+)", Path(final).read_text())))
 
 
-def haddock() -> None:
+def one_worker() -> None:
+    """Both run at once, a core each: a shared machine's speed drifts by more than the target."""
+
     def row(block: str) -> tuple[object, ...]:
-        Path("opt").write_text(f"[{block}]\n{block}iter {EVALUATIONS}\n{BLOCKS[block][0]}\n")
-        commands = [[gadget()], GADGETPY, [*GADGETPY, "-workers", 2]]
-        own, one, two = (_per_evaluation(*command) for command in commands)
-        return f"`[{block}]`", one / own, "at most 1.05", one / two, f"at least {BLOCKS[block][1]}"
+        with ThreadPoolExecutor(2) as pool:
+            own = pool.submit(_per_evaluation, block, "own", gadget())
+            ours = pool.submit(_per_evaluation, block, "ours", *GADGETPY)
+        return f"`[{block}]`", ours.result() / own.result(), "at most 1.05"
 
     gadget()
     with scratch("haddock"):
-        table(
-            ["Block", "One worker over `gadget -l`", "Target", "Speed-up with two", "Target"],
-            map(row, BLOCKS),
-        )
+        table(["Block", "One worker over `gadget -l`", "Target"], map(row, BLOCKS))
+
+
+def two_workers() -> None:
+    def row(block: str) -> tuple[object, ...]:
+        one, two = (_per_evaluation(block, "ours", *GADGETPY, "-workers", n) for n in (1, 2))
+        return f"`[{block}]`", one / two, f"at least {BLOCKS[block][1]}"
+
+    gadget()
+    with scratch("haddock"):
+        table(["Block", "Speed-up with two workers", "Target"], map(row, BLOCKS))
 
 
 def _chain_score(model: str, seed: int) -> float:
@@ -49,4 +59,4 @@ def default_chain() -> None:
     table(["Model", "Seed 1", "Seed 2", "Seed 3", "Gadget's median"], rows)
 
 
-PARTS = (haddock, default_chain)
+PARTS = (one_worker, two_workers, default_chain)
