@@ -48,7 +48,7 @@ class _Replicate:
         except GadgetpyError as error:
             raise RefitFailed(f"the resampled data cannot be used: {error}") from None
         shift = None if model else errors - self.residuals
-        fit, _ = refitter.fit_replicate(self.estimate, self.seed, model, shift)
+        fit, _ = refitter.fit(self.estimate, self.seed, model, shift)
         return record_of(fit, model or refitter.model)
 
 

@@ -50,7 +50,7 @@ class _Replicate:
         # What the truth holds fixed stays fixed. The rest knows nothing of the truth.
         pairs = zip(own.rows(), truth.rows(), truth.free, strict=True)
         start = Parameters.of(guess if free else true for guess, true, free in pairs)
-        fit, evaluator = refitter.fit_replicate(start, self.seed, model)
+        fit, evaluator = refitter.fit(start, self.seed, model)
         record = record_of(fit, model)
         errors = {}
         if not (record["on_bounds"] or model.diagnose(fit.parameters).degenerate):

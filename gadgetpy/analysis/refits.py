@@ -44,8 +44,6 @@ class Refitter:
 
     model: Model
     chain: Sequence[Optimiser]
-    replicate_chain: Sequence[Optimiser] | None = None
-    """For fits to simulated data, if those need less care."""
     _worker: Worker | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,12 +56,7 @@ class Refitter:
             return failure(str(cause))
 
     def fit(
-        self,
-        start: Parameters,
-        seed: int,
-        model: Model | None = None,
-        shift: Array | None = None,
-        chain: Sequence[Optimiser] | None = None,
+        self, start: Parameters, seed: int, model: Model | None = None, shift: Array | None = None
     ) -> tuple[Fit, Evaluator]:
         """Fit the model, or a built-in variant of it, with `shift` added to every residual."""
         self._worker = self._worker or worker_for(self.model, parallel=False)
@@ -73,13 +66,8 @@ class Refitter:
         first = evaluator.aside(start.values[None])[0]
         if first.failure is not None:
             raise RefitFailed(f"the model fails at the start: {first.failure}")
-        chain = (chain or self.chain) if start.free.any() else ()
+        chain = self.chain if start.free.any() else ()
         return Driver(model, evaluator, first).run(chain, seed), evaluator
-
-    def fit_replicate(
-        self, start: Parameters, seed: int, model: Model | None, shift: Array | None = None
-    ) -> tuple[Fit, Evaluator]:
-        return self.fit(start, seed, model, shift, self.replicate_chain)
 
     def lost(self, task: Task, cause: str) -> Record:
         return failure(cause)

@@ -29,7 +29,6 @@ from gadgetpy.formats.output import beside, drafted, is_stream, write_files
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.models.base import Printing, digest
 from gadgetpy.optimisers import optimiser_class
-from gadgetpy.optimisers.levmar import LevenbergMarquardt
 from gadgetpy.run.backends import open_backend
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.evaluator import Evaluator
@@ -77,12 +76,9 @@ class _Study(contextlib.ExitStack):
         self._evaluator = Evaluator(self.enter_context(open_backend(job.model)), job.parameters)
         start = job.evaluate_start(self._evaluator)
         check_suits(self._name, job, start, options)
-        replicate_chain = None
         if not flags.optinfo:
-            # A replicate's sampling error dwarfs the last digits of its fit.
-            replicate_chain = [LevenbergMarquardt(tolerance=1e-3)]
             job.chain = [optimiser_class("auto" if start.residuals is None else "levmar")()]
-        refitter = Refitter(job.model, job.chain, replicate_chain)
+        refitter = Refitter(job.model, job.chain)
         self._runner = self.enter_context(open_runner(refitter, flags.workers, flags.scheduler))
         if self._journal:
             own = digest([repr(sorted(options.items())).encode()])
