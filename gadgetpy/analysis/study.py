@@ -54,12 +54,12 @@ def brief(record: Record) -> Record:
 def tally(records: Sequence[Record], warn: Warn) -> dict[str, Any]:
     """Count the refits that failed or did not converge, and say so."""
     causes = Counter(record["failure"] for record in records if record["failure"])
-    unfinished = sum(not r["failure"] and r["stop"] == "budget" for r in records)
+    unfinished = sum(not r["failure"] and r["stop"] != "converged" for r in records)
     if causes:
         count = f"{causes.total()} of {len(records)} refits failed"
         warn(f"{count}, and the summary leaves them out; the first: {next(iter(causes))}")
     if unfinished:
-        warn(f"{unfinished} of {len(records)} refits ran out of budget; raise it in -opt")
+        warn(f"{unfinished} of {len(records)} refits did not converge, so the results may mislead")
     return {
         "refits": len(records),
         "failed": causes.total(),

@@ -149,7 +149,7 @@ class _Study(contextlib.ExitStack):
         if name != "montecarlo":
             show(console, fit_listings(result, MOST_LISTED))
         show(console, findings.listings)
-        counts = "Of {refits} refits, {failed} failed and {unconverged} ran out of budget"
+        counts = "Of {refits} refits, {failed} failed and {unconverged} did not converge"
         written = ", ".join(map(str, texts))
         console.say("", *findings.notes, f"{counts.format_map(found)}; wrote {written}")
 

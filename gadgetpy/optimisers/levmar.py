@@ -231,4 +231,11 @@ class Descent:
         steps = np.abs(gradient) / curvature / self._scale
         moving = ~held & (steps > self._settings.tolerance * self._sizes())
         promised = (gradient**2 / curvature)[moving].max(initial=0)
-        return Stop.CONVERGED if promised <= 1e-8 * self._merit else Stop.ACCURACY
+        if promised > 1e-8 * self._merit:
+            return Stop.ACCURACY
+        # In a narrow valley no parameter can gain alone, but an undamped step of all still may.
+        radius, self._radius = self._radius, 1e150
+        trial, promised, _ = self._trial(jacobian)
+        self._radius = radius
+        is_far = (np.abs(trial - self.point) > self._settings.tolerance * self._sizes()).any()
+        return Stop.ACCURACY if is_far and promised > 1e-3 * self._merit else Stop.CONVERGED

@@ -162,26 +162,28 @@ def test_the_bootstrap_of_a_line_matches_theory_and_follows_the_seed(cli, straig
         assert (rows_of("bootstrap.csv") == first) is same
 
 
+def write_noisy_table_1():
+    years, catch, effort = np.loadtxt(TABLE1, delimiter=",", skiprows=2).T
+    noise = np.random.default_rng(1).normal(1, 0.03, 20)
+    return write_table("data.csv", year=years, catch=catch * noise, effort=effort)
+
+
+def test_refits_that_stall_on_the_brink_of_a_collapse_are_not_called_converged(cli):
+    write_model("pellatomlinson", datafile=write_noisy_table_1(), condition="catch")
+    result = cli.result("bootstrap -replicates 12 -seed 1")
+    assert f"{result['bootstrap']['unconverged']} of 12 refits did not" in result["warnings"][-1]
+
+
 @pytest.mark.parametrize(
     "keywords",
-    [
-        {},
-        {"errors": "correlated"},
-        {"errors": "additive"},
-        {"condition": "catch"},
-        {"priorfile": "priors.csv"},
-    ],
+    [{}, {"errors": "correlated"}, {"errors": "additive"}, {"priorfile": "priors.csv"}, None],
 )
 def test_the_bootstrap_of_a_stock_is_near_its_standard_errors(cli, keywords):
-    years, catch, effort = np.loadtxt(TABLE1, delimiter=",", skiprows=2).T
-    write_table(
-        "data.csv",
-        year=years,
-        catch=catch * np.random.default_rng(1).normal(1, 0.03, 20),
-        effort=effort,
-    )
     write("priors.csv", "parameter,mean,sd\nn,1.8,0.05")
-    write_model("pellatomlinson", datafile="data.csv", **keywords)
+    if keywords is None:
+        cli("example indices .")
+    else:
+        write_model("pellatomlinson", datafile=write_noisy_table_1(), **keywords)
     result = cli.result("bootstrap -replicates 80 -seed 1")
     for name in ("m", "fmsy", "b_bmsy"):
         interval = result["bootstrap"]["intervals"][name]
