@@ -11,6 +11,7 @@ from gadgetpy.errors import error_at, quoted
 from gadgetpy.keywords import Keyword
 
 MAX_BYTES = 50_000_000
+_CHUNK = 1 << 20  # read(n) reserves n bytes at once, which a job's memory limit may not allow
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,14 +26,16 @@ _PLAIN = str.maketrans({"\u2212": "-", "d": "e", "D": "e"})
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    data = bytearray()
     try:
         with open(path, "rb") as file:
-            data = file.read(limit + 1)
+            while len(data) <= limit and (chunk := file.read(_CHUNK)):
+                data += chunk
     except OSError as error:
         raise error_at(path, None, f"cannot read it: {error.strerror}") from None
     if len(data) > limit:
         raise error_at(path, None, f"it is over the limit of {limit / 1e6:g} MB for such a file")
-    return data
+    return bytes(data)
 
 
 def decode(data: bytes, path: Path) -> str:
