@@ -13,7 +13,7 @@ import uuid
 from typing import Any
 
 from gadgetpy.errors import GadgetpyError, error_at, one_line
-from gadgetpy.run.workers import Pending, Worker, packed
+from gadgetpy.run.team import Pending, Worker, packed
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 30.0

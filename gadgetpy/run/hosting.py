@@ -12,7 +12,7 @@ from typing import Any
 
 from gadgetpy.children import Child
 from gadgetpy.errors import GadgetpyError, one_line
-from gadgetpy.run.workers import Worker, packed
+from gadgetpy.run.team import Worker, packed
 
 _BOOT = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer);"

@@ -1,4 +1,4 @@
-"""Workers: copies of one picklable object that take tasks in parallel, here or on a cluster."""
+"""A team on this machine, and the choice between that and a cluster."""
 
 import contextlib
 import os
@@ -6,39 +6,11 @@ import pickle
 import queue
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Protocol
+from typing import Any
 
-from gadgetpy.errors import GadgetpyError, one_line
+from gadgetpy.run.team import Pending, Team, Worker, packed
 
-
-class Worker(Protocol):
-    """It opens what it needs on its first task, and again after `close`."""
-
-    def __call__(self, task: Any) -> Any: ...
-
-    def lost(self, task: Any, cause: str) -> Any:
-        """The result of a task whose process died or hung."""
-
-    def open(self) -> None: ...
-
-    def interrupt(self) -> None: ...
-
-    def close(self) -> None: ...
-
-
-class Pending(Protocol):
-    def result(self) -> Any: ...
-
-    def cancel(self) -> object: ...
-
-
-class Team(Protocol):
-    @property
-    def size(self) -> int: ...
-
-    def submit(self, task: Any) -> Pending: ...
-
-    def close(self) -> None: ...
+__all__ = ["Pending", "Team", "Worker", "available_cores", "team_of"]
 
 
 def available_cores() -> int:
@@ -46,17 +18,6 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def packed(value: object) -> bytes:
-    """Pickled so that lambdas, and functions of a script or notebook, travel too."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        cause = f"it cannot be copied to a worker ({one_line(error)})"
-        raise GadgetpyError(f"model: {cause}; use one worker") from None
 
 
 class LocalTeam:
