@@ -4,12 +4,13 @@ A built-in type is a module with a `Settings` dataclass of keywords and a functi
 `build(settings, folder, warn)`. Other packages add types through an entry point.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line, quoted, suggestion
-from gadgetpy.formats.modelfile import ModelFile
+from gadgetpy.formats.modelfile import Entry, Given, ModelFile
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.base import Model
 
@@ -32,16 +33,25 @@ def build_model(source: ModelFile, warn: Warn) -> Model:
     return model
 
 
-def named_model(name: str | None, data: Path | None, folder: Path, warn: Warn) -> Model:
-    """The model that `-model` and `-data` select."""
+def named_model(
+    name: str | None,
+    data: Path | None,
+    folder: Path,
+    warn: Warn,
+    settings: Sequence[str] = (),
+    given: Given = Given.FLAG,
+) -> Model:
+    """The model that `-model` and `-data` select. `settings` are further model-file lines."""
     kind = name or "pellatomlinson"
-    entries = {"datafile": (str(data), 0)} if data else {}
-    if ":" in kind:
-        kind, entries["function"] = "python", (kind, 0)
-    if data and not (folder / data).exists():
-        raise error_at(folder / data, None, "cannot read it: No such file or directory")
+    texts = {"type": "python", "function": kind} if ":" in kind else {"type": kind}
+    if data:
+        if not (folder / data).exists():
+            raise error_at(folder / data, None, "cannot read it: No such file or directory")
+        texts["datafile"] = str(data)
     label = f"-model {name}" if name else "-data"
-    return build_model(ModelFile(label, folder, kind.lower(), entries), warn)
+    source = ModelFile(label, folder, {k: Entry(text, label) for k, text in texts.items()}, given)
+    source.override(settings, given)
+    return build_model(source, warn)
 
 
 def _from_package(source: ModelFile) -> Model:
