@@ -194,7 +194,13 @@ def test_a_file_over_the_size_limit_is_refused():
 def test_missing_effort_changes_the_conditioning_and_says_so(gap):
     model, (warning,) = load(text_of(SMALL).replace("2300", gap))
     assert warning.startswith("data.csv:4: there is no effort for 1992")
-    assert np.isnan(model.fishery.indices["cpue"]).tolist() == [0, 0, 1, 0, 0, 0]
+    assert (model.fishery.indices["cpue"].years - model.fishery.years[0]).tolist() == [
+        0,
+        1,
+        3,
+        4,
+        5,
+    ]
 
 
 @pytest.mark.parametrize(("year", "line"), [(1990, 2), (1995, 7)])

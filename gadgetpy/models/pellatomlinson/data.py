@@ -1,72 +1,17 @@
-"""A fishery's data: catch, effort, abundance indices, surveys and priors."""
+"""Reading a fishery's tables: catch, effort, abundance indices, surveys and priors."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from gadgetpy.errors import GadgetpyError, Warn, error_at, place, quoted
+from gadgetpy.errors import Warn, place, quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.cells import is_numeric, read_cell
 from gadgetpy.formats.tables import Table
 from gadgetpy.models.pellatomlinson import columns
+from gadgetpy.models.pellatomlinson.fishery import Fishery, Index, Prior, Survey
 from gadgetpy.models.pellatomlinson.settings import Settings
-
-FEWEST_OBSERVATIONS = 4
-
-
-class Survey(NamedTuple):
-    time: float
-    """A year is its start, and 1950.5 the middle of 1950."""
-    biomass: float
-    sd: float
-
-
-class Prior(NamedTuple):
-    parameter: str
-    mean: float
-    sd: float
-    where: str
-
-
-@dataclass(frozen=True)
-class Fishery:
-    """Series over consecutive years, with NaN where a value is missing."""
-
-    years: Array
-    catch: Array
-    effort: Array
-    indices: dict[str, Array] = field(default_factory=dict)
-    surveys: tuple[Survey, ...] = ()
-    priors: tuple[Prior, ...] = ()
-    path: Path | str = "data"
-    lines: tuple[int, ...] = ()
-    has_effort_column: bool = True
-    headers: tuple[str, ...] = ()
-    """Of the columns that were read, so that the user can see which."""
-
-    def error(self, row: int | None, message: str) -> GadgetpyError:
-        return error_at(
-            self.path, self.lines[row] if self.lines and row is not None else None, message
-        )
-
-    def first_year_without_effort(self) -> tuple[int, int] | None:
-        """That year and its line."""
-        gaps = np.flatnonzero(np.isnan(self.effort))
-        return (int(self.years[gaps[0]]), self.lines[gaps[0]]) if len(gaps) else None
-
-    def until(self, year: float) -> "Fishery":
-        """What was known at the end of that calendar year."""
-        keep = self.years <= year
-        return replace(
-            self,
-            years=self.years[keep],
-            catch=self.catch[keep],
-            effort=self.effort[keep],
-            indices={name: values[keep] for name, values in self.indices.items()},
-            surveys=tuple(survey for survey in self.surveys if survey.time < year + 1),
-        )
 
 
 def read_fishery(settings: Settings, warn: Warn) -> Fishery:
@@ -125,7 +70,7 @@ def _main_series(table: Table, needs_signal: bool) -> Fishery:
         years[order],
         catch[order],
         effort[order],
-        {name: values[order] for name, values in indices.items()},
+        {name: Index.of(years, values) for name, values in indices.items()},
         path=table.path,
         lines=tuple(table.rows[row].line for row in order),
         has_effort_column=effort_column is not None,
@@ -150,7 +95,7 @@ def _add_index(indices: dict[str, Array], table: Table, column: int, values: Arr
 def _with_indices(fishery: Fishery, table: Table) -> Fishery:
     years, year_column = columns.distinct_years(table), columns.required(table, "year")
     inside = (years >= fishery.years[0]) & (years <= fishery.years[-1])
-    indices = dict(fishery.indices)
+    indices = {name: i.spread(i.values, fishery.years) for name, i in fishery.indices.items()}
     for column, header in enumerate(table.headers):
         if column == year_column or not header:
             continue
@@ -173,7 +118,8 @@ def _with_indices(fishery: Fishery, table: Table) -> Fishery:
     if len(indices) == len(fishery.indices):
         raise table.missing_column("an index")
     added = list(indices)[len(fishery.indices) :]
-    return replace(fishery, indices=indices, headers=(*fishery.headers, *added))
+    read = {name: Index.of(fishery.years, values) for name, values in indices.items()}
+    return replace(fishery, indices=read, headers=(*fishery.headers, *added))
 
 
 def _deviations(table: Table, means: Array) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, failed
 from gadgetpy.models.base import Assessment, Model, ResidualGroup
-from gadgetpy.models.pellatomlinson.data import Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
+from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.parameters import Parameter, Parameters
 

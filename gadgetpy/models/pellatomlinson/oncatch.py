@@ -12,8 +12,8 @@ import numpy as np
 from gadgetpy.evaluation import Array
 from gadgetpy.models.base import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson import starts
-from gadgetpy.models.pellatomlinson.data import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock, under_catch
+from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.model import SHAPE_BOUNDS, PellaTomlinson
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.parameters import Parameter, Parameters
@@ -26,14 +26,14 @@ class ConditionedOnCatch(PellaTomlinson):
         for row in np.flatnonzero(np.isnan(fishery.catch))[:1]:
             needed = "conditioning on catch needs every year's (0 if none was taken)"
             raise fishery.error(int(row), f"the catch is missing; {needed}")
-        years = [np.flatnonzero(~np.isnan(values)) for values in fishery.indices.values()]
+        years = [(index.years - fishery.years[0]).astype(int) for index in fishery.indices.values()]
         if sum(map(len, years)) < FEWEST_OBSERVATIONS:
             raise fishery.error(
                 None, f"the model needs at least {FEWEST_OBSERVATIONS} index values"
             )
         self._years = np.concatenate(years)
         self._index = np.repeat(np.arange(len(years)), list(map(len, years)))
-        self._logs = np.log(np.array(list(fishery.indices.values()))[self._index, self._years])
+        self._logs = np.log(np.concatenate([index.values for index in fishery.indices.values()]))
         self._q_names = ["q"] if len(years) == 1 else [f"q.{name}" for name in fishery.indices]
         sizes = {**dict(zip(fishery.indices, map(len, years), strict=True)), "collapse": 1}
         super().__init__(settings, fishery, ["m", "binf", "n", *self._q_names, "b0"], sizes)
@@ -86,7 +86,8 @@ class ConditionedOnCatch(PellaTomlinson):
 
     def fitted(self, point: Array, course: Course) -> dict[str, Array]:
         columns = {}
-        for q, (name, values) in zip(point[3:-1], self.fishery.indices.items(), strict=True):
+        for q, (name, index) in zip(point[3:-1], self.fishery.indices.items(), strict=True):
+            values = index.spread(index.values, self.fishery.years)
             columns[f"observed_{name}"] = values
             columns[f"fitted_{name}"] = q * course.mean
             columns[f"residual_{name}"] = np.log(values / (q * course.mean))

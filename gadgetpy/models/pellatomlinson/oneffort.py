@@ -7,8 +7,8 @@ import numpy as np
 from gadgetpy.evaluation import Array
 from gadgetpy.models.base import ResidualGroup
 from gadgetpy.models.pellatomlinson import starts
-from gadgetpy.models.pellatomlinson.data import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock, under_effort
+from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.parameters import Parameter

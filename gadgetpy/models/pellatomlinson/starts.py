@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.pellatomlinson.data import Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Stock, under_effort
+from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.model import SHAPE_BOUNDS
 from gadgetpy.parameters import Parameter
 

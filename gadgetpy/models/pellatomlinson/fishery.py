@@ -1,0 +1,122 @@
+"""A fishery's data: catch, effort, abundance indices, surveys and priors."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError, error_at
+from gadgetpy.evaluation import Array
+
+FEWEST_OBSERVATIONS = 4
+
+WHOLE_YEAR = math.nan
+"""The time of an index that follows the year's mean biomass."""
+
+
+@dataclass(frozen=True)
+class Index:
+    """An abundance index. The arrays have one entry for each year that has a value."""
+
+    years: Array
+    """Whole and rising. The year after the last catch is fitted to the biomass at its start."""
+    values: Array
+    times: Array
+    """The time of year, from 0 (its start) to 1 (its end), or `WHOLE_YEAR`."""
+    errors: Array | None = None
+    """The standard error of each value's log, which is about its cv."""
+    weight: float = 1.0
+    """Multiplies the index's part of the objective."""
+    absolute: bool = False
+    """The values are biomass itself, so q is 1 and is not a parameter."""
+
+    @classmethod
+    def of(
+        cls,
+        years: Array,
+        values: Array,
+        times: Array | float = WHOLE_YEAR,
+        errors: Array | None = None,
+        weight: float = 1.0,
+        absolute: bool = False,
+    ) -> "Index":
+        """From columns in any order of years, with NaN where a value is missing."""
+        whole = cls(years, values, np.broadcast_to(times, len(years)), errors, weight, absolute)
+        order = np.argsort(years)
+        return whole.take(order[~np.isnan(values[order])])
+
+    def take(self, rows: np.ndarray) -> "Index":
+        errors = None if self.errors is None else self.errors[rows]
+        years, values, times = self.years[rows], self.values[rows], self.times[rows]
+        return replace(self, years=years, values=values, times=times, errors=errors)
+
+    def spread(self, values: Array, years: Array) -> Array:
+        """Place one number for each observation in a column of those years, with NaN between."""
+        column = np.full(len(years), np.nan)
+        column[np.isin(years, self.years)] = values[np.isin(self.years, years)]
+        return column
+
+
+class Survey(NamedTuple):
+    time: float
+    """A year is its start, and 1950.5 the middle of 1950."""
+    biomass: float
+    sd: float
+
+
+class Prior(NamedTuple):
+    parameter: str
+    """In lower case: a parameter, or a derived quantity."""
+    mean: float
+    sd: float
+    where: str
+    lognormal: bool = False
+    """If so, `mean` is the median, and `sd` is the standard deviation of the log."""
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """Catch and effort are series over consecutive years, with NaN where a value is missing."""
+
+    years: Array
+    catch: Array
+    effort: Array
+    indices: dict[str, Index] = field(default_factory=dict)
+    surveys: tuple[Survey, ...] = ()
+    priors: tuple[Prior, ...] = ()
+    path: Path | str = "data"
+    lines: tuple[int, ...] = ()
+    has_effort_column: bool = True
+    headers: tuple[str, ...] = ()
+    """Of the columns that were read, so that the user can see which."""
+
+    def error(self, row: int | None, message: str) -> GadgetpyError:
+        return error_at(
+            self.path, self.lines[row] if self.lines and row is not None else None, message
+        )
+
+    def first_year_without_effort(self) -> tuple[int, int] | None:
+        """That year and its line."""
+        gaps = np.flatnonzero(np.isnan(self.effort))
+        return (int(self.years[gaps[0]]), self.lines[gaps[0]]) if len(gaps) else None
+
+    def until(self, year: float) -> "Fishery":
+        """What was known at the end of that calendar year.
+
+        An index that runs a year past the catches still does.
+        """
+        keep = self.years <= year
+        indices = {
+            name: index.take(index.years <= year + (index.years > self.years[-1]).any())
+            for name, index in self.indices.items()
+        }
+        return replace(
+            self,
+            years=self.years[keep],
+            catch=self.catch[keep],
+            effort=self.effort[keep],
+            indices=indices,
+            surveys=tuple(survey for survey in self.surveys if survey.time < year + 1),
+        )
