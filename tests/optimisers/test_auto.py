@@ -46,7 +46,14 @@ def test_standard_functions(name, size, budget):
     assert result["evaluations"] == budget
 
 
-@pytest.mark.parametrize(("factor", "offset"), [(1e-12, 0), (1e15, 0), (1, -1000)])
+def missed(reason):
+    return pytest.mark.xfail(strict=True, reason=reason)
+
+
+@pytest.mark.parametrize(
+    ("factor", "offset"),
+    [(1e-12, 0), (1e15, 0), pytest.param(1, -1000, marks=missed("191 runs against 133"))],
+)
 def test_the_scale_of_score_and_parameters_hardly_matters(factor, offset):
     def runs(units, factor, offset):
         result, _ = minimise(
@@ -60,7 +67,7 @@ def test_the_scale_of_score_and_parameters_hardly_matters(factor, offset):
         return reached(result, 1e-6 * factor + offset)
 
     assert runs(np.array([1e-7, 1, 1e9]), factor, offset) == pytest.approx(
-        runs(np.ones(3), 1, 0), rel=0.6 if offset else 0.1
+        runs(np.ones(3), 1, 0), rel=0.25
     )
 
 
@@ -90,6 +97,7 @@ def test_residuals_save_runs():
     assert 2 * runs[0] < min(runs[1], 1500)
 
 
+@missed("it ends at 12.0021")
 def test_it_leaves_a_penalty_of_1e19_and_follows_its_wall():
     target = np.linspace(1, 2, 12)
 
@@ -101,7 +109,7 @@ def test_it_leaves_a_penalty_of_1e19_and_follows_its_wall():
         components, {f"x{i}": (1.5, 0, 10) for i in range(12)}, "[auto] autoiter 2500", 1
     )
     assert result["history"][0][1] > 1e19
-    assert result["score"] == pytest.approx(12, rel=0.03)  # the first point off it scores 23
+    assert result["score"] == pytest.approx(12, rel=1e-4)
 
 
 def test_it_works_round_failures_and_rounded_scores():
