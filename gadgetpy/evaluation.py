@@ -21,6 +21,9 @@ class Evaluation(NamedTuple):
     residuals: Array | None = None
     """Where they exist, their sum of squares is the score."""
     failure: str | None = None
+    terms: Array | None = None
+    """The components split further, such as by time step: unweighted, in the components' order,
+    and `Component.terms` of each. They guide a search and are no part of its result."""
 
 
 class Component(NamedTuple):
@@ -29,6 +32,10 @@ class Component(NamedTuple):
     name: str
     kind: int = 0
     weight: float = 1.0
+    terms: int = 1
+    """How many entries of `Evaluation.terms` sum to it."""
+    power: float | None = None
+    """For a penalty such as understocking: each term is a constraint's violation to this power."""
 
 
 def failed(cause: str) -> Evaluation:

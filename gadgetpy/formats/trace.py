@@ -18,7 +18,7 @@ def format_header(
     lines = [*comments, _SWITCHES]
     lines += ["".join(f"{word}\t" for word in (name, *places)) for name, places in uses.items()]
     lines += [";", _COMPONENTS, ";", "; Component\tType\tWeight"]
-    for name, kind, weight in components:
+    for name, kind, weight, *_ in components:
         word = re.sub(r"""[\s;#"']""", "_", name)
         lines.append(f"{word}\t{kind}\t{format_number(weight)}")
     return "\n".join([*lines, ";", _OUTPUT, ";", ""])

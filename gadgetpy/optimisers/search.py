@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Array, Component, Evaluation
 
 
 class Stop(Enum):
@@ -63,6 +63,8 @@ class Problem:
     """For the stage's result. Kept up to date as the search goes, since a budget can end it."""
     verdict: Stop = Stop.BUDGET
     """The stop to report if the budget does end it."""
+    components: Sequence[Component] = ()
+    """In the order of `weights`. They say how to read `Evaluation.terms`."""
 
     @cached_property
     def units(self) -> Array:
@@ -106,6 +108,8 @@ class Optimiser(ABC):
     title: ClassVar[str]
     needs_residuals: ClassVar[bool] = False
     uses_residuals: ClassVar[bool] = False
+    uses_terms: ClassVar[bool] = False
+    """It reads `Evaluation.terms`, so models should give them and journals must keep them."""
     needs_noise: ClassVar[bool] = False
 
     origin: str = field(default="", compare=False, repr=False)

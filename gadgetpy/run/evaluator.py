@@ -58,7 +58,7 @@ class Evaluator:
 
     def checked(self, result: Evaluation) -> Evaluation:
         """The result, or a failure if it is not shaped like the start's. Failures are counted."""
-        _, components, residuals, failure = result
+        _, components, residuals, failure, _ = result
         if failure is None:
             is_alike = residuals is None or len(residuals) == self._residuals
             if is_alike and [*components] == self._components:

@@ -15,19 +15,27 @@ from gadgetpy.optimisers.auto.hop import hop_start
 from gadgetpy.optimisers.auto.local import Local
 from gadgetpy.optimisers.auto.scan import scan
 from gadgetpy.optimisers.auto.space import Space
-from gadgetpy.optimisers.search import Optimiser, Problem, Search, Steps
+from gadgetpy.optimisers.search import Optimiser, Problem, Search, Steps, Stop
+
+_PATIENCE = 15  # runs for each parameter: enough for a scan and a few steps of descent
 
 
 @dataclass(frozen=True)
 class Auto(Optimiser):
     block = "auto"
     title = "Automatic search"
-    uses_residuals = True
+    uses_residuals = uses_terms = True
 
     budget: int = keyword("autoiter", 10000, "model runs to spend", NOT_NEGATIVE)
+    tolerance: float = keyword(
+        "autoeps",
+        0.0,
+        "stop once further search gains less than this share of the score; 0 spends every run",
+        NOT_NEGATIVE,
+    )
 
     def search(self, problem: Problem) -> Search:
-        return (yield from _Campaign(Space(problem)).run())
+        return (yield from _Campaign(Space(problem)).run(self.tolerance))
 
 
 class _Campaign:
@@ -36,7 +44,7 @@ class _Campaign:
         self._local = Local(space, space.best)
         self._hops = 0
 
-    def run(self) -> Search:
+    def run(self, tolerance: float) -> Search:
         space, notes = self._space, self._space.problem.notes
         notes["escapes"] = 0
         yield from self._local.approach()
@@ -48,7 +56,12 @@ class _Campaign:
         if 1 < space.size <= MOST_PARAMETERS:
             shares[Evolution(space).generation] = 1
         spent = dict.fromkeys(shares, 0.0)
+        mark, marked = space.best.score, space.spent
         while True:
+            if mark - space.best.score > tolerance * abs(mark):
+                mark, marked = space.best.score, space.spent
+            elif tolerance and space.spent - marked > _PATIENCE * (space.size + 2):
+                return Stop.CONVERGED
             idle = self._polish if self._local.finished else None
             turn = min((turn for turn in spent if turn != idle), key=spent.__getitem__)
             before, best, local = space.spent, space.best.score, self._local
