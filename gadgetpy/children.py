@@ -13,7 +13,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from gadgetpy import reaper
+
 _POSIX = os.name == "posix"
+_CLEARING_SECONDS = 5  # the wait for the reaper at exit; it goes on alone after that
 _lock = threading.Lock()
 _reaper: "subprocess.Popen[bytes] | None" = None
 
@@ -24,28 +27,52 @@ def _tell_reaper(line: str) -> None:
         return
     with _lock:
         if _reaper is None:
-            script = Path(__file__).with_name("reaper.py")
             _reaper = subprocess.Popen(
-                [sys.executable, "-I", "-S", script],
+                [sys.executable, "-I", "-S", reaper.__file__],
+                env=os.environ | {reaper.SPARED: "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 bufsize=0,
                 start_new_session=True,
             )
-            atexit.register(_reaper.communicate)
         assert _reaper.stdin is not None
         with contextlib.suppress(OSError, ValueError):
             _reaper.stdin.write(os.fsencode(line) + b"\n")
 
 
+@atexit.register
+def _dismiss_reaper() -> None:
+    if _reaper is not None and _reaper.stdin is not None:
+        _reaper.stdin.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            _reaper.wait(_CLEARING_SECONDS)
+
+
+def _disown_reaper() -> None:
+    """A fork that kept the reaper's input open would keep it from seeing the run end."""
+    global _lock, _reaper
+    if _reaper is not None and _reaper.stdin is not None:
+        _reaper.stdin.close()
+        _reaper.poll()  # it is not the fork's child, so this records it as ended
+    _lock, _reaper = threading.Lock(), None
+
+
+if _POSIX:
+    os.register_at_fork(after_in_child=_disown_reaper)
+
+
 class Child:
-    """A process in a group of its own, so that stopping it stops all that it started."""
+    """A marked process in a session of its own, so that stopping it stops all that it started."""
 
     def __init__(self, arguments: Sequence[str], **options: Any) -> None:
         _tell_reaper("-")  # start it first, so that no child is ever unwatched for long
-        self.process = subprocess.Popen(arguments, start_new_session=_POSIX, **options)
-        _tell_reaper(f"+{self.process.pid}")
+        self._mark = 2**61 + int.from_bytes(os.urandom(7), "big")  # larger than any real limit
+        self._older = reaper.all_processes()
+        marked = {**options.pop("env", os.environ), f"{reaper.MARK_PREFIX}{self._mark}": "1"}
+        self.process = subprocess.Popen(arguments, start_new_session=_POSIX, env=marked, **options)
+        reaper.mark_limit(self.process.pid, self._mark)
+        _tell_reaper(f"+{self.process.pid} {self._mark}")
         self.timed_out = False
         self._stopped = False
 
@@ -53,21 +80,36 @@ class Child:
         """Safe from any thread; whoever is waiting on the child then sees it end."""
         if self._stopped:  # its number may belong to another process by now
             return
-        with contextlib.suppress(OSError):
-            if _POSIX:
-                os.killpg(self.process.pid, signal.SIGKILL)
-            else:
+        if _POSIX:
+            reaper.kill_family(self.process.pid, self._mark, self._older)
+        elif self.process.poll() is None:
+            with contextlib.suppress(OSError):
+                tree = ["taskkill", "/F", "/T", "/PID", str(self.process.pid)]
+                subprocess.run(tree, capture_output=True, check=False)
+            with contextlib.suppress(OSError):
                 self.process.kill()
+
+    def interrupt(self, grace: float) -> None:
+        """From any thread: do as Ctrl-C does, and kill it if it lasts `grace` seconds more."""
+        if not _POSIX:
+            self.kill()
+            return
+        self.process.send_signal(signal.SIGINT)
+        timer = threading.Timer(grace, self.kill)
+        timer.daemon = True
+        timer.start()
 
     def stop(self, grace: float = 0) -> None:
         """Kill it, after `grace` seconds in which to end by itself, and release its pipes."""
-        if grace:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self.process.wait(grace)
-        self.kill()
+        try:
+            if grace:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self.process.wait(grace)
+        finally:
+            self.kill()
         self._stopped = True
         self.process.wait()
-        _tell_reaper(f"-{self.process.pid}")
+        _tell_reaper(f"-{self.process.pid} {self._mark}")
         for pipe in (self.process.stdin, self.process.stdout):
             if pipe is not None:
                 with contextlib.suppress(OSError):

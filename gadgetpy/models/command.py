@@ -1,6 +1,7 @@
 """Any program as the likelihood: it gets a parameter file and prints its score last."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from gadgetpy.models.base import Model, Placement
 from gadgetpy.parameters import Parameters
 
 PLACEHOLDER = "{params}"
+_WINDOWS = os.name == "nt"
+_QUOTED_OR_ESCAPED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(\\\w)|\\.""")
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,14 @@ class CommandModel(Model):
         return scored(score, {"score": score})
 
     def _start_child(self, arguments: list[str], **streams: Any) -> Child:
+        if _WINDOWS:  # it would look in this process's folder, and add no extension but .exe
+            arguments[0] = _find_program(arguments[0], self._folder) or arguments[0]
         try:
             self._child = Child(arguments, cwd=self._folder, stdin=subprocess.DEVNULL, **streams)
         except OSError as error:
             remedy = "a script needs a #! line and permission to execute"
+            if _WINDOWS:
+                remedy = "name a script's interpreter first, as in 'Rscript model.R {params}'"
             raise error_at(
                 arguments[0], None, f"cannot run it: {error.strerror}; {remedy}"
             ) from None
@@ -91,16 +98,29 @@ def _is_local(word: str, folder: Path) -> bool:
     return not os.path.isabs(word) and os.path.isfile(folder / word)
 
 
+def split_command(line: str) -> list[str]:
+    """Words as the system's shell finds them. A backslash before a letter or digit always stays."""
+    if not _WINDOWS:
+        return shlex.split(_QUOTED_OR_ESCAPED.sub(lambda m: "\\" + m[0] if m[1] else m[0], line))
+    words = shlex.shlex(line, posix=True)
+    words.whitespace_split, words.commenters, words.escape, words.quotes = True, "", "", '"'
+    return list(words)
+
+
+def _find_program(word: str, folder: Path) -> str | None:
+    return shutil.which(str(folder.absolute() / word) if os.path.dirname(word) else word)
+
+
 def build(settings: Settings, folder: Path, warn: Warn) -> Model:
     try:
-        arguments = shlex.split(settings.command, posix=os.name == "posix")
+        arguments = split_command(settings.command)
     except ValueError as error:
         raise SettingError("command", f"cannot split the command: {error}") from None
     if not any(PLACEHOLDER in word for word in arguments[1:]):
         example = f"command ./model.sh {PLACEHOLDER}"
         raise SettingError("command", f"the command needs {PLACEHOLDER}, as in '{example}'")
     program = arguments[0]
-    if not shutil.which(str(folder.absolute() / program) if os.path.dirname(program) else program):
+    if not _find_program(program, folder):
         remedy = "give a path, such as ./model.sh, to a file with permission to execute"
         raise SettingError("command", f"{quoted(program)} is not a program; {remedy}")
     return CommandModel(settings, arguments, folder)

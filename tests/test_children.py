@@ -1,0 +1,112 @@
+"""No descendant of a command outlives it, and commands are split as each system splits them."""
+
+import os
+import shlex
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gadgetpy import children
+from gadgetpy.children import Child
+from gadgetpy.models import command
+from gadgetpy.models.command import split_command
+from tests.support import (
+    processes_here,
+    size_of,
+    start,
+    wait_for,
+    write,
+    write_model,
+    write_parameters,
+)
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux finds daemons")
+DAEMON = "import subprocess as s; s.Popen(['sleep', '60'], env={}, start_new_session=True)"
+ESCAPES = f"""#!/bin/sh
+sleep 60 &
+timeout 60 sleep 60 &
+(setsid sleep 60 >/dev/null 2>&1 &)
+setsid sh -c 'while :; do sleep 60 & sleep 0.05; done' &
+{sys.executable} -S -c "{DAEMON}"
+echo yes > started
+"""
+
+
+def write_escapes(ending, **keywords):
+    write("model.sh", ESCAPES + ending).chmod(0o755)
+    write_model("command", command="./model.sh {params}", **keywords)
+    write_parameters(x=(0, -1, 1))
+
+
+@linux
+@pytest.mark.parametrize(("ending", "timeout"), [("echo 1", 0), ("exit 1", 0), ("sleep 60", 1)])
+def test_descendants_end_with_the_command(cli, ending, timeout):
+    write_escapes(ending, timeout=timeout)
+    cli("-s -i params.in")
+    assert size_of("started")
+    wait_for(lambda: not processes_here(), 10)
+
+
+@linux
+def test_descendants_end_with_a_killed_run():
+    write_escapes("sleep 60")
+    run = start("-s -i params.in")
+    wait_for(lambda: size_of("started"))
+    run.kill()
+    run.communicate()
+    wait_for(lambda: not processes_here(), 10)
+
+
+@linux
+def test_other_processes_are_left_alone():
+    first, second = Child(["sleep", "60"]), Child(["sleep", "60"])
+    with subprocess.Popen(["sleep", "60"]) as plain:
+        first.stop()
+        with pytest.raises(subprocess.TimeoutExpired):
+            second.process.wait(0.1)
+        second.stop()
+        assert plain.poll() is None
+        plain.kill()
+
+
+def test_windows_is_asked_to_kill_the_whole_tree(monkeypatch, tmp_path):
+    write("taskkill", '#!/bin/sh\necho "$@" > asked').chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(children, "_POSIX", False)
+    child = Child(["sleep", "60"])
+    child.stop()
+    assert (tmp_path / "asked").read_text() == f"/F /T /PID {child.process.pid}\n"
+
+
+@pytest.mark.parametrize(
+    ("windows", "line", "words"),
+    [
+        (True, r'"C:\Program Files\R.exe" .\a.R', [r"C:\Program Files\R.exe", r".\a.R"]),
+        (True, r'run \\host\O\'Neil --in="a b" #1', ["run", r"\\host\O\'Neil", "--in=a b", "#1"]),
+        (
+            False,
+            r"wine C:\models\2.exe 'a\b' " + r'"c\d"',
+            ["wine", r"C:\models\2.exe", r"a\b", r"c\d"],
+        ),
+        (False, r"run my\ file a\\b \'c", ["run", "my file", r"a\b", "'c"]),
+    ],
+)
+def test_backslashes_in_paths_are_kept(monkeypatch, windows, line, words):
+    monkeypatch.setattr(command, "_WINDOWS", windows)
+    assert split_command(line) == words
+
+
+@given(st.lists(st.text("a\\ '\"$")))
+def test_words_quoted_for_a_shell_come_back(words):
+    assert split_command(shlex.join(words)) == words
+
+
+def test_windows_finds_a_program_in_the_models_folder(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(command, "_WINDOWS", True)
+    write_escapes("")
+    write("model.sh", '#!/bin/sh\necho "$0" > name; echo 1')
+    cli.result("-s -i params.in")
+    assert (tmp_path / "name").read_text().strip() == str(tmp_path / "model.sh")
