@@ -1,19 +1,19 @@
 """A Python function as the likelihood."""
 
 import importlib
+import importlib.util
 import numbers
-import runpy
 import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line, quoted
+from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line, quoted
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, SettingError, keyword
@@ -56,7 +56,8 @@ class FunctionModel(Model):
             raise GadgetpyError(f"model: it is a {name}; expected a function")
         if replicates < 1 or seed < 0:
             raise GadgetpyError("model: replicates must be at least 1, and seed at least 0")
-        self._function = function
+        self.function = function
+        self._reported: dict[str, str] | None = None
         self._defaults = None if parameters is None else table_from_mapping(parameters).parameters
         self._options: Mapping[str, str] = {}
         self.settings = Settings(name, stochastic, replicates, seed)
@@ -77,12 +78,35 @@ class FunctionModel(Model):
     def defaults(self, given: Mapping[str, float]) -> Parameters | None:
         return self._defaults
 
-    def takes_batches(self) -> bool:
-        return self.placement is Placement.PARALLEL  # from `optimise`, which keeps no journal
+    def dependencies(self) -> dict[str, str]:
+        """A digest of each of the user's own modules that the function uses, by name.
+
+        Ask after the first evaluation: a function that a model file names is imported only in a
+        child process, which reports them with its first answer.
+        """
+        from gadgetpy.models import sources
+
+        if not isinstance(self.function, _Import):
+            return sources.of_function(self.function)
+        return dict(self._reported or {})
+
+    def imported(self) -> dict[str, str] | None:
+        """In the child process: what it has to report."""
+        return self.function.sources() if isinstance(self.function, _Import) else None
+
+    def note_imported(self, found: dict[str, str]) -> None:
+        """Keep the first child's report, and refuse a later child that loaded other code."""
+        if self._reported is None:
+            self._reported = found
+        if changed := [
+            name for name in found if self._reported.get(name, found[name]) != found[name]
+        ]:
+            cause = f"the module {listed(changed)} has changed since the run began"
+            raise GadgetpyError(f"model: {cause}; put it back as it was on every node, and resume")
 
     def open(self) -> None:
-        if isinstance(self._function, _Import):
-            self._function.load()
+        if isinstance(self.function, _Import):
+            self.function.load()
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         if not self.stochastic:
@@ -101,7 +125,7 @@ class FunctionModel(Model):
 
     def _call(self, point: list[float], *generator: np.random.Generator) -> Evaluation:
         try:
-            result = self._function(dict(zip(self.names, point, strict=True)), *generator)
+            result = self.function(dict(zip(self.names, point, strict=True)), *generator)
         except (Exception, SystemExit) as error:
             return failed(_cause(error))
         if type(result) is float:
@@ -154,7 +178,7 @@ def _cause(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename not in (__file__, runpy.__file__) and "importlib" not in frame.filename
+        if frame.filename != __file__ and "importlib" not in frame.filename
         if not frame.filename.startswith("<frozen")
     ]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
@@ -170,6 +194,7 @@ class _Import:
         self.path = self.folder / module if module.endswith(".py") else None
         self.__name__ = f"{Path(module).name}:{name}"
         self._function: Callable[..., Any] | None = None
+        self._earlier: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Import, (self.module, self.name, self.folder)
@@ -188,14 +213,37 @@ class _Import:
             self._function = function
         return self._function
 
-    def _import(self) -> Any:
-        home = str(self.path.parent if self.path else self.folder)
-        if home not in sys.path:
-            sys.path.insert(0, home)  # as for a script, its neighbours can be imported
-        if self.path is None:
-            return importlib.import_module(self.module)
-        # Not an import: cached bytecode would miss an edit made within the same second.
-        return SimpleNamespace(**runpy.run_path(str(self.path), run_name="gadgetpy_model"))
+    def sources(self) -> dict[str, str]:
+        from gadgetpy.models import sources
+
+        fresh = [module for name, module in sys.modules.copy().items() if name not in self._earlier]
+        return sources.of_modules(fresh)
+
+    def _import(self) -> ModuleType:
+        self._earlier = set(sys.modules) - {"__main__"}
+        # As for a script, its neighbours can be imported.
+        sys.path.insert(0, str(self.path.resolve().parent if self.path else self.folder))
+        sys.argv = [str(self.path or self.module)]
+        return _run_file(self.path) if self.path else importlib.import_module(self.module)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """As `python FILE` does, but under the file's name, so that its main block does not run.
+
+    pickle and multiprocessing look for its classes and functions under that name, or under
+    `__main__` in a pickle that the file wrote as a script. If the name is taken or cannot be
+    imported, it gets the one that multiprocessing gives to a script in a new process.
+    """
+    name = path.stem
+    spec = None if "." in name or name in sys.modules else importlib.util.find_spec(name)
+    if spec is None or Path(spec.origin or "").resolve() != path.resolve():
+        name = "__mp_main__"
+    module = ModuleType(name)
+    module.__file__ = str(path)
+    sys.modules[name] = sys.modules["__main__"] = module
+    # Not an import: cached bytecode would miss an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
 
 
 def build(settings: Settings, folder: Path, warn: Warn) -> Model:

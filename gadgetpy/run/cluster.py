@@ -1,144 +1,215 @@
-"""Workers on a Dask cluster.
-
-Each task carries the pickled worker, and each Dask thread keeps the copy that it unpickled. So
-nodes may join and leave at any time, and nothing is installed on the scheduler.
-"""
+"""A team on a Dask cluster, whose nodes may join, leave or be preempted at any time."""
 
 import contextlib
 import logging
 import pickle
+import re
+import sys
 import threading
-import time
 import uuid
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, InvalidStateError
+from dataclasses import dataclass, field
 from typing import Any
 
-from gadgetpy.errors import GadgetpyError, error_at, one_line
-from gadgetpy.run.team import Pending, Worker, packed
+from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
+from gadgetpy.run import seats
+from gadgetpy.run.team import Pending, Reply, Worker, packed, result_of
 
 _CONNECT_SECONDS = 10
-_IDLE_SECONDS = 30.0
-"""A copy is closed after this long without a task, since a killed client cannot say so."""
+_COUNT_SECONDS = 2.0  # between counts of the workers
+_SMALL_BYTES = 100_000  # a larger pickled worker goes only to threads that ask for it
+_MOST_DEATHS = 8
+"""A task that was on this many workers when they died is taken to kill them. It is twice the
+number at which Dask gives up by default, which preemption alone can reach."""
+_RUNS_OF_A_FAILURE = (
+    # A batch system signals every process of a job, so the model often dies before its worker.
+    (re.compile(r"signal (1|2|9|15)\b|status (129|130|137|143)\b|SIG(HUP|INT|KILL|TERM)"), 4),
+    (re.compile(r"^the score is |ran past its timeout"), 1),  # the model's own doing
+    (re.compile(""), 2),  # it may have caught the signal, and failed in some other way
+)
+"""How often a task is run before its failure stands, by the first pattern that fits the cause."""
+
+
+@dataclass(eq=False)
+class _Job:
+    task: Any
+    outcome: Pending = field(default_factory=Future)
+    remote: Any = None
+    failures: int = 0
+    deaths: int = 0
 
 
 class ClusterTeam:
-    def __init__(self, worker: Worker, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            remedy = "install gadgetpy with its extra: pip install '.[dask]'"
-            raise GadgetpyError(f"-scheduler: Dask is not installed; {remedy}") from None
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-        self._address, self._worker = address, worker
+    def __init__(self, worker: Worker, address: str, warn: Warn | None = None) -> None:
+        self._address, self._worker, self._warn = address, worker, warn or _print_warning
         self._token, self._blob = uuid.uuid4().hex, packed(worker)
-        self._size, self._counted = 1, -float("inf")
-        try:
-            self._client = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            cause = f"cannot reach a Dask scheduler there ({one_line(error)})"
-            raise error_at(address, None, f"{cause}; start one with 'dask scheduler'") from None
+        self._lock = threading.RLock()
+        self._jobs: set[_Job] = set()
+        self._suspects: deque[_Job] = deque()
+        self._closed = threading.Event()
+        self._client = _connect(address)
+        self._threads = 0
+        self._count()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     @property
     def size(self) -> int:
-        if time.monotonic() - self._counted > 2:
-            with contextlib.suppress(Exception):  # the next task will report a lost scheduler
-                self._size = max(1, sum(self._client.nthreads().values()))
-            self._counted = time.monotonic()
-        return self._size
+        return max(1, self._threads)
+
+    def _count(self) -> None:
+        with contextlib.suppress(Exception):  # the next task will report a lost scheduler
+            self._threads = sum(self._client.nthreads().values())
+
+    def _watch(self) -> None:
+        """Say so once each time that tasks have waited through two counts with no worker."""
+        empty = int(not self._threads)
+        while not self._closed.wait(_COUNT_SECONDS):
+            self._count()
+            empty = 0 if self._threads else empty + bool(self._jobs)
+            if empty == 2 and self._jobs:
+                remedy = f"start one with 'dask worker {self._address}'"
+                self._warn(
+                    f"{self._address}: the cluster has no worker, so the run waits; {remedy}"
+                )
 
     def submit(self, task: Any) -> Pending:
-        try:
-            arguments = (self._token, self._blob, pickle.dumps(task))
-            return _Remote(self, task, self._client.submit(_run, *arguments, pure=False))
-        except Exception as error:
-            raise self.broken(error) from None
+        job = _Job(task)
+        with self._lock:
+            self._jobs.add(job)
+        job.outcome.add_done_callback(lambda _: self._forget(job))
+        self._send(job)
+        return job.outcome
 
-    def broken(self, error: BaseException) -> GadgetpyError:
+    def _send(self, job: _Job, with_worker: bool = False) -> None:
+        blob = self._blob if with_worker or len(self._blob) <= _SMALL_BYTES else None
+        call = _sealed(seats.run, self._token, blob, pickle.dumps(job.task))
+        try:
+            with self._lock:
+                if not job.outcome.done():
+                    key = f"gadgetpy-{uuid.uuid4().hex}"
+                    job.remote = self._client.submit(pickle.loads, call, key=key)
+                    job.remote.add_done_callback(lambda _: self._collect(job))
+        except Exception as error:
+            with contextlib.suppress(InvalidStateError):
+                job.outcome.set_exception(self._broken(error))
+
+    def _collect(self, job: _Job) -> None:
+        with contextlib.suppress(InvalidStateError):  # it was cancelled meanwhile
+            try:
+                if not job.outcome.done():
+                    self._settle(job)
+            except GadgetpyError as error:
+                job.outcome.set_exception(error)
+            except (Exception, CancelledError) as error:
+                job.outcome.set_exception(self._broken(error))
+
+    def _settle(self, job: _Job) -> None:
+        """Give the job its result, or send it again."""
+        from distributed import KilledWorker
+
+        try:
+            pickled = job.remote.result()
+        except KilledWorker as killed:
+            job.deaths += killed.allowed_failures + 1
+            self._suspect(job)
+            return
+        if pickled is None:
+            self._send(job, with_worker=True)
+            return
+        answer = pickle.loads(pickled)
+        if cause := _failure_of(answer):
+            job.failures += 1
+            if job.failures < next(n for pattern, n in _RUNS_OF_A_FAILURE if pattern.search(cause)):
+                self._send(job)
+                return
+        if isinstance(answer, GadgetpyError):
+            raise answer
+        job.outcome.set_result(result_of(self._worker, job.task, answer))
+
+    def _suspect(self, job: _Job) -> None:
+        """Dask blames every task that was queued on a dead worker, so suspects run one by one."""
+        if job.deaths >= _MOST_DEATHS:
+            cause = f"{job.deaths} Dask workers died while they ran it"
+            job.outcome.set_result(self._worker.lost(job.task, cause))
+            return
+        with self._lock:
+            if job in self._jobs and job not in self._suspects:
+                self._suspects.append(job)
+            if self._suspects and self._suspects[0] is job:
+                self._send(job)
+
+    def _forget(self, job: _Job) -> None:
+        if job.outcome.cancelled():
+            job.outcome.set_running_or_notify_cancel()  # wakes `concurrent.futures.wait`
+        with self._lock:
+            self._jobs.discard(job)
+            if job.remote is not None:
+                job.remote.release()
+            if job in self._suspects:
+                was_running = self._suspects[0] is job
+                self._suspects.remove(job)
+                if was_running and self._suspects and not self._closed.is_set():
+                    self._send(self._suspects[0])
+
+    def _broken(self, error: BaseException) -> GadgetpyError:
         remedy = (
             "every worker needs this version of gadgetpy, and the model's files at the same path"
         )
+        if isinstance(error, CancelledError) or self._client.status != "running":
+            remedy = "if the scheduler has stopped, start it again and resume"
         return error_at(self._address, None, f"the cluster failed ({one_line(error)}); {remedy}")
 
-    def lost(self, task: Any) -> Any:
-        return self._worker.lost(task, "the Dask workers that ran it died")
-
     def close(self) -> None:
+        self._closed.set()
+        with self._lock:
+            unfinished = list(self._jobs)
+        for job in unfinished:
+            job.outcome.cancel()
         with contextlib.suppress(Exception):
-            self._client.run(_release, self._token, on_error="ignore", callback_timeout=10)
+            call = _sealed(seats.release, self._token)
+            self._client.run(pickle.loads, call, on_error="ignore", callback_timeout=15)
         with contextlib.suppress(Exception):
             self._client.close(timeout=5)
 
 
-class _Remote:
-    def __init__(self, team: ClusterTeam, task: Any, future: Any) -> None:
-        self._team, self._task, self._future = team, task, future
-
-    def result(self) -> Any:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker
-
-        try:
-            answer = pickle.loads(self._future.result())
-        except KilledWorker:
-            return self._team.lost(self._task)
-        except (Exception, CancelledError) as error:
-            raise self._team.broken(error) from None
-        if isinstance(answer, GadgetpyError):
-            raise answer
-        return answer
-
-    def cancel(self) -> None:
-        self._future.release()
+def _failure_of(answer: Any) -> str | None:
+    if isinstance(answer, Reply):
+        return answer.lost or _failure_of(answer.result)
+    return str(answer) if isinstance(answer, GadgetpyError) else getattr(answer, "failure", None)
 
 
-class _Seat:
-    """One Dask thread's copy of a worker."""
+def _sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """A pickle whose loading makes the call.
 
-    def __init__(self, key: tuple[str, int], blob: bytes) -> None:
-        self.worker: Worker = pickle.loads(blob)
-        self.busy = threading.Lock()
-        self.used = time.monotonic()
-        self.released = threading.Event()
-        threading.Thread(target=self._expire, args=(key,), daemon=True).start()
+    The scheduler unpickles every task. Given `pickle.loads` and these bytes, it imports nothing.
+    """
 
-    def _expire(self, key: tuple[str, int]) -> None:
-        while not self.released.wait(_IDLE_SECONDS / 4):
-            with _registry:
-                if not self.busy.locked() and time.monotonic() - self.used > _IDLE_SECONDS:
-                    _seats.pop(key, None)
-                    break
-        self.close()
+    class Call:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return function, arguments
 
-    def close(self) -> None:
-        while not self.busy.acquire(timeout=0.05):
-            self.worker.interrupt()
-        self.worker.close()
-        self.busy.release()
+    return pickle.dumps(Call())
 
 
-_seats: dict[tuple[str, int], _Seat] = {}
-_registry = threading.Lock()
-
-
-def _run(token: str, blob: bytes, task: bytes) -> bytes:
-    key = (token, threading.get_ident())
-    with _registry:
-        seat = _seats.get(key) or _seats.setdefault(key, _Seat(key, blob))
-        seat.busy.acquire()
+def _connect(address: str) -> Any:
     try:
-        return pickle.dumps(seat.worker(pickle.loads(task)))
-    except GadgetpyError as error:
-        return pickle.dumps(error)
-    finally:
-        seat.used = time.monotonic()
-        seat.busy.release()
+        import distributed
+    except ImportError:
+        remedy = "install gadgetpy with its extra: pip install '.[dask]'"
+        raise GadgetpyError(f"-scheduler: Dask is not installed; {remedy}") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    remedy = "start one with 'dask scheduler'"
+    if address.startswith("tls://"):
+        settings = "ca-file, client.cert and client.key under distributed.comm.tls"
+        remedy = f"TLS needs {settings} in Dask's configuration, from the scheduler's authority"
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        cause = f"cannot reach a Dask scheduler there ({one_line(error)})"
+        raise error_at(address, None, f"{cause}; {remedy}") from None
 
 
-def _release(token: str) -> None:
-    with _registry:
-        seats = [_seats.pop(key) for key in list(_seats) if key[0] == token]
-    for seat in seats:
-        seat.released.set()
-        seat.close()
+def _print_warning(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr, flush=True)

@@ -4,117 +4,135 @@ The executors of `concurrent.futures` can stop neither one hung task nor what it
 crash breaks all their tasks. So they schedule threads, and each thread talks to one child.
 """
 
+import contextlib
 import os
 import pickle
 import subprocess
 import sys
+import threading
 from typing import Any
 
 from gadgetpy.children import Child
-from gadgetpy.errors import GadgetpyError, one_line
-from gadgetpy.run.team import Worker, packed
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.run.guest import Parcel
+from gadgetpy.run.team import Reply, Worker, model_of, result_of
 
+# The working folder leaves the path first, so that no file of the user's can stand in for pickle.
 _BOOT = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer);"
-    "from gadgetpy.run.hosting import serve; serve()"
+    "import sys; sys.path[:] = filter(None, sys.path);"
+    "import pickle; sys.path[:] = pickle.load(sys.stdin.buffer);"
+    "from gadgetpy.run.guest import serve; serve()"
 )
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_EXIT_SECONDS = 10.0  # for the model's exit handlers; a thread that never ends must not hang a run
+_INTERRUPT_SECONDS = 2.0  # the same after an interruption, when the user is waiting
 
 
-class Hosted:
-    def __init__(self, worker: Worker, timeout: float | None = None) -> None:
-        self._worker, self._timeout = worker, timeout
+class Host:
+    """Keeps a child that runs a packed worker. This process never unpacks the user's code."""
+
+    def __init__(self, parcel: Parcel, timeout: float | None) -> None:
+        self._parcel, self._timeout = parcel, timeout
         self._child: Child | None = None
+        self._busy = self._interrupted = False
+        self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Hosted, (self._worker, self._timeout)
+        return Host, (self._parcel, self._timeout)
 
     def open(self) -> None:
         """Starting is not timed: imports can take longer than an evaluation."""
         if self._child is not None:
             return
-        greeting = pickle.dumps(sys.path) + pickle.dumps(packed(self._worker))
+        folder = self._parcel.folder
+        self._interrupted = False
         self._child = Child(
             [sys.executable, "-c", _BOOT],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            cwd=folder
+            if os.path.isdir(folder)
+            else None,  # a node may share no folder with the run
             env=_ONE_THREAD | os.environ,
         )
+        path = [os.path.abspath(entry) for entry in sys.path]
         try:
-            self._exchange(greeting, None)
-        except _Lost as lost:
-            raise GadgetpyError(f"model: while it was loading, {lost}") from None
+            reply = self._exchange(pickle.dumps(path) + pickle.dumps(self._parcel), None)
         except GadgetpyError:
             self.close()
             raise
+        if reply.lost:
+            raise GadgetpyError(f"model: while it was loading, {reply.lost}")
 
     def __call__(self, task: Any) -> Any:
-        if self._child is not None and self._child.timed_out:  # just after it had answered
-            self.close()
+        if self._child is not None and (self._child.timed_out or self._interrupted):
+            self.close()  # that came just after it had answered
         self.open()
-        try:
-            return self._exchange(pickle.dumps(task), self._timeout)
-        except _Lost as lost:
-            return self.lost(task, str(lost))
+        return self._exchange(pickle.dumps(task), self._timeout)
 
-    def _exchange(self, message: bytes, timeout: float | None) -> Any:
+    def _exchange(self, message: bytes, timeout: float | None) -> Reply:
         child = self._child
         assert child is not None
         assert child.process.stdin is not None
         assert child.process.stdout is not None
+        self._busy = True
         try:
             with child.deadline(timeout):
                 child.process.stdin.write(message)
                 child.process.stdin.flush()
-                answer = pickle.load(child.process.stdout)
+                answer: Reply | GadgetpyError = pickle.load(child.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._child = None
-            child.stop(grace=1)
-            raise _Lost(f"the model's process {child.ending(timeout)}") from None
+            child.stop(grace=_INTERRUPT_SECONDS)
+            return Reply(lost=f"the model's process {child.ending(timeout)}")
+        self._busy = False
         if isinstance(answer, GadgetpyError):
             raise answer
         return answer
 
+    def interrupt(self) -> None:
+        with self._lock:
+            if (child := self._child) and self._busy and not self._interrupted:
+                self._interrupted = True
+                child.interrupt(_INTERRUPT_SECONDS)
+
+    def close(self) -> None:
+        """Let the child exit as a script does, flushing its files and running its exit handlers."""
+        self.interrupt()
+        child, self._child = self._child, None
+        if child is None:
+            return
+        assert child.process.stdin is not None
+        with contextlib.suppress(OSError):
+            if (
+                not self._busy
+            ):  # a fork of this process may hold the pipe, so closing it says nothing
+                child.process.stdin.write(pickle.dumps(None))
+                child.process.stdin.flush()
+        child.stop(grace=_EXIT_SECONDS)
+
+
+class Hosted:
+    """A worker that runs in a child process. Its copies are hosts, and answer with a `Reply`."""
+
+    def __init__(self, worker: Worker, timeout: float | None = None) -> None:
+        self._worker, self.model = worker, model_of(worker)
+        self._host = Host(Parcel(worker), timeout)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._host.__reduce__()
+
+    def __call__(self, task: Any) -> Any:
+        return result_of(self, task, self._host(task))
+
     def lost(self, task: Any, cause: str) -> Any:
         return self._worker.lost(task, cause)
 
+    def open(self) -> None:
+        self._host.open()
+
     def interrupt(self) -> None:
-        if child := self._child:
-            child.kill()
+        self._host.interrupt()
 
     def close(self) -> None:
-        if self._child is not None:
-            self._child.stop()
-            self._child = None
-
-
-class _Lost(Exception):
-    pass
-
-
-def serve() -> None:
-    """The child's side. What the user's code reads or prints cannot touch the conversation."""
-    blob = pickle.load(sys.stdin.buffer)
-    tasks, answers = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    answer: Any = None
-    try:
-        worker: Worker = pickle.loads(blob)
-        worker.open()
-    except GadgetpyError as error:
-        answer = error
-    except Exception as error:
-        answer = GadgetpyError(f"model: a worker cannot load it ({one_line(error)})")
-    while True:
-        try:
-            sys.stdout.flush()
-            answers.write(pickle.dumps(answer))
-            answers.flush()
-            task = pickle.load(tasks)
-        except (OSError, EOFError):
-            os._exit(0)  # the parent has gone
-        try:
-            answer = worker(task)
-        except GadgetpyError as error:
-            answer = error
+        self._host.close()

@@ -1,8 +1,13 @@
 """What every team shares: copies of one picklable worker take tasks in parallel."""
 
-from typing import Any, Protocol
+import threading
+from collections.abc import Iterable
+from concurrent.futures import Future
+from typing import Any, NamedTuple, Protocol
 
 from gadgetpy.errors import GadgetpyError, one_line
+
+Pending = Future[Any]
 
 
 class Worker(Protocol):
@@ -20,12 +25,6 @@ class Worker(Protocol):
     def close(self) -> None: ...
 
 
-class Pending(Protocol):
-    def result(self) -> Any: ...
-
-    def cancel(self) -> object: ...
-
-
 class Team(Protocol):
     """`submit` may be called from several threads at once."""
 
@@ -37,6 +36,38 @@ class Team(Protocol):
     def close(self) -> None: ...
 
 
+class Reply(NamedTuple):
+    """What came of a task in a child process. Only the original worker can make it a result."""
+
+    result: Any = None
+    lost: str | None = None
+    """How the process ended, if it gave no result."""
+    imported: dict[str, str] | None = None
+    """With a process's first result, the digests of the modules that a Python model loaded."""
+
+
+def result_of(original: Worker, task: Any, answer: Any) -> Any:
+    """The result of a task, from the answer of a copy of the worker."""
+    if not isinstance(answer, Reply):
+        return answer
+    if answer.imported is not None:
+        model_of(original).note_imported(answer.imported)
+    return answer.result if answer.lost is None else original.lost(task, answer.lost)
+
+
+def close_all(closable: Iterable[Any]) -> None:
+    """All at once, since a model may take seconds to exit."""
+    threads = [threading.Thread(target=each.close, daemon=True) for each in closable]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+
+
+def model_of(worker: Worker) -> Any:
+    return getattr(worker, "model", None)
+
+
 def packed(value: object) -> bytes:
     """Pickled so that lambdas, and functions of a script or notebook, travel too."""
     import cloudpickle
@@ -45,4 +76,4 @@ def packed(value: object) -> bytes:
         return bytes(cloudpickle.dumps(value))
     except Exception as error:
         cause = f"it cannot be copied to a worker ({one_line(error)})"
-        raise GadgetpyError(f"model: {cause}; use one worker") from None
+        raise GadgetpyError(f"model: {cause}; use one worker and no timeout") from None

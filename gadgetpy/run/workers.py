@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from gadgetpy.run.team import Pending, Team, Worker, packed
+from gadgetpy.errors import Warn
+from gadgetpy.run.team import Pending, Team, Worker, close_all, packed, result_of
 
 __all__ = ["Pending", "Team", "Worker", "available_cores", "team_of"]
 
@@ -24,7 +25,7 @@ class LocalTeam:
     """A thread for each copy. The copies do their work in child processes."""
 
     def __init__(self, worker: Worker, size: int) -> None:
-        self.size = size
+        self.size, self._worker = size, worker
         blob = packed(worker)
         self._copies: list[Worker] = [pickle.loads(blob) for _ in range(size)]
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
@@ -42,7 +43,7 @@ class LocalTeam:
     def _run(self, task: Any) -> Any:
         copy = self._idle.get()
         try:
-            return copy(task)
+            return result_of(self._worker, task, copy(task))
         finally:
             self._idle.put(copy)
 
@@ -52,17 +53,19 @@ class LocalTeam:
             for copy in self._copies:  # again and again: one may be just starting its child
                 copy.interrupt()
             wait(running, timeout=0.05)
-        for copy in self._copies:
-            copy.close()
+        close_all(self._copies)
 
 
 @contextlib.contextmanager
-def team_of(worker: Worker, size: int, scheduler: str | None) -> Iterator[Team]:
+def team_of(
+    worker: Worker, size: int, scheduler: str | None, warn: Warn | None = None
+) -> Iterator[Team]:
+    """`warn` may be called from any thread, and must show its text at once."""
     team: Team
     if scheduler:
         from gadgetpy.run.cluster import ClusterTeam
 
-        team = ClusterTeam(worker, scheduler)
+        team = ClusterTeam(worker, scheduler, warn)
     else:
         team = LocalTeam(worker, size)
     try:
