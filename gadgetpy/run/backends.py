@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
+from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
 from gadgetpy.models.base import Model, Placement
 
@@ -56,10 +57,15 @@ def _tasks(points: Array, streams: Streams) -> Iterator[Task]:
 
 
 class Parallel:
-    """Fills the workers that a batch leaves idle with the search's guesses."""
+    """Fills the workers that a batch leaves idle with the search's guesses.
 
-    def __init__(self, team: "Team") -> None:
+    Each search needs its own. Where several share a team, `share` tells how many of the workers
+    this one may fill at the moment.
+    """
+
+    def __init__(self, team: "Team", share: Callable[[], int] | None = None) -> None:
         self._team = team
+        self._share = share or (lambda: team.size)
         self._early: dict[bytes, Pending] = {}
 
     def __call__(self, points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
@@ -67,17 +73,18 @@ class Parallel:
         for point, stream in _tasks(points, streams):
             early = self._early.pop(point.tobytes(), None) if stream is None else None
             if early is None and not submitted:
-                self._forget()  # the search has left the path that was guessed
+                self.forget()  # the search has left the path that was guessed
             submitted += early is None
             pending.append(early or self._team.submit((point, stream)))
         if submitted and guesses is not None:
-            for guess in itertools.islice(guesses(), -submitted % self._team.size):
+            for guess in itertools.islice(guesses(), -submitted % max(1, self._share())):
                 self._early[guess.tobytes()] = self._team.submit((guess, None))
         pending.reverse()
         while pending:
             yield pending.pop().result()
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
+        """Cancel the guesses that have not been asked for."""
         for stale in self._early.values():
             stale.cancel()
         self._early.clear()
@@ -103,13 +110,15 @@ def backend_of(model: Model, worker: "Worker") -> Backend:
 
 
 @contextlib.contextmanager
-def open_backend(model: Model, workers: int = 1, scheduler: str | None = None) -> Iterator[Backend]:
+def open_backend(
+    model: Model, workers: int = 1, scheduler: str | None = None, warn: Warn | None = None
+) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:
         stack.callback(model.close)
         if scheduler or (workers > 1 and model.placement is not Placement.INLINE):
             from gadgetpy.run.workers import team_of
 
-            team = stack.enter_context(team_of(worker_for(model, True), workers, scheduler))
+            team = stack.enter_context(team_of(worker_for(model, True), workers, scheduler, warn))
             if model.placement is not Placement.INLINE:
                 yield Parallel(team)
                 return

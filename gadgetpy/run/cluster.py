@@ -15,7 +15,7 @@ from typing import Any
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
 from gadgetpy.run import seats
-from gadgetpy.run.team import Pending, Reply, Worker, packed, result_of
+from gadgetpy.run.team import Pending, Reply, Worker, cancelled, packed, result_of
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0  # between counts of the workers
@@ -77,6 +77,8 @@ class ClusterTeam:
     def submit(self, task: Any) -> Pending:
         job = _Job(task)
         with self._lock:
+            if self._closed.is_set():
+                return cancelled()
             self._jobs.add(job)
         job.outcome.add_done_callback(lambda _: self._forget(job))
         self._send(job)

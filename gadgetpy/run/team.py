@@ -26,7 +26,11 @@ class Worker(Protocol):
 
 
 class Team(Protocol):
-    """`submit` may be called from several threads at once."""
+    """`submit` may be called from several threads at once.
+
+    Once `close` is called, the result of every unfinished or later task raises `CancelledError`.
+    So no thread is left waiting, and a task that was cut short is never taken for a failure.
+    """
 
     @property
     def size(self) -> int: ...
@@ -53,6 +57,14 @@ def result_of(original: Worker, task: Any, answer: Any) -> Any:
     if answer.imported is not None:
         model_of(original).note_imported(answer.imported)
     return answer.result if answer.lost is None else original.lost(task, answer.lost)
+
+
+def cancelled() -> Pending:
+    """What a closed team returns for a task."""
+    future: Pending = Future()
+    future.cancel()
+    future.set_running_or_notify_cancel()
+    return future
 
 
 def close_all(closable: Iterable[Any]) -> None:

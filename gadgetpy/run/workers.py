@@ -4,12 +4,13 @@ import contextlib
 import os
 import pickle
 import queue
+import threading
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from gadgetpy.errors import Warn
-from gadgetpy.run.team import Pending, Team, Worker, close_all, packed, result_of
+from gadgetpy.run.team import Pending, Team, Worker, cancelled, close_all, packed, result_of
 
 __all__ = ["Pending", "Team", "Worker", "available_cores", "team_of"]
 
@@ -33,22 +34,35 @@ class LocalTeam:
             self._idle.put(copy)
         self._threads = ThreadPoolExecutor(size)
         self._unfinished: set[Future[Any]] = set()
+        self._lock = threading.Lock()
+        self._closed = False
 
     def submit(self, task: Any) -> Pending:
-        future = self._threads.submit(self._run, task)
-        self._unfinished.add(future)
+        with self._lock:
+            if self._closed:
+                return cancelled()
+            future = self._threads.submit(self._run, task)
+            self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         return future
 
     def _run(self, task: Any) -> Any:
         copy = self._idle.get()
         try:
-            return result_of(self._worker, task, copy(task))
+            answer = None if self._closed else copy(task)
+        except Exception:
+            if not self._closed:
+                raise
         finally:
             self._idle.put(copy)
+        if self._closed:
+            raise CancelledError
+        return result_of(self._worker, task, answer)
 
     def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._closed = True
+        self._threads.shutdown(wait=False)
         while running := [future for future in self._unfinished.copy() if not future.done()]:
             for copy in self._copies:  # again and again: one may be just starting its child
                 copy.interrupt()

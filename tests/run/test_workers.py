@@ -1,6 +1,8 @@
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,10 @@ from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import optimiser_class
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import cluster as cluster_module
-from gadgetpy.run.backends import ModelWorker, Parallel
+from gadgetpy.run.backends import ModelWorker, Parallel, worker_for
 from gadgetpy.run.driver import Driver
 from gadgetpy.run.evaluator import Evaluator
+from gadgetpy.run.workers import team_of
 from tests.support import (
     TABLE1,
     after_first_line,
@@ -150,3 +153,30 @@ def test_look_ahead_saves_rounds(block, size, speedup):
     first = evaluator.aside(parameters.values[None])[0]
     fit = Driver(model, evaluator, first).run([optimiser_class(block)(budget=1000)], 1)
     assert fit.evaluations / team.rounds > speedup
+
+
+def napping_team(address):
+    def nap(p):
+        time.sleep(p["seconds"])
+        return p["x"]
+
+    model = FunctionModel(nap)
+    model.bind(Parameters.of(Parameter(name, 0, 0, 999) for name in ("x", "seconds")))
+    return team_of(worker_for(model, True), 2, address)
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_threads_share_a_team_and_closing_it_wakes_them(scheduler, on_dask):
+    with napping_team(scheduler if on_dask else None) as team, ThreadPoolExecutor(4) as threads:
+
+        def score(x):
+            return team.submit((np.array([x, 0.0]), None)).result().score
+
+        assert list(threads.map(score, range(24))) == list(range(24))
+        unfinished = [team.submit((np.array([1, 600.0]), None)) for _ in range(4)]
+        time.sleep(0.1)
+    unfinished.append(team.submit((np.array([1, 0.0]), None)))
+    assert not wait(unfinished, 10).not_done
+    for future in unfinished:
+        with pytest.raises(CancelledError):
+            future.result()
