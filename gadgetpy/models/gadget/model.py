@@ -15,6 +15,7 @@ from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.trace import parse_header
 from gadgetpy.models.base import Model, Placement, Printing, digest
 from gadgetpy.models.gadget import files
+from gadgetpy.models.gadget.constraints import Layout, Summary, find_layout
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
 from gadgetpy.models.gadget.session import LONGEST_LINE, Session, has_pipes
 from gadgetpy.parameters import Parameter, Parameters
@@ -37,10 +38,12 @@ class GadgetModel(Model):
         self._label, self._main = main, main.absolute()
         self._gadget = Executable(find_executable(executable, main), Path.cwd(), data, flags)
         self._session: Session | None = None
+        self._layout: Layout | None = None
+        self._summary: Summary | None = None
         self._scratch: contextlib.ExitStack | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_session": None, "_scratch": None}
+        return {**self.__dict__, "_session": None, "_summary": None, "_scratch": None}
 
     def fingerprint(self) -> str:
         return digest([super().fingerprint().encode(), repr(self._gadget.flags).encode()])
@@ -61,7 +64,7 @@ class GadgetModel(Model):
 
     def bind(self, start: Parameters) -> None:
         super().bind(start)
-        self._start = start
+        self._start, self._layout = start, None
         reach = np.abs(np.concatenate([start.lower, start.upper])).max(initial=0)
         self._drops_penalty = bool(reach > ASSUMED_BOUND)
         self._spell = _Speller(start.values)
@@ -69,11 +72,20 @@ class GadgetModel(Model):
         if len(self._header) > LONGEST_LINE and _line(start.values)[0].isdigit():
             self._header = ""  # Gadget then takes its own order, which is ours
 
+    def itemise(self) -> None:
+        """Give `Evaluation.terms` until the next `bind`, if Gadget can print them."""
+        if self._layout is None and has_pipes() and len(self._header) <= LONGEST_LINE:
+            self._end_session()
+            start = self._table_at(self._start.values)
+            self._layout = find_layout(
+                self._gadget, self._main, start, self._components, self.timeout
+            )
+
     def printed_files(self) -> list[Path]:
         return files.print_files(self._main, self._gadget.data_folder)
 
     def component(self, name: str) -> Component:
-        return self._components[name]
+        return (self._layout.components if self._layout else self._components)[name]
 
     def uses(self, name: str) -> Sequence[str]:
         return self._uses[name]
@@ -96,15 +108,27 @@ class GadgetModel(Model):
             if not (has_pipes() and self._fits_a_line(point)):
                 trace = self._gadget.run(self._main, self._table_at(point), timeout=self.timeout)
                 return self._parse(_last_row(trace), complete=True)
-            if self._session is None:
-                self._session = Session(self._gadget, self._rows_main(), self._header)
-                # Gadget initialises the model at its first point, so every process gets the same.
-                if not np.array_equal(point, self._start.values):
-                    self._session.row_for(_line(self._start.values), self.timeout)
-            return self._parse(self._session.row_for(self._spell(point), self.timeout))
+            if self._summary and self._summary.is_full:
+                self._end_session()
+            session = self._session or self._begin_session(point)
+            result = self._parse(session.row_for(self._spell(point), self.timeout))
+            if self._summary and self._layout:
+                return self._summary.added_to(result, self._layout)
+            return result
         except GadgetFailed as failure:
             self._end_session()
             return failed(str(failure))
+
+    def _begin_session(self, point: Array) -> Session:
+        self._summary = Summary(self._rows_main()) if self._layout else None
+        main = self._summary.main if self._summary else self._rows_main()
+        self._session = Session(self._gadget, main, self._header, prints=bool(self._summary))
+        # Gadget initialises the model at its first point, so every process gets the same.
+        if not np.array_equal(point, self._start.values):
+            self._session.row_for(_line(self._start.values), self.timeout)
+            if self._summary:
+                self._summary.read()
+        return self._session
 
     def _evaluate_batch(self, points: Array) -> list[Evaluation]:
         rows = self._rows(np.vstack([self._start.values, points]))
@@ -182,6 +206,9 @@ class GadgetModel(Model):
         if self._session is not None:
             self._session.close()
             self._session = None
+        if self._summary is not None:
+            self._summary.close()
+            self._summary = None
 
     def close(self) -> None:
         self._end_session()

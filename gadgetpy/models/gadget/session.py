@@ -17,14 +17,16 @@ def has_pipes() -> bool:
 
 
 class Session:
-    def __init__(self, executable: Executable, main: Path, header: str) -> None:
+    def __init__(
+        self, executable: Executable, main: Path, header: str, prints: bool = False
+    ) -> None:
         read_end, write_end = os.pipe()
         self._rows = open(read_end, "rb")  # noqa: SIM115
         try:
-            flags = ["-noprint", "-i", "/dev/stdin", "-o", f"/dev/fd/{write_end}", "-p", os.devnull]
+            flags = ["-i", "/dev/stdin", "-o", f"/dev/fd/{write_end}", "-p", os.devnull]
             self.child = executable.start(
                 main,
-                flags,
+                flags if prints else ["-noprint", *flags],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,

@@ -1,0 +1,165 @@
+"""Each component's score by time step, from Gadget's `likelihoodsummaryprinter`.
+
+Understocking is a sum over time steps of (the catch that the stock could not supply) ** power, so
+each of its terms is a constraint. The terms of the other components show their curvature. Gadget
+prints them through a temporary copy of the main file, which names no other printer.
+"""
+
+import contextlib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+
+from gadgetpy.children import scratch_folder
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.formats.output import writing
+from gadgetpy.models.gadget.executable import Executable, GadgetFailed
+
+_UNDERSTOCKING = 2  # Gadget's number for that type of component
+_COLUMNS = 6  # year, step, area, component, weight, score
+_MOST_TERMS = 2000  # beyond this, neighbouring steps are pooled, to limit memory and the journal
+_AGREEMENT = 1e-6  # of a component with the sum of its terms, which are printed to 8 digits
+_LONGEST_FILE = 50_000_000  # bytes; Gadget only appends, so a longer one needs a new process
+
+Key = tuple[bytes, bytes, bytes]
+"""A component's name, a year and a step, as Gadget prints them."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each printed row goes in `Evaluation.terms`."""
+
+    components: dict[str, Component]
+    places: dict[Key, int]
+
+    def terms(self, printed: bytes, scores: Mapping[str, float]) -> Array:
+        """A component whose rows do not sum to its score is shared equally among its terms."""
+        counts = np.array([component.terms for component in self.components.values()])
+        size = int(counts.sum())
+        try:
+            keys, values = _rows(printed)
+        except ValueError:
+            keys, values = [], np.zeros(0)
+        places = np.fromiter(map(self.places.get, keys, repeat(size)), np.intp, len(keys))
+        terms = np.bincount(places, values, size + 1)[:size]
+        totals = np.array([scores[name] for name in self.components])
+        with np.errstate(all="ignore"):
+            missing = np.abs(np.add.reduceat(terms, counts.cumsum() - counts) - totals)
+            trusted = (counts > 1) & (missing <= _AGREEMENT * np.abs(totals))
+        return np.where(trusted.repeat(counts), terms, (totals / counts).repeat(counts))
+
+
+class Summary:
+    """The temporary files of one Gadget process that prints the terms."""
+
+    def __init__(self, main: Path) -> None:
+        with contextlib.ExitStack() as stack:
+            folder = stack.enter_context(scratch_folder())
+            self.main, printer, printed = (folder / name for name in ("main", "printer", "printed"))
+            with writing(folder):
+                request = f"[component]\ntype likelihoodsummaryprinter\nprintfile {printed}\n"
+                printer.write_bytes(os.fsencode(request))
+                named = f"\nprintfiles {printer}\n"
+                text = re.sub(r"(?is)\sprintfiles?\s[^[]*", lambda _: named, _text(main), count=1)
+                self.main.write_bytes(os.fsencode(text))
+                self._printed = stack.enter_context(open(printed, "w+b", buffering=0))
+            self._stack = stack.pop_all()
+
+    def read(self) -> bytes:
+        """What has been printed since the last call."""
+        return self._printed.readall()
+
+    @property
+    def is_full(self) -> bool:
+        return self._printed.tell() > _LONGEST_FILE
+
+    def added_to(self, evaluation: Evaluation, layout: Layout) -> Evaluation:
+        printed = self.read()
+        if evaluation.failure is not None:
+            return evaluation
+        return evaluation._replace(terms=layout.terms(printed, evaluation.components))
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+def find_layout(
+    gadget: Executable,
+    main: Path,
+    start: str | None,
+    components: Mapping[str, Component],
+    timeout: float | None,
+) -> Layout | None:
+    """By one run on the text of a parameter file. None if this model cannot print its terms."""
+    try:
+        with contextlib.closing(Summary(main)) as summary:
+            gadget.run(summary.main, start, (), timeout)
+            keys, _ = _rows(summary.read())
+        if not keys:
+            return None
+        words = _text(main)
+        times = _times(_text(gadget.data_folder / words.split()[1]))
+        listed = re.split(r"(?i)\blikelihoodfiles\b", words)[-1].split()
+        powers = _powers(" ".join(_text(gadget.data_folder / name) for name in listed))
+    except (GadgetFailed, GadgetpyError, OSError, ValueError, LookupError):
+        return None
+    rows: dict[str, list[Key]] = {}
+    for name, component in components.items():
+        word = os.fsencode(name)
+        if component.kind == _UNDERSTOCKING:  # it is printed only for the steps that have any
+            rows[name] = [(word, year, step) for year, step in times]
+            component = component._replace(power=powers.get(name, 2.0))
+        else:
+            rows[name] = [key for key in dict.fromkeys(keys) if key[0] == word]
+        components = {**components, name: component}
+    return _laid_out(components, rows)
+
+
+def _laid_out(components: Mapping[str, Component], rows: Mapping[str, list[Key]]) -> Layout:
+    pooled = 1 + sum(map(len, rows.values())) // _MOST_TERMS
+    layout, first = Layout({}, {}), 0
+    for name, component in components.items():
+        count = max(1, -(-len(rows[name]) // pooled))
+        layout.components[name] = component._replace(terms=count)
+        layout.places.update((key, first + i // pooled) for i, key in enumerate(rows[name]))
+        first += count
+    return layout
+
+
+def _text(path: Path) -> str:
+    return re.sub(r";[^\n]*", "", os.fsdecode(path.read_bytes()))
+
+
+def _rows(printed: bytes) -> tuple[list[Key], Array]:
+    if b";" in printed:
+        printed = re.sub(rb";[^\n]*", b"", printed)
+    words = printed.split()
+    year, step, name, score = (words[column::_COLUMNS] for column in (0, 1, 3, 5))
+    values = np.fromiter(map(float, score), float, len(score))
+    return list(zip(name, year, step, strict=True)), values
+
+
+def _times(time_file: str) -> list[tuple[bytes, bytes]]:
+    """Every year and step, whether or not the first and last years are whole."""
+    words = time_file.lower().split()
+    first, last, steps = (
+        int(words[words.index(word) + 1]) for word in ("firstyear", "lastyear", "notimesteps")
+    )
+    return [
+        (b"%d" % year, b"%d" % step)
+        for year in range(first, last + 1)
+        for step in range(1, steps + 1)
+    ]
+
+
+def _powers(likelihood: str) -> dict[str, float]:
+    """By name, for the components that state one."""
+    pattern = r"(?is)\bname\s+(\S+)\s.*\bpowercoeff\s+(\S+)"
+    found = (re.search(pattern, part) for part in re.split(r"(?i)\[component\]", likelihood))
+    return {match[1]: float(match[2]) for match in found if match}
