@@ -96,7 +96,8 @@ def _least_squares(
         found = Uncertainty(least_squares_table(job.model, estimate, fit.evaluation))
         found.warnings.append("no standard errors: they would mean nothing for such a fit")
     else:
-        found = estimate_uncertainty(job.model, evaluator.aside, estimate, fit.evaluation)
+        barrier = "penalty" in fit.stages[-1].notes and fit.stages[-1].stop is Stop.CONVERGED
+        found = estimate_uncertainty(job.model, evaluator.aside, estimate, fit.evaluation, barrier)
     if pinned := estimate.on_bounds():
         effect = (
             "; it has no standard error, and the others take it as known" if found.names else ""

@@ -114,8 +114,9 @@ def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) ->
 
 
 def estimate_uncertainty(
-    model: Model, evaluate: Evaluate, estimate: Parameters, best: Evaluation
+    model: Model, evaluate: Evaluate, estimate: Parameters, best: Evaluation, barrier: bool = False
 ) -> Uncertainty:
+    """`barrier` says that the estimate is the minimum of the score plus `[levmar]`'s barrier."""
     found = Uncertainty(least_squares_table(model, estimate, best))
     pinned = estimate.on_bounds()
     names = [name for name in estimate.free_names if name not in pinned]
@@ -123,11 +124,35 @@ def estimate_uncertainty(
         counts = "{observations} observations cannot determine {parameters} parameters"
         cause = counts.format_map(found.table)
         found.warnings.append(f"no standard errors: {cause}; fix some, or add data")
-    elif names:
-        assert best.residuals is not None
+        return found
+    assert best.residuals is not None
+    while names:
         with np.errstate(all="ignore"):
-            _linearise(found, model, evaluate, estimate, names, best.residuals)
+            step = _linearise(found, model, evaluate, estimate, names, best.residuals)
+        if step is None:
+            break
+        if not barrier:
+            cause = "the fit has stopped short of a minimum; restart from it with a [levmar] block"
+        elif held := _first_bound_met(estimate, names, step):
+            names.remove(held[0])
+            cause = "the barrier holds {} off its {} bound, beyond which the fit would be better"
+            effect = "it has no standard error, and the others take it as known"
+            found.warnings.append(f"{cause.format(*held)}; {effect}; widen the bound, or fix it")
+            continue
+        else:
+            cause = "the barrier holds the fit away from the least squares; give a smaller barrier"
+        found.warnings.append(f"no standard errors: {cause}")
+        break
     return found
+
+
+def _first_bound_met(estimate: Parameters, names: list[str], step: Array) -> tuple[str, str] | None:
+    """The parameter and side at which a step in these parameters first leaves the bounds."""
+    columns = [estimate.names.index(name) for name in names]
+    walls = np.where(step > 0, estimate.upper[columns], estimate.lower[columns])
+    overshoot = np.abs(step / (walls - estimate.values[columns]))
+    first = int(np.argmax(overshoot))
+    return (names[first], "upper" if step[first] > 0 else "lower") if overshoot[first] > 1 else None
 
 
 def _linearise(
@@ -137,9 +162,11 @@ def _linearise(
     estimate: Parameters,
     names: list[str],
     residuals: Array,
-) -> None:
+) -> Array | None:
+    """Fill in `found`, or return the Gauss-Newton step if the estimate is short of a minimum."""
     columns = np.array([estimate.names.index(name) for name in names])
-    jacobian, stencil, found.evaluations = _jacobian(evaluate, estimate, columns, residuals)
+    jacobian, stencil, runs = _jacobian(evaluate, estimate, columns, residuals)
+    found.evaluations += runs
     observed, known = row_kinds(model, len(residuals))
     jacobian, residuals, known = jacobian[observed], residuals[observed], known[observed]
     norms = np.linalg.norm(jacobian, axis=0)
@@ -147,7 +174,7 @@ def _linearise(
         beside = listed(name for name, norm in zip(names, norms, strict=True) if not norm < np.inf)
         cause = f"the model fails next to the estimate of {beside}"
         found.warnings.append(f"no standard errors: {cause}; set a bound there")
-        return
+        return None
     norms[norms == 0] = 1
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
     rank = int((singular > _SINGULAR * singular[0]).sum())
@@ -162,11 +189,10 @@ def _linearise(
     if math.isnan(variance):
         cause = "the data leave no degree of freedom for their own variance"
         found.warnings.append(f"no standard errors: {cause}; fix a parameter, or add data")
-        return
+        return None
     if _is_short(residuals, left, influence, estimate.values[columns]):
-        cause = "the fit has stopped short of a minimum"
-        found.warnings.append(f"no standard errors: {cause}; restart from it with a [levmar] block")
-        return
+        step: Array = -influence @ residuals
+        return step
 
     sound = np.linalg.norm(blind, axis=0) < 1e-4
     if not sound.all():
@@ -181,6 +207,7 @@ def _linearise(
         error, scaled = float(np.linalg.norm(slopes @ spread)), slopes / norms
         if 0 < error < math.inf and np.linalg.norm(blind @ scaled) <= 1e-4 * np.linalg.norm(scaled):
             found.standard_errors[name] = error
+    return None
 
 
 def _is_short(residuals: Array, left: Array, influence: Array, values: Array) -> bool:

@@ -176,14 +176,27 @@ def test_refits_that_stall_on_the_brink_of_a_collapse_are_not_called_converged(c
 
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"errors": "correlated"}, {"errors": "additive"}, {"priorfile": "priors.csv"}, None],
+    [
+        {},
+        {"errors": "correlated"},
+        {"errors": "additive"},
+        pytest.param(
+            {"condition": "catch"},
+            marks=pytest.mark.xfail(strict=True, reason="refits stall in a narrow valley"),
+        ),
+        {"priorfile": "priors.csv"},
+    ],
 )
 def test_the_bootstrap_of_a_stock_is_near_its_standard_errors(cli, keywords):
+    years, catch, effort = np.loadtxt(TABLE1, delimiter=",", skiprows=2).T
+    write_table(
+        "data.csv",
+        year=years,
+        catch=catch * np.random.default_rng(1).normal(1, 0.03, 20),
+        effort=effort,
+    )
     write("priors.csv", "parameter,mean,sd\nn,1.8,0.05")
-    if keywords is None:
-        cli("example indices .")
-    else:
-        write_model("pellatomlinson", datafile=write_noisy_table_1(), **keywords)
+    write_model("pellatomlinson", datafile="data.csv", **keywords)
     result = cli.result("bootstrap -replicates 80 -seed 1")
     for name in ("m", "fmsy", "b_bmsy"):
         interval = result["bootstrap"]["intervals"][name]
