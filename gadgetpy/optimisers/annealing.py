@@ -2,7 +2,8 @@
 
 A sweep tries one random step in each parameter. After `ns` sweeps the step lengths are adjusted
 towards accepting half of the trials; after `nt` adjustments the temperature falls and the walk
-returns to the best point.
+returns to the best point. Scores also look stable when a step is far too short, as from a start
+near zero with `scale 1`, so such a step is lengthened before the search may stop.
 """
 
 import math
@@ -12,9 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Mask
 from gadgetpy.keywords import AT_LEAST_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, Range, keyword
 from gadgetpy.optimisers.lookahead import later_trials
+from gadgetpy.optimisers.nearzero import Moved, tiny, walk_axes
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop
 
 _LONGEST_STEP = 1e150  # keeps a step finite where the bounds are not
@@ -57,9 +59,30 @@ class Annealing(Optimiser):
             if len(endings) == self.stable_loops and all(
                 abs(walk.score - other) < self.tolerance for other in (walk.best_score, *endings)
             ):
-                return Stop.CONVERGED
+                before = Moved(walk.best, walk.best_score)
+                doubtful = self._unsettled(problem, walk)
+                walk.best, walk.best_score = yield from walk_axes(problem, before, doubtful)
+                if before.score - walk.best_score < self.tolerance:
+                    return Stop.CONVERGED
+                steps = np.maximum(steps, np.abs(walk.best - before.point))
+                endings.clear()
+            walk.loop += 1
             temperature *= self.cooling
             walk.point, walk.score = walk.best, walk.best_score
+
+    def _unsettled(self, problem: Problem, walk: "_Walk") -> Mask:
+        """Parameters whose steps were too short for stable scores to show a minimum.
+
+        At a minimum, trials meet slopes of both signs. These met one sign only, with room to gain
+        more than the tolerance, or met no slope at all in a tiny unit.
+        """
+        rising, falling = (np.array(last) > walk.loop - self.stable_loops for last in walk.sloped)
+        room = np.where(falling, problem.upper - walk.best, walk.best - problem.lower)
+        sloping = (rising != falling) & (np.abs(walk.slopes) * room > self.tolerance)
+        never_both = np.isinf(walk.sloped).any(axis=0)
+        hidden = self.scaled & never_both & tiny(problem, walk.best, problem.units)
+        doubtful: Mask = sloping | (hidden & ~rising & ~falling)
+        return doubtful
 
     def adjusted(self, steps: Array, ratios: Array) -> Array:
         """Equation 11.2: many acceptances lengthen a step, and few shorten it."""
@@ -75,14 +98,20 @@ class _Walk:
         self.problem = problem
         self.point = self.best = problem.start
         self.score = self.best_score = problem.evaluation.score
-        self._acceptance = [0.6] * len(problem.start)  # a running mean, only for guessing
+        self._acceptance = [0.6] * len(problem.start)  # a running mean, for lookahead
+        self.loop = 0
+        """The number of temperatures so far."""
+        self.slopes = [0.0] * len(problem.start)
+        """The last slope that a trial of each parameter met."""
+        self.sloped = [-math.inf] * len(problem.start), [-math.inf] * len(problem.start)
+        """The last `loop` in which that slope was positive, and in which it was negative."""
 
     def sweep(self, steps: Array, temperature: float, accepted: list[int]) -> Steps[None]:
         """Every random number is drawn first, so that later trials can be guessed."""
         problem, acceptance = self.problem, self._acceptance
         keys, draws, thresholds = problem.rng.random((3, len(steps)))
         order = keys.argsort().tolist()
-        # Redrawing a trial until it is in bounds is one draw from the part that is.
+        # Redrawing a trial until it is in bounds equals one draw from the part within them.
         low = np.maximum(self.point - steps, problem.lower)
         high = np.minimum(self.point + steps, problem.upper)
         values = np.minimum(low + draws * (high - low), high).tolist()
@@ -94,6 +123,9 @@ class _Walk:
             trial[i] = value
             guesses = partial(later_trials, self.point, moves, chances, index)
             score = (yield Ask(trial[None], guesses))[0].score
+            if score != self.score and (move := value - self.point.item(i)):
+                slope = self.slopes[i] = (score - self.score) / move
+                self.sloped[slope < 0][i] = self.loop
             # Metropolis (11.1), exp(-rise / t) > r, in a form that cannot overflow.
             accept = score - self.score <= -temperature * math.log1p(-threshold)
             acceptance[i] += 0.1 * (accept - acceptance[i])

@@ -2,29 +2,41 @@
 
 It works in units of the starting values. A parameter that the gradient presses against a bound is
 held there while the others take their Newton step, and the line search follows the step's
-projection onto the bounds (Bertsekas' projected Newton method).
+projection onto the bounds (Bertsekas' projected Newton method). Where it has stopped only because
+a unit is too small (see `nearzero`), it starts again with a longer one.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.evaluation import Array
 from gadgetpy.keywords import AT_LEAST_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, SettingError, keyword
 from gadgetpy.optimisers.differences import probe
-from gadgetpy.optimisers.search import (
-    Ask,
-    Optimiser,
-    Problem,
-    Search,
-    Steps,
-    Stop,
+from gadgetpy.optimisers.nearzero import (
+    FIRST_STEP,
+    OUTGROWN,
+    Moved,
+    extents,
+    longer_units,
+    near_zero,
+    rounding,
+    tiny,
+    walk,
+    walk_axes,
 )
+from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop
 
-_SHORTEST_STEP = 1e-11  # in units of the parameters: shorter than any difference can guide
+_SHORTEST_STEP = 1e-11  # in units of the parameters: below the precision of the gradient
+_KEPT_SECANTS = 100  # only the last steps are near enough to describe the final point
+
+_Secant = tuple[Array, Array, Array]
+"""Where a step began, the step, and the change in the gradient."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +58,27 @@ class BFGS(Optimiser):
             raise SettingError("gradeps", "gradeps must be at most gradacc")
 
     def search(self, problem: Problem) -> Search:
-        point, score = problem.start, problem.evaluation.score
+        here, units = Moved(problem.start, problem.evaluation.score), problem.units
+        iterations = itertools.count()
+        while True:
+            stop, end = yield from self._descend(problem, here, units, iterations)
+            if stop is Stop.ERROR:
+                return stop
+            here, longer = yield from _rescaled(problem, end, units, self.tolerance)
+            if here.score == end.here.score and np.array_equal(longer, units):
+                return stop
+            units = longer
+
+    def _descend(
+        self, problem: Problem, here: Moved, units: Array, iterations: Iterator[int]
+    ) -> Steps[tuple[Stop, "_End"]]:
+        """Gadget's algorithm, in the given units."""
+        point, score = here
         accuracy = self.accuracy
         coarser = (length for length in (1e-4, 1e-2) if length > self.accuracy)
         inverse: Array | None = None
-        gradient, known = yield from _gradient(problem, point, score, accuracy)
-        iterations = itertools.count()
+        secants: deque[_Secant] = deque(maxlen=_KEPT_SECANTS)
+        gradient, known = yield from _gradient(problem, point, score, accuracy, units)
         while True:
             walls = _walls(problem, point)
             projected = gradient if walls is None else np.where(walls * gradient < 0, 0, gradient)
@@ -60,32 +87,46 @@ class BFGS(Optimiser):
             if norm < self.tolerance:
                 is_held = walls is not None and (walls * gradient < 0).all()
                 if not known or math.ulp(score) < self.tolerance * accuracy or is_held:
-                    return Stop.CONVERGED if known else Stop.ERROR
-                # The score's rounding alone could hide a longer gradient than that.
-                if (accuracy := next(coarser, 0.0)) == 0:
-                    return Stop.ACCURACY
-                gradient, known = yield from _gradient(problem, point, score, accuracy)
+                    stop = Stop.CONVERGED if known else Stop.ERROR
+                    break
+                # Rounding of the score could hide a gradient above the tolerance.
+                if (length := next(coarser, None)) is None:
+                    stop = Stop.ACCURACY
+                    break
+                accuracy = length
+                gradient, known = yield from _gradient(problem, point, score, accuracy, units)
                 continue
             if inverse is None:  # steepest descent, by no more than one unit
                 inverse = np.eye(len(point)) / max(1.0, np.abs(projected).max())
             direction = _direction(inverse, gradient, walls)
-            found = yield from self._line_search(problem, point, score, gradient, direction)
+            found = yield from self._line_search(problem, point, score, gradient, direction, units)
             if found is None:
                 inverse = None
+                if accuracy * self.refinement < self.finest:
+                    stop = Stop.ACCURACY
+                    break
                 accuracy *= self.refinement
-                if accuracy < self.finest:
-                    return Stop.ACCURACY
-                gradient, known = yield from _gradient(problem, point, score, accuracy)
+                gradient, known = yield from _gradient(problem, point, score, accuracy, units)
                 continue
-            (point, score, step), before = found, gradient
-            gradient, known = yield from _gradient(problem, point, score, accuracy)
-            inverse = _updated(inverse, step, gradient - before)
+            origin, before = point, gradient
+            point, score, step = found
+            gradient, known = yield from _gradient(problem, point, score, accuracy, units)
+            change = gradient - before
+            secants.append((origin, step, change))
+            inverse = _updated(inverse, step, change)
+        return stop, _End(Moved(point, score), gradient, accuracy, inverse, secants)
 
     def _line_search(
-        self, problem: Problem, point: Array, score: float, gradient: Array, direction: Array
+        self,
+        problem: Problem,
+        point: Array,
+        score: float,
+        gradient: Array,
+        direction: Array,
+        units: Array,
     ) -> Steps[tuple[Array, float, Array] | None]:
         """The first of step * beta^n that satisfies Armijo's rule (11.3): point, score and step."""
-        move, length, tried = direction * problem.units, self.first_step, math.nan
+        move, length, tried = direction * units, self.first_step, math.nan
         reach = math.hypot(*direction.tolist())
 
         def later() -> Iterator[Array]:
@@ -93,9 +134,9 @@ class BFGS(Optimiser):
 
         while _SHORTEST_STEP < length * reach < math.inf:
             trial = problem.clip(point + length * move)
-            step = (trial - point) / problem.units
+            step = (trial - point) / units
             predicted = -float(gradient.dot(step))
-            # The bounds can bend a long step uphill, or onto the last trial again.
+            # Projection onto the bounds can turn a long step uphill, or repeat the last trial.
             if predicted > 0 and predicted != tried:
                 found, tried = (yield Ask(trial[None], later))[0].score, predicted
                 if found < score and score - found >= self.sufficient * predicted:
@@ -104,14 +145,70 @@ class BFGS(Optimiser):
         return None
 
 
+class _End(NamedTuple):
+    """What a descent knew when it stopped."""
+
+    here: Moved
+    gradient: Array
+    accuracy: float
+    inverse: Array | None
+    secants: Iterable[_Secant]
+
+
+def _rescaled(
+    problem: Problem, end: _End, units: Array, tolerance: float
+) -> Steps[tuple[Moved, Array]]:
+    """The point and units to go on with, if a unit that is too small has ended the descent.
+
+    Both are unchanged if none has. The model runs only for what `end` leaves in doubt.
+    """
+    here, point = end.here, end.here.point
+    sizes = np.maximum(np.abs(point), units) / units
+    slopes = np.abs(end.gradient)
+    room = np.where(end.gradient < 0, problem.upper - point, point - problem.lower) / units
+    distances = np.minimum(slopes / _least_curvatures(end, units * sizes), room)
+    # The most that each parameter could gain, over what the test allows at unit curvature.
+    gains = slopes * distances / tolerance**2
+    grown = (gains > OUTGROWN) & (sizes > OUTGROWN) & (slopes * sizes >= tolerance)
+    if not grown.any():
+        unseen = slopes * end.accuracy * problem.sizes(point) / units <= rounding(here.score)
+        steep = slopes * extents(problem, point) / units > tolerance**2
+        far = (gains > 1) & (distances > sizes * FIRST_STEP / 2)
+        for index in np.flatnonzero(
+            near_zero(problem, point, units) & steep & far & ~unseen
+        ).tolist():
+            # A column of the inverse Hessian also moves the parameters that are tied to this one.
+            axis = np.eye(1, len(point), index)[0]
+            for way in (axis,) if end.inverse is None else (end.inverse[index], axis):
+                step = way / abs(way[index]) * math.copysign(FIRST_STEP, -way.dot(end.gradient))
+                before = here
+                here = yield from walk(problem, here, step * sizes[index] * units, index)
+                if here is not before:
+                    break
+        here = yield from walk_axes(problem, here, unseen & tiny(problem, point, units))
+        if here is end.here:
+            return here, units
+    return here, longer_units(units, point, here.point)
+
+
+def _least_curvatures(end: _End, sizes: Array) -> Array:
+    """Lower bounds on the Hessian's diagonal, from the steps taken near the last point.
+
+    For a step s that changed the gradient by y, Cauchy-Schwarz gives H[i, i] >= y[i]^2 / (y . s).
+    """
+    least = np.zeros(len(sizes))
+    for origin, step, change in end.secants:
+        if (np.abs(origin - end.here.point) <= sizes / 2).all() and change.dot(step) > 0:
+            least = np.fmax(least, change**2 / change.dot(step))
+    return least
+
+
 def _gradient(
-    problem: Problem, point: Array, score: float, accuracy: float
+    problem: Problem, point: Array, score: float, accuracy: float, units: Array
 ) -> Steps[tuple[Array, bool]]:
     """Equation 11.4, and whether every element could be measured. One that cannot is zero."""
     steps, evaluations = yield from probe(problem, point, accuracy * problem.sizes(point))
-    slopes = (
-        np.array([evaluation.score - score for evaluation in evaluations]) / steps * problem.units
-    )
+    slopes = np.array([evaluation.score - score for evaluation in evaluations]) / steps * units
     if math.isfinite(sum(slopes.tolist())):
         return slopes, True
     return np.where(np.isfinite(slopes), slopes, 0.0), False
@@ -130,11 +227,11 @@ def _direction(inverse: Array, gradient: Array, walls: Array | None) -> Array:
         return whole
     held = walls * gradient < 0
     while True:
-        try:  # the forces on the held parameters that just keep them still
-            forces = np.linalg.solve(inverse[np.ix_(held, held)], whole[held])
+        try:  # the Lagrange multipliers that keep the held parameters fixed
+            multipliers = np.linalg.solve(inverse[np.ix_(held, held)], whole[held])
         except np.linalg.LinAlgError:
             return np.zeros(len(gradient))
-        direction = np.where(held, 0, whole - inverse[:, held] @ forces)
+        direction = np.where(held, 0, whole - inverse[:, held] @ multipliers)
         if not (blocked := walls * direction > 0).any():
             return direction
         held = held | blocked

@@ -3,7 +3,8 @@
 An exploration steps each parameter either way and keeps what helps. After a success the search
 leaps as far again and explores there. When that no longer helps, the step length is multiplied by
 `rho`; the search has converged when no step of the last length helps. Steps are in units of the
-starting values, and stop at the bounds.
+starting values, and stop at the bounds. Where a unit proves too small (see `nearzero`), the search
+starts again with a longer one.
 """
 
 import math
@@ -12,10 +13,21 @@ from functools import partial
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Mask
 from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, Range, keyword
 from gadgetpy.optimisers.lookahead import Move, later_trials
+from gadgetpy.optimisers.nearzero import (
+    OUTGROWN,
+    Moved,
+    longer_units,
+    near_zero,
+    rounding,
+    tiny,
+    walk_axes,
+)
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop, evaluate
+
+_PATIENCE = 100  # leaps grow by a step each, so these cover 2,500 units at the default first step
 
 
 @dataclass(frozen=True)
@@ -36,21 +48,49 @@ class HookeJeeves(Optimiser):
 
     def search(self, problem: Problem) -> Search:
         explorer = _Explorer(problem, self.release)
-        base, score = problem.start, problem.evaluation.score
+        here, units = Moved(problem.start, problem.evaluation.score), problem.units
+        patience = _PATIENCE
+        while True:
+            here, creeping = yield from self._descend(problem, explorer, here, units, patience)
+            doubtful = creeping if creeping.any() else explorer.unbracketed(here.point, units)
+            found = yield from walk_axes(problem, here, doubtful)
+            if found is here and not creeping.any():
+                return Stop.CONVERGED
+            units = longer_units(units, here.point, found.point)
+            here, patience = found, OUTGROWN
+
+    def _descend(
+        self, problem: Problem, explorer: "_Explorer", here: Moved, units: Array, patience: int
+    ) -> Steps[tuple[Moved, Mask]]:
+        """Gadget's algorithm, until it converges or some parameters creep; returns those too.
+
+        A parameter creeps if it has outgrown its unit, and grew in each of `patience` moves.
+        Gadget's steps are first left only for one that is still near zero after all that.
+        """
+        base, score = here
         step = self.first_step or self.shrink
+        small, streaks = near_zero(problem, base, units), np.zeros(len(base), int)
+        watched, none = small.any(), np.zeros(len(base), bool)
         while True:
             problem.notes["step"] = step
-            lengths = step * problem.units
+            lengths = step * units
             if np.array_equal(base + lengths, base):  # too short for floating point
-                return Stop.CONVERGED
+                return Moved(base, score), none
             explorer.stuck.clear()  # so that it never converges with a parameter untried
             point, found = yield from explorer.explore(base, score, lengths)
-            finest = self.tolerance * np.minimum(problem.units, problem.sizes(base))
+            finest = self.tolerance * np.minimum(units, problem.sizes(base))
             if (self.shrink * lengths >= finest).any():
                 step *= self.shrink
             elif not found < score:
-                return Stop.CONVERGED
+                return Moved(base, score), none
             while found < score:
+                if watched:
+                    streaks = (streaks + 1) * (np.abs(point) > np.abs(base))
+                    creeping = small & (streaks >= patience) & (np.abs(point) > OUTGROWN * units)
+                    if patience == _PATIENCE and creeping.any():
+                        creeping &= near_zero(problem, point, np.abs(point))
+                    if creeping.any():
+                        return Moved(point, found), creeping
                 leap = problem.clip(2 * point - base)
                 # A gain from rounding alone, with no real move, would repeat for ever.
                 moved = (np.abs(point - base) > 1e-6 * lengths).any()
@@ -68,7 +108,16 @@ class _Explorer:
         self.directions = problem.rng.choice([-1.0, 1.0], len(problem.start)).tolist()
         self.stuck: dict[int, float] = {}
         """The score below which each parameter that is stuck at a bound is tried again."""
-        self._success = [0.4, 0.4]  # running means for first and second tries, only for guessing
+        self._success = [0.4, 0.4]  # running means for first and second tries, for lookahead
+        self._rose = {True: [False] * len(self.bounds), False: [False] * len(self.bounds)}
+        """Whether a step up (True) or down in each parameter has ever raised the score."""
+
+    def unbracketed(self, point: Array, units: Array) -> Mask:
+        """Parameters whose steps may have been too short to change a rounded score."""
+        above = np.array(self._rose[True]) | (point >= self.problem.upper)
+        below = np.array(self._rose[False]) | (point <= self.problem.lower)
+        doubtful: Mask = tiny(self.problem, point, units) & ~(above & below)
+        return doubtful
 
     def explore(self, point: Array, score: float, lengths: Array) -> Steps[tuple[Array, float]]:
         moves, tries = self._moves(point.tolist(), score, lengths.tolist())
@@ -85,14 +134,18 @@ class _Explorer:
             if found < score:
                 self.directions[i] = math.copysign(1.0, value - point[i])
                 point, score, improved = trial, found, i
-            elif point[i] in self.bounds[i] and score < math.inf:
+                continue
+            current = point.item(i)
+            if not (rose := self._rose[value > current])[i]:
+                rose[i] = found > score + rounding(score)
+            if current in self.bounds[i] and score < math.inf:
                 self.stuck[i] = score - (1 - self.release) * abs(score)
         return point, score
 
     def _moves(
         self, values: list[float], score: float, lengths: list[float]
     ) -> tuple[list[Move], list[int]]:
-        """The steps to try, in random order and the way that last helped first."""
+        """The steps to try, by parameter in random order, each first in its last good direction."""
         moves, tries = [], []
         for i in self.problem.rng.permutation(len(values)).tolist():
             if i in self.stuck and score >= self.stuck[i] and values[i] in self.bounds[i]:
