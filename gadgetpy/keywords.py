@@ -41,6 +41,8 @@ class Keyword:
     range: Range
     choices: tuple[str, ...]
     aliases: tuple[str, ...]
+    added: bool = False
+    """It is newer than the first release, whose journals must still match their inputs."""
 
 
 class SettingError(ValueError):
@@ -60,12 +62,13 @@ def keyword(
     kind: Kind | None = None,
     choices: tuple[str, ...] = (),
     aliases: tuple[str, ...] = (),
+    added: bool = False,
 ) -> Any:
     """A dataclass field that files set by `name`. Its kind follows from the default's type."""
     kinds: dict[type, Kind] = {bool: "switch", int: "whole", float: "number"}
     kind = kind or kinds.get(type(default), "word")
     allowed = Range(0, 1) if kind == "switch" else allowed
-    declared = Keyword(name, default, meaning, kind, allowed, choices, aliases)
+    declared = Keyword(name, default, meaning, kind, allowed, choices, aliases, added)
     return field(default=default, metadata={"keyword": declared})
 
 
@@ -87,3 +90,12 @@ def values_of(settings: Any) -> dict[str, Any]:
     """The values of a settings instance, by keyword and as files write them."""
     values = {k.name: getattr(settings, field) for field, k in keywords_of(settings).items()}
     return {name: int(v) if isinstance(v, bool) else v for name, v in values.items()}
+
+
+def fingerprinted(settings: Any) -> dict[str, Any]:
+    """The values that identify a run in its journal: added keywords count only when set."""
+    values = values_of(settings)
+    for declared in keywords_of(settings).values():
+        if declared.added and values[declared.name] == declared.default:
+            del values[declared.name]
+    return values

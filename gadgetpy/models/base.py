@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gadgetpy.evaluation import Array, Component, Evaluation
-from gadgetpy.keywords import values_of
+from gadgetpy.keywords import fingerprinted
 from gadgetpy.parameters import Parameters
 
 
@@ -153,7 +153,7 @@ class Model(ABC):
 
     def fingerprint(self) -> str:
         """Changes when the model does, but not when its folder moves."""
-        values = values_of(self.settings) if self.settings else {}
+        values = fingerprinted(self.settings) if self.settings else {}
         text = repr(
             [(k, v) for k, v in values.items() if k != "timeout" and not isinstance(v, Path)]
         )

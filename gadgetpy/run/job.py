@@ -13,7 +13,7 @@ from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.modelfile import is_gadget_main, parse_model_file
 from gadgetpy.formats.parameters import ParameterRows, ParameterTable
 from gadgetpy.formats.text import read_text
-from gadgetpy.keywords import values_of
+from gadgetpy.keywords import fingerprinted
 from gadgetpy.models import build_model
 from gadgetpy.models.base import Model, digest
 from gadgetpy.optimisers.search import Optimiser
@@ -56,7 +56,7 @@ class Job:
 
     def fingerprints(self) -> dict[str, str]:
         """A run is a pure function of these."""
-        chain = [(optimiser.block, values_of(optimiser)) for optimiser in self.chain]
+        chain = [(optimiser.block, fingerprinted(optimiser)) for optimiser in self.chain]
         return {
             "model": self.model.fingerprint(),
             "parameters": digest([repr((self.parameters.rows(), self.state)).encode()]),

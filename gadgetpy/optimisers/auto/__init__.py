@@ -32,6 +32,7 @@ class Auto(Optimiser):
         0.0,
         "stop once further search gains less than this share of the score; 0 spends every run",
         NOT_NEGATIVE,
+        added=True,
     )
 
     def search(self, problem: Problem) -> Search:
