@@ -1,6 +1,7 @@
 """Child processes and scratch folders that never outlive the run, however it ends."""
 
 import atexit
+import codecs
 import contextlib
 import os
 import shutil
@@ -16,7 +17,13 @@ from typing import Any
 from gadgetpy import reaper
 
 _POSIX = os.name == "posix"
+_APART: dict[str, Any] = {
+    "start_new_session": _POSIX,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
+"""Ctrl-C must reach the run alone, or a child's death by it would count as the model's failure."""
 _CLEARING_SECONDS = 5  # the wait for the reaper at exit; it goes on alone after that
+_WINDOWS_CRASH = 0xC0000000  # the least of its error statuses, which are known by their hex digits
 _lock = threading.Lock()
 _reaper: "subprocess.Popen[bytes] | None" = None
 
@@ -66,13 +73,17 @@ class Child:
     """A marked process in a session of its own, so that stopping it stops all that it started."""
 
     def __init__(self, arguments: Sequence[str], **options: Any) -> None:
-        _tell_reaper("-")  # start it first, so that no child is ever unwatched for long
         self._mark = 2**61 + int.from_bytes(os.urandom(7), "big")  # larger than any real limit
+        _tell_reaper(f"+{self._mark}")  # first, so that the child is never unwatched
         self._older = reaper.all_processes()
         marked = {**options.pop("env", os.environ), f"{reaper.MARK_PREFIX}{self._mark}": "1"}
-        self.process = subprocess.Popen(arguments, start_new_session=_POSIX, env=marked, **options)
+        try:
+            self.process = subprocess.Popen(arguments, env=marked, **_APART, **options)
+        except OSError:
+            _tell_reaper(f"-{self._mark}")
+            raise
         reaper.mark_limit(self.process.pid, self._mark)
-        _tell_reaper(f"+{self.process.pid} {self._mark}")
+        _tell_reaper(f"+{self._mark} {self.process.pid}")
         self.timed_out = False
         self._stopped = False
 
@@ -109,7 +120,7 @@ class Child:
             self.kill()
         self._stopped = True
         self.process.wait()
-        _tell_reaper(f"-{self.process.pid} {self._mark}")
+        _tell_reaper(f"-{self._mark}")
         for pipe in (self.process.stdin, self.process.stdout):
             if pipe is not None:
                 with contextlib.suppress(OSError):
@@ -141,6 +152,8 @@ class Child:
             return f"ran past its timeout of {timeout:g} seconds"
         if status is not None and status < 0:
             return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+        if status is not None and status >= _WINDOWS_CRASH:
+            return f"crashed with Windows status {status:#x}"
         return f"exited with status {status}"
 
 
@@ -155,12 +168,20 @@ def scratch_folder() -> Iterator[Path]:
         _tell_reaper(f"-{folder}")
 
 
+def missing_on_node(what: str) -> str:
+    import platform
+
+    return f"{what} is not there on {platform.node()}; every node needs it at this path"
+
+
 def tail_of(path: Path, size: int = 8192) -> list[str]:
     """The last lines, less blank ones, of what a child wrote to a file."""
     with open(path, "rb") as file:
+        is_utf16 = file.read(2) == codecs.BOM_UTF16_LE  # as Windows PowerShell writes files
         file.seek(max(0, file.seek(0, os.SEEK_END) - size))
-        return lines_of(file.read())
+        return lines_of(file.read(), "utf-16-le" if is_utf16 else "utf-8")
 
 
-def lines_of(output: bytes) -> list[str]:
-    return [line.strip() for line in output.decode(errors="replace").splitlines() if line.strip()]
+def lines_of(output: bytes, encoding: str = "utf-8") -> list[str]:
+    text = output.decode(encoding, "replace").replace("\ufeff", "")
+    return [line.strip() for line in text.splitlines() if line.strip()]

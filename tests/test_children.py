@@ -2,6 +2,8 @@
 
 import os
 import shlex
+import shutil
+import signal
 import subprocess
 import sys
 
@@ -9,11 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gadgetpy import children
+from gadgetpy import children, reaper
 from gadgetpy.children import Child
 from gadgetpy.models import command
 from gadgetpy.models.command import split_command
 from tests.support import (
+    ROOT,
     processes_here,
     size_of,
     start,
@@ -51,11 +54,12 @@ def test_descendants_end_with_the_command(cli, ending, timeout):
 
 
 @linux
-def test_descendants_end_with_a_killed_run():
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_descendants_end_with_a_stopped_run(number):
     write_escapes("sleep 60")
     run = start("-s -i params.in")
     wait_for(lambda: size_of("started"))
-    run.kill()
+    run.send_signal(number)
     run.communicate()
     wait_for(lambda: not processes_here(), 10)
 
@@ -110,3 +114,43 @@ def test_windows_finds_a_program_in_the_models_folder(cli, monkeypatch, tmp_path
     write("model.sh", '#!/bin/sh\necho "$0" > name; echo 1')
     cli.result("-s -i params.in")
     assert (tmp_path / "name").read_text().strip() == str(tmp_path / "model.sh")
+
+
+@pytest.mark.parametrize("word", ["model", "model.bat", "./model"])
+def test_windows_adds_an_extension_and_looks_in_the_models_folder(cli, monkeypatch, word):
+    monkeypatch.setattr(command, "_WINDOWS", True)
+    write("model.bat", "#!/bin/sh\necho 4").chmod(0o755)
+    write_model("command", command=f"{word} {{params}}")
+    write_parameters(x=(0, -1, 1))
+    assert cli.result("-s -i params.in")["score"] == 4
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
+@pytest.mark.parametrize("chatter", [0, 3000])
+def test_a_score_in_windows_text_is_read(cli, tmp_path, encoding, chatter):
+    (tmp_path / "said").write_bytes(("\ufeff" + "año\r\n" * chatter + "2.5\r\n").encode(encoding))
+    write_model("command", command="sh -c 'cat said' {params}")
+    write_parameters(x=(0, -1, 1))
+    assert cli.result("-s -i params.in")["score"] == 2.5
+
+
+@pytest.mark.skipif(not shutil.which("ps"), reason="there is no ps")
+def test_other_groups_and_sessions_are_found_without_proc(monkeypatch):
+    """As on macOS."""
+    monkeypatch.setattr(reaper, "_HAS_PROC", False)
+    escapes = "(timeout 60 sleep 60 &); setsid sleep 60 & sleep 0.2; echo yes > started; wait"
+    child = Child(["sh", "-c", escapes])
+    wait_for(lambda: size_of("started"))
+    child.stop()
+    wait_for(lambda: not processes_here(), 10)
+
+
+@linux
+def test_a_run_killed_as_it_starts_a_child_leaves_none():
+    killed = (
+        "import os; from gadgetpy import children, reaper;"
+        "reaper.mark_limit = lambda *_: os.kill(os.getpid(), 9); children.Child(['sleep', '60'])"
+    )
+    done = subprocess.run([sys.executable, "-c", killed], env=os.environ | {"PYTHONPATH": ROOT})
+    assert done.returncode == -9
+    wait_for(lambda: not processes_here(), 10)

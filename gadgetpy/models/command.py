@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.children import Child, scratch_folder, tail_of
+from gadgetpy.children import Child, missing_on_node, scratch_folder, tail_of
 from gadgetpy.errors import Warn, error_at, quoted
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.formats.output import writing
@@ -21,6 +21,7 @@ from gadgetpy.parameters import Parameters
 
 PLACEHOLDER = "{params}"
 _WINDOWS = os.name == "nt"
+_INTERPRETER_FIRST = "name a script's interpreter first, as in 'Rscript model.R {params}'"
 _QUOTED_OR_ESCAPED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(\\\w)|\\.""")
 
 
@@ -85,9 +86,11 @@ class CommandModel(Model):
         try:
             self._child = Child(arguments, cwd=self._folder, stdin=subprocess.DEVNULL, **streams)
         except OSError as error:
+            if not self._folder.is_dir():
+                raise error_at(self._folder, None, missing_on_node("the model's folder")) from None
             remedy = "a script needs a #! line and permission to execute"
             if _WINDOWS:
-                remedy = "name a script's interpreter first, as in 'Rscript model.R {params}'"
+                remedy = _INTERPRETER_FIRST
             raise error_at(
                 arguments[0], None, f"cannot run it: {error.strerror}; {remedy}"
             ) from None
@@ -108,7 +111,14 @@ def split_command(line: str) -> list[str]:
 
 
 def _find_program(word: str, folder: Path) -> str | None:
-    return shutil.which(str(folder.absolute() / word) if os.path.dirname(word) else word)
+    """As the system's shell would, from this folder. On Windows it looks there before PATH."""
+    local = str(folder.absolute() / word)
+    if _WINDOWS:
+        endings = os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").lower().split(";")
+        names = [local] if Path(word).suffix.lower() in endings else [local + e for e in endings]
+        if found := next(filter(os.path.isfile, names), None):
+            return found
+    return shutil.which(local if os.path.dirname(word) else word)
 
 
 def build(settings: Settings, folder: Path, warn: Warn) -> Model:
@@ -122,5 +132,7 @@ def build(settings: Settings, folder: Path, warn: Warn) -> Model:
     program = arguments[0]
     if not _find_program(program, folder):
         remedy = "give a path, such as ./model.sh, to a file with permission to execute"
+        if _WINDOWS:
+            remedy = f"put a path with spaces in double quotes, and {_INTERPRETER_FIRST}"
         raise SettingError("command", f"{quoted(program)} is not a program; {remedy}")
     return CommandModel(settings, arguments, folder)
