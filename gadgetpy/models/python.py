@@ -57,7 +57,7 @@ class FunctionModel(Model):
         if replicates < 1 or seed < 0:
             raise GadgetpyError("model: replicates must be at least 1, and seed at least 0")
         self.function = function
-        self._reported: dict[str, str] | None = None
+        self._reported: dict[str, str] = {}
         self._defaults = None if parameters is None else table_from_mapping(parameters).parameters
         self._options: Mapping[str, str] = {}
         self.settings = Settings(name, stochastic, replicates, seed)
@@ -82,25 +82,22 @@ class FunctionModel(Model):
         """A digest of each of the user's own modules that the function uses, by name.
 
         Ask after the first evaluation: a function that a model file names is imported only in a
-        child process, which reports them with its first answer.
+        child process, which reports them with its answers. A module whose name the function
+        computes is added when it is first imported.
         """
         from gadgetpy.models import sources
 
         if not isinstance(self.function, _Import):
             return sources.of_function(self.function)
-        return dict(self._reported or {})
+        return dict(self._reported)
 
-    def imported(self) -> dict[str, str] | None:
-        """In the child process: what it has to report."""
-        return self.function.sources() if isinstance(self.function, _Import) else None
+    def newly_imported(self) -> dict[str, str] | None:
+        """In the child process: what it has not yet reported."""
+        return self.function.unreported() if isinstance(self.function, _Import) else None
 
     def note_imported(self, found: dict[str, str]) -> None:
-        """Keep the first child's report, and refuse a later child that loaded other code."""
-        if self._reported is None:
-            self._reported = found
-        if changed := [
-            name for name in found if self._reported.get(name, found[name]) != found[name]
-        ]:
+        """Keep a child's report, and refuse one that loaded other code than an earlier child."""
+        if changed := [n for n in found if self._reported.setdefault(n, found[n]) != found[n]]:
             cause = f"the module {listed(changed)} has changed since the run began"
             raise GadgetpyError(f"model: {cause}; put it back as it was on every node, and resume")
 
@@ -195,6 +192,8 @@ class _Import:
         self.__name__ = f"{Path(module).name}:{name}"
         self._function: Callable[..., Any] | None = None
         self._earlier: set[str] = set()
+        self._digests: dict[str, str] = {}
+        self._module_count = self._reported_count = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Import, (self.module, self.name, self.folder)
@@ -211,18 +210,35 @@ class _Import:
             if not callable(function):
                 raise error_at(self.module, None, f"it has no function named {self.name}")
             self._function = function
+            self._note_modules()  # now, since the files may be edited during a long evaluation
         return self._function
 
-    def sources(self) -> dict[str, str]:
+    def unreported(self) -> dict[str, str] | None:
+        self._note_modules()
+        fresh = list(self._digests.items())[self._reported_count :]
+        self._reported_count = len(self._digests)
+        return dict(fresh) or None
+
+    def _note_modules(self) -> None:
         from gadgetpy.models import sources
 
-        fresh = [module for name, module in sys.modules.copy().items() if name not in self._earlier]
-        return sources.of_modules(fresh)
+        if len(sys.modules) != self._module_count:
+            modules = [m for name, m in sys.modules.copy().items() if name not in self._earlier]
+            for name, found in sources.of_modules(modules).items():
+                self._digests.setdefault(name, found)
+            self._module_count = len(sys.modules)
 
     def _import(self) -> ModuleType:
+        from gadgetpy.models import sources
+
+        if self.path is None:
+            sys.path.insert(0, str(self.folder))
+        else:
+            # As for a script, a neighbour such as select.py hides the library's module of its name.
+            for name in sources.neighbours(self.path.resolve()) & sys.stdlib_module_names:
+                sys.modules.pop(name, None)
+            sys.path.insert(0, str(self.path.resolve().parent))
         self._earlier = set(sys.modules) - {"__main__"}
-        # As for a script, its neighbours can be imported.
-        sys.path.insert(0, str(self.path.resolve().parent if self.path else self.folder))
         sys.argv = [str(self.path or self.module)]
         return _run_file(self.path) if self.path else importlib.import_module(self.module)
 

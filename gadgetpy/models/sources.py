@@ -110,6 +110,17 @@ def with_imports(roots: dict[str, Path | None]) -> dict[str, Path]:
     return {name: file for name, file in files.items() if file}
 
 
+def neighbours(script: Path) -> set[str]:
+    """The modules in a script's folder that it imports, directly or through one another."""
+    found, unread = {script.stem}, [script]
+    while unread:
+        for name in set(_imports_of_file(unread.pop(), "")) - found:
+            if (file := script.with_name(f"{name}.py")).is_file():
+                found.add(name)
+                unread.append(file)
+    return found - {script.stem}
+
+
 def _imports_of_file(file: Path, package: str) -> list[str]:
     try:
         with warnings.catch_warnings():

@@ -6,10 +6,11 @@ import pickle
 import re
 import sys
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, InvalidStateError
+from concurrent.futures import CancelledError, Future, InvalidStateError, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,8 @@ from gadgetpy.run.team import Pending, Reply, Worker, cancelled, packed, result_
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0  # between counts of the workers
+_COLLECTORS = 16  # threads that fetch results; one waits while a lost result is computed again
+_MOST_RECONNECTIONS = 5  # for one task, in case it is the task that breaks the connection
 _SMALL_BYTES = 100_000  # a larger pickled worker goes only to threads that ask for it
 _MOST_DEATHS = 8
 """A task that was on this many workers when they died is taken to kill them. It is twice the
@@ -39,6 +42,7 @@ class _Job:
     remote: Any = None
     failures: int = 0
     deaths: int = 0
+    reconnections: int = 0
 
 
 class ClusterTeam:
@@ -50,6 +54,7 @@ class ClusterTeam:
         self._suspects: deque[_Job] = deque()
         self._closed = threading.Event()
         self._client = _connect(address)
+        self._collectors = ThreadPoolExecutor(_COLLECTORS)
         self._threads = 0
         self._count()
         threading.Thread(target=self._watch, daemon=True).start()
@@ -92,10 +97,15 @@ class ClusterTeam:
                 if not job.outcome.done():
                     key = f"gadgetpy-{uuid.uuid4().hex}"
                     job.remote = self._client.submit(pickle.loads, call, key=key)
-                    job.remote.add_done_callback(lambda _: self._collect(job))
+                    job.remote.add_done_callback(lambda _: self._arrived(job))
         except Exception as error:
             with contextlib.suppress(InvalidStateError):
                 job.outcome.set_exception(self._broken(error))
+
+    def _arrived(self, job: _Job) -> None:
+        """Dask has one thread for all callbacks, so none may wait."""
+        with contextlib.suppress(RuntimeError):  # the team has closed
+            self._collectors.submit(self._collect, job)
 
     def _collect(self, job: _Job) -> None:
         with contextlib.suppress(InvalidStateError):  # it was cancelled meanwhile
@@ -117,6 +127,12 @@ class ClusterTeam:
             job.deaths += killed.allowed_failures + 1
             self._suspect(job)
             return
+        except (CancelledError, OSError):
+            job.reconnections += 1
+            if job.reconnections > _MOST_RECONNECTIONS or not self._is_connected():
+                raise
+            self._send(job)
+            return
         if pickled is None:
             self._send(job, with_worker=True)
             return
@@ -129,6 +145,14 @@ class ClusterTeam:
         if isinstance(answer, GadgetpyError):
             raise answer
         job.outcome.set_result(result_of(self._worker, job.task, answer))
+
+    def _is_connected(self) -> bool:
+        """When its connection breaks, Dask's client cancels every task and tries to reconnect."""
+        deadline = time.monotonic() + 2 * _CONNECT_SECONDS
+        while not self._closed.wait(0.1) and time.monotonic() < deadline:
+            if self._client.status != "connecting":
+                return bool(self._client.status == "running")
+        return False
 
     def _suspect(self, job: _Job) -> None:
         """Dask blames every task that was queued on a dead worker, so suspects run one by one."""
@@ -159,8 +183,9 @@ class ClusterTeam:
         remedy = (
             "every worker needs this version of gadgetpy, and the model's files at the same path"
         )
-        if isinstance(error, CancelledError) or self._client.status != "running":
-            remedy = "if the scheduler has stopped, start it again and resume"
+        if self._client.status != "running":
+            cause = "the connection to the scheduler is lost; start it again, and resume the run"
+            return error_at(self._address, None, cause)
         return error_at(self._address, None, f"the cluster failed ({one_line(error)}); {remedy}")
 
     def close(self) -> None:
@@ -170,10 +195,12 @@ class ClusterTeam:
         for job in unfinished:
             job.outcome.cancel()
         with contextlib.suppress(Exception):
-            call = _sealed(seats.release, self._token)
-            self._client.run(pickle.loads, call, on_error="ignore", callback_timeout=15)
+            if self._client.status == "running":
+                call = _sealed(seats.release, self._token)
+                self._client.run(pickle.loads, call, on_error="ignore", callback_timeout=15)
         with contextlib.suppress(Exception):
             self._client.close(timeout=5)
+        self._collectors.shutdown(wait=False, cancel_futures=True)
 
 
 def _failure_of(answer: Any) -> str | None:
@@ -201,7 +228,8 @@ def _connect(address: str) -> Any:
     except ImportError:
         remedy = "install gadgetpy with its extra: pip install '.[dask]'"
         raise GadgetpyError(f"-scheduler: Dask is not installed; {remedy}") from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    for name in ("client", "batched", "core", "comm", "utils"):  # their faults are told in one line
+        logging.getLogger(f"distributed.{name}").setLevel(logging.CRITICAL)
     remedy = "start one with 'dask scheduler'"
     if address.startswith("tls://"):
         settings = "ca-file, client.cert and client.key under distributed.comm.tls"

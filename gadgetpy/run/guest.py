@@ -102,12 +102,12 @@ def _answer_tasks(parcel: Parcel, tasks: BinaryIO, answers: BinaryIO) -> None:
         return send(GadgetpyError(f"model: a worker cannot load it ({one_line(error)})"))
     send(Reply())
     model = model_of(worker)
-    unreported = isinstance(model, FunctionModel)
     with contextlib.closing(worker):
         while (task := pickle.load(tasks)) is not None:
             try:
-                send(Reply(worker(task), imported=model.imported() if unreported else None))
-                unreported = False
+                result = worker(task)
+                imported = model.newly_imported() if isinstance(model, FunctionModel) else None
+                send(Reply(result, imported=imported))
             except GadgetpyError as error:
                 send(error)
     return None

@@ -7,13 +7,14 @@ crash breaks all their tasks. So they schedule threads, and each thread talks to
 import contextlib
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
 from typing import Any
 
-from gadgetpy.children import Child
-from gadgetpy.errors import GadgetpyError
+from gadgetpy.children import Child, missing_on_node
+from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.run.guest import Parcel
 from gadgetpy.run.team import Reply, Worker, model_of, result_of
 
@@ -24,6 +25,7 @@ _BOOT = (
     "from gadgetpy.run.guest import serve; serve()"
 )
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NO_FILE = re.compile("FileNotFoundError|ModuleNotFoundError|No such file")
 _EXIT_SECONDS = 10.0  # for the model's exit handlers; a thread that never ends must not hang a run
 _INTERRUPT_SECONDS = 2.0  # the same after an interruption, when the user is waiting
 
@@ -34,7 +36,7 @@ class Host:
     def __init__(self, parcel: Parcel, timeout: float | None) -> None:
         self._parcel, self._timeout = parcel, timeout
         self._child: Child | None = None
-        self._busy = self._interrupted = False
+        self._busy = self._interrupted = self._away = False
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -45,14 +47,13 @@ class Host:
         if self._child is not None:
             return
         folder = self._parcel.folder
+        self._away = not os.path.isdir(folder)  # a function that opens no file can still run
         self._interrupted = False
         self._child = Child(
             [sys.executable, "-c", _BOOT],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=folder
-            if os.path.isdir(folder)
-            else None,  # a node may share no folder with the run
+            cwd=None if self._away else folder,
             env=_ONE_THREAD | os.environ,
         )
         path = [os.path.abspath(entry) for entry in sys.path]
@@ -68,7 +69,11 @@ class Host:
         if self._child is not None and (self._child.timed_out or self._interrupted):
             self.close()  # that came just after it had answered
         self.open()
-        return self._exchange(pickle.dumps(task), self._timeout)
+        reply = self._exchange(pickle.dumps(task), self._timeout)
+        if self._away and _NO_FILE.search(cause := getattr(reply.result, "failure", None) or ""):
+            missing = missing_on_node("the run's folder")
+            raise error_at(self._parcel.folder, None, f"{missing} ({cause})")
+        return reply
 
     def _exchange(self, message: bytes, timeout: float | None) -> Reply:
         child = self._child
@@ -103,10 +108,9 @@ class Host:
         if child is None:
             return
         assert child.process.stdin is not None
-        with contextlib.suppress(OSError):
-            if (
-                not self._busy
-            ):  # a fork of this process may hold the pipe, so closing it says nothing
+        if not self._busy:
+            # A fork of this process may hold the pipe open, so closing it would say nothing.
+            with contextlib.suppress(OSError):
                 child.process.stdin.write(pickle.dumps(None))
                 child.process.stdin.flush()
         child.stop(grace=_EXIT_SECONDS)

@@ -3,12 +3,14 @@
 import pickle
 import threading
 import time
+from collections import deque
+from collections.abc import Callable
 
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.run.team import Worker, close_all
 
 _IDLE_SECONDS = 30.0
-"""A copy is closed after this long without a task, since a killed client cannot say so."""
+"""A killed client cannot close its copies, so one closes after this long with no wanted task."""
 
 
 class _Seat:
@@ -18,15 +20,20 @@ class _Seat:
         self.worker: Worker = pickle.loads(blob)
         self.busy = threading.Lock()
         self.used = time.monotonic()
+        self.is_wanted: Callable[[], bool] = lambda: True
         self.released = threading.Event()
         threading.Thread(target=self._expire, args=(key,), daemon=True).start()
 
     def _expire(self, key: tuple[str, int]) -> None:
         while not self.released.wait(_IDLE_SECONDS / 4):
             with _registry:
-                if not self.busy.locked() and time.monotonic() - self.used > _IDLE_SECONDS:
+                if self.busy.locked() and self.is_wanted():
+                    self.used = time.monotonic()
+                elif time.monotonic() - self.used > _IDLE_SECONDS:
                     _seats.pop(key, None)
                     break
+        else:
+            return  # `release` closes it
         self.close()
 
     def close(self) -> None:
@@ -37,7 +44,18 @@ class _Seat:
 
 
 _seats: dict[tuple[str, int], _Seat] = {}
+_released: deque[str] = deque(maxlen=100)
+"""Tokens of closed teams, whose last tasks may still be on their way."""
 _registry = threading.Lock()
+
+
+def _watch_task() -> Callable[[], bool]:
+    """Tells whether a client still wants this thread's task. Dask cannot stop a running one."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    key = worker.get_current_task()
+    return lambda: getattr(worker.state.tasks.get(key), "state", None) != "cancelled"
 
 
 def run(token: str, blob: bytes | None, task: bytes) -> bytes | None:
@@ -45,10 +63,11 @@ def run(token: str, blob: bytes | None, task: bytes) -> bytes | None:
     key = (token, threading.get_ident())
     with _registry:
         if key not in _seats:
-            if blob is None:
+            if blob is None or token in _released:
                 return None
             _seats[key] = _Seat(key, blob)
         seat = _seats[key]
+        seat.is_wanted = _watch_task()
         seat.busy.acquire()
     try:
         return pickle.dumps(seat.worker(pickle.loads(task)))
@@ -61,6 +80,7 @@ def run(token: str, blob: bytes | None, task: bytes) -> bytes | None:
 
 def release(token: str) -> None:
     with _registry:
+        _released.append(token)
         seats = [_seats.pop(key) for key in list(_seats) if key[0] == token]
     for seat in seats:
         seat.released.set()

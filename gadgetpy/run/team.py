@@ -47,7 +47,7 @@ class Reply(NamedTuple):
     lost: str | None = None
     """How the process ended, if it gave no result."""
     imported: dict[str, str] | None = None
-    """With a process's first result, the digests of the modules that a Python model loaded."""
+    """Digests of the modules that a Python model has loaded since the process last answered."""
 
 
 def result_of(original: Worker, task: Any, answer: Any) -> Any:

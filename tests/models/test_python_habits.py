@@ -1,5 +1,6 @@
 """A Python model behaves as it does under `python FILE`, and knows its own modules."""
 
+import contextlib
 import importlib
 import json
 import os
@@ -9,13 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gadgetpy import FunctionModel, GadgetpyError
 from gadgetpy.models import named_model
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import hosting
-from gadgetpy.run.backends import open_backend
+from gadgetpy.run.backends import open_backend, worker_for
 from tests.support import ROOT, processes_here, size_of, start, wait_for, write, write_parameters
 
 START = Parameters.of([Parameter("x", 1, -9, 9)])
@@ -295,3 +297,56 @@ def test_a_batch_gives_each_result_before_it_starts_the_next():
     with open_backend(model) as backend:
         next(iter(backend(START.values[None].repeat(5, 0), None, None)))
     assert len(calls) == 1
+
+
+def test_a_neighbour_may_have_the_name_of_a_library_module():
+    Path("sub").mkdir()
+    write("sub/selectors.py", "def logistic(): return 6")
+    write("sub/model.py", "from selectors import logistic\ndef f(p): return logistic()")
+    model = from_file("sub/model.py:f")
+    assert at_start(model).score == 6
+    assert set(model.dependencies()) == {"model", "selectors"}
+
+
+def test_a_digest_is_of_the_code_that_ran_and_later_imports_are_added():
+    write("helper.py", "K = 1")
+    write("year2.py", "")
+    write(
+        "model.py",
+        "import helper\n"
+        "def f(p):\n"
+        "    with open('helper.py', 'w') as edited: edited.write('K = 22')\n"
+        "    if p['x'] > 1: __import__('year%d' % p['x'])\n"
+        "    return helper.K",
+    )
+    first, second = from_file(), from_file()
+    assert (at_start(first).score, at_start(second).score) == (1, 22)
+    assert first.dependencies()["helper"] != second.dependencies()["helper"]
+    with open_backend(second) as backend:
+        list(backend(np.array([[1.0], [2.0]]), None, None))
+    assert set(second.dependencies()) - set(first.dependencies()) == {"year2"}
+
+
+def test_the_fingerprint_is_that_of_earlier_journals():
+    write("helper.py", "K = 1")
+    write("model.py", "import helper\ndef f(p): return 1")
+    model = from_file()
+    at_start(model)
+    assert model.fingerprint() == "c564190d1636eea176fc"
+
+
+def test_a_node_without_the_runs_folder_is_no_failure_of_the_model(tmp_path, monkeypatch):
+    def hosted(function):
+        model = FunctionModel(function, timeout=60)
+        model.bind(START)
+        return contextlib.closing(worker_for(model, False))
+
+    Path("gone").mkdir()
+    monkeypatch.chdir("gone")
+    pure, reading = hosted(lambda p: 5), hosted(lambda p: float(Path("data").read_text()))
+    monkeypatch.chdir(tmp_path)
+    Path("gone").rmdir()
+    with pure as worker:
+        assert worker((START.values, None)).score == 5
+    with reading as worker, pytest.raises(GadgetpyError, match="gone: the run's folder is not"):
+        worker((START.values, None))

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,8 +15,9 @@ import dask
 import numpy as np
 import psutil
 import pytest
+from distributed import Client
 
-from gadgetpy import FunctionModel
+from gadgetpy import FunctionModel, GadgetpyError
 from gadgetpy.models import named_model
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import cluster as cluster_module
@@ -181,6 +183,52 @@ def test_a_preempted_point_is_run_again(cluster):
         assert pending.result(60).score == 2
 
 
+def hanging_model():
+    return model_in(
+        "import os, time\n"
+        "def f(p):\n"
+        "    with open('pid', 'w') as file: print(os.getpid(), file=file)\n"
+        "    while not os.path.exists('go'): time.sleep(0.01)\n"
+        "    return 2"
+    )
+
+
+def test_a_broken_connection_to_the_scheduler_loses_no_point(cluster):
+    cluster.need_worker()
+    model = hanging_model()
+    model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
+    with team_of(worker_for(model, True), 1, cluster.address) as team:
+        pending = team.submit((np.ones(1), None))
+        wait_for(lambda: size_of("pid"))
+        remote = next(iter(team._jobs)).remote
+        team._client.loop.add_callback(team._client.scheduler_comm.comm.abort)
+        wait_for(remote.cancelled)
+        write("go", "")
+        assert pending.result(60).score == 2
+
+
+def test_an_evaluation_that_nobody_waits_for_is_stopped(cluster):
+    """As when the run is killed, and Dask cancels its tasks."""
+
+    def set_idle(seconds):
+        from gadgetpy.run import seats
+
+        seats._IDLE_SECONDS = seconds
+
+    cluster.need_worker()
+    with Client(cluster.address) as client, team_for(cluster, hanging_model()) as submit:
+        client.wait_for_workers(1, 60)
+        client.run(set_idle, 0.2)
+        pending = submit(1)
+        wait_for(lambda: size_of("pid"))
+        process = psutil.Process(int(Path("pid").read_text()))
+        time.sleep(0.5)
+        assert process.is_running()
+        pending.cancel()
+        wait_for(lambda: not process.is_running(), 20)
+        client.run(set_idle, 30)
+
+
 def test_a_point_that_kills_workers_fails_alone(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "_MOST_DEATHS", 2)
     cluster.need_worker()
@@ -190,3 +238,13 @@ def test_a_point_that_kills_workers_fails_alone(cluster, monkeypatch):
         wait_for(lambda: cluster.need_worker() or all(each.done() for each in pending))
         failures = [each.result().failure for each in pending]
     assert failures == ["2 Dask workers died while they ran it", None, None]
+
+
+def test_a_scheduler_that_stops_ends_the_run_in_a_line(cluster, monkeypatch):
+    """The last test: the cluster is gone after it."""
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 1)
+    with team_for(cluster, hanging_model()) as submit:
+        pending = submit(1)
+        cluster.processes[0].kill()
+        with pytest.raises(GadgetpyError, match="the connection to the scheduler is lost"):
+            pending.result(60)
