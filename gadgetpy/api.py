@@ -11,7 +11,8 @@ from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.formats.parameters import read_parameters, table_from_mapping
 from gadgetpy.formats.records import plain
 from gadgetpy.models import TYPES, named_model
-from gadgetpy.models.base import Model, Printing
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Printing, finish
 from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import BLOCKS, default_chain
 from gadgetpy.optimisers.search import Optimiser
@@ -77,7 +78,7 @@ def optimise(
         fit = Driver(job.model, evaluator, start).run(job.chain, seed, job.state)
         result = summarise(job, fit, evaluator, warn)
     final = fit.parameters.values[None]
-    warnings += job.model.finish(job.parameters, final, fit.evaluation.score, Printing())
+    warnings += finish(job.model, job.parameters, final, fit.evaluation.score, Printing())
     return dict(plain(result | {"warnings": warnings}))
 
 

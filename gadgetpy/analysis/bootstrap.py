@@ -16,13 +16,14 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.display import listing
 from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import RebuildsData, residual_groups
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Fit
 
 
 def resampled(model: Model, residuals: Array, inflation: float, rng: np.random.Generator) -> Array:
     parts, start = [], 0
-    for group in model.residual_groups(len(residuals)):
+    for group in residual_groups(model, len(residuals)):
         own, start = residuals[start : start + group.size], start + group.size
         if group.standardised:
             own = rng.standard_normal(group.size)
@@ -44,7 +45,9 @@ class _Replicate:
             refitter.model, self.residuals, self.inflation, np.random.default_rng(self.seed)
         )
         try:
-            model = refitter.model.with_residuals(self.estimate.values, errors)
+            model = None
+            if isinstance(refitter.model, RebuildsData):
+                model = refitter.model.with_residuals(self.estimate.values, errors)
         except GadgetpyError as error:
             raise RefitFailed(f"the resampled data cannot be used: {error}") from None
         shift = None if model else errors - self.residuals

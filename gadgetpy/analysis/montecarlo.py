@@ -17,6 +17,7 @@ from gadgetpy.analysis.study import Context, Findings, flat, tally
 from gadgetpy.analysis.uncertainty import estimate_uncertainty
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.formats.display import listing
+from gadgetpy.models.capabilities import derived
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
 from gadgetpy.parameters import Parameters
@@ -64,8 +65,8 @@ class _Replicate:
 def montecarlo(
     context: Context, truth: Parameters, replicates: int, sigma: Sequence[float]
 ) -> Findings:
-    true = {name: truth.named()[name] for name in truth.free_names} | context.job.model.derived(
-        truth.values
+    true = {name: truth.named()[name] for name in truth.free_names} | derived(
+        context.job.model, truth.values
     )
     tasks = [_Replicate(truth, s, context.seed_for(i)) for s in sigma for i in range(replicates)]
     records = context.refit(tasks)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.formats.records import plain
+from gadgetpy.models import capabilities
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers.search import Optimiser, Stop
 from gadgetpy.parameters import Parameters
@@ -99,7 +100,7 @@ def _shifted(backend: Backend, shift: Array) -> Backend:
 
 def record_of(fit: Fit, model: Model) -> Record:
     stop = fit.stages[-1].stop if fit.stages else Stop.CONVERGED
-    derived = model.derived(fit.parameters.values)
+    derived = capabilities.derived(model, fit.parameters.values)
     return {
         "failure": "the model fails beside the best point" if stop is Stop.ERROR else None,
         "score": fit.evaluation.score,

@@ -8,7 +8,7 @@ from gadgetpy import __version__
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
-from gadgetpy.models.base import Assessment
+from gadgetpy.models.capabilities import Assessment, assess
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.run.evaluator import Evaluator
@@ -22,7 +22,7 @@ def summarise(
 ) -> Result:
     """All but `warnings`, which the caller collects. `region` adds the part that needs SciPy."""
     estimate, model = fit.parameters, job.model
-    assessment = model.assess(estimate)
+    assessment = assess(model, estimate)
     pinned = estimate.on_bounds()
     result: Result = {
         "version": __version__,

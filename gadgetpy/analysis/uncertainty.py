@@ -14,6 +14,7 @@ import numpy as np
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
 from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Derives, residual_groups
 from gadgetpy.optimisers.differences import neighbours
 from gadgetpy.parameters import Parameters
 
@@ -92,7 +93,7 @@ def _jacobian(
 
 def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
     """Which residuals are observations, and which of those have a known variance of one."""
-    groups = model.residual_groups(count)
+    groups = residual_groups(model, count)
     sizes = [group.size for group in groups]
     return (
         np.repeat([not group.penalty for group in groups], sizes),
@@ -218,8 +219,7 @@ def _is_short(residuals: Array, left: Array, influence: Array, values: Array) ->
 
 
 def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[str, Array]:
-    here = model.derived(point)
-    if not here:
+    if not isinstance(model, Derives) or not (here := model.derived(point)):
         return {}
     first, second = (
         np.array([list(model.derived(row).values()) for row in rows])

@@ -19,7 +19,8 @@ from gadgetpy.formats.output import comment, drafted, is_stream
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
-from gadgetpy.models.base import Placement, Printing
+from gadgetpy.models.base import Placement
+from gadgetpy.models.capabilities import Printing, finish
 from gadgetpy.run.backends import open_backend, worker_for
 from gadgetpy.run.driver import Driver, Fit, Observer, check_chain
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -62,7 +63,7 @@ class _Run(contextlib.ExitStack):
         in_full = bool(flags.json or flags.report)
         result = summarise(job, fit, self.evaluator, console.warn, region=in_full) | (extra or {})
         points = fit.parameters.values[None] if fit.stages else job.points
-        for warning in job.model.finish(job.parameters, points, fit.evaluation.score, printing):
+        for warning in finish(job.model, job.parameters, points, fit.evaluation.score, printing):
             console.warn(warning)
         result["warnings"] = console.warnings
         texts = result_texts(flags, result, _table_of(result), job.model.description, console.warn)

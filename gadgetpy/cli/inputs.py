@@ -12,6 +12,7 @@ from gadgetpy.formats.output import banner, check_writable, comment, is_stream
 from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.models import named_model
 from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.optimisers import default_chain
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.run.driver import random_stream
@@ -45,7 +46,7 @@ def load_job(flags: Flags, console: Console, journal: JournalFile | None = None)
         model.timeout = flags.timeout
     job = make_job(model, given, chain, seed, console.warn)
     _check_inputs_are_safe(flags, model)
-    for path in model.printed_files() if flags.force_print else ():
+    for path in model.printed_files() if flags.force_print and isinstance(model, OwnOutput) else ():
         check_writable(path)
     return job
 
@@ -68,7 +69,7 @@ def _model(flags: Flags, folder: Path, console: Console) -> Model:
         console.warn(f"no model is named and there is no main file, so this is {BUNDLED}")
     if flags.max_ratio is not None and not 1e-10 <= flags.max_ratio <= 1:
         console.warn(f"-maxratio: {flags.max_ratio:g} is not in (0, 1], so Gadget uses 0.95")
-    if model.kind != "gadget":
+    if not isinstance(model, OwnOutput):
         unused = {
             "-forceprint": flags.force_print,
             "-printinitial": flags.print_initial,

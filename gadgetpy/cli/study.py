@@ -27,7 +27,8 @@ from gadgetpy.formats.display import fit_listings
 from gadgetpy.formats.final import unfinished_comments
 from gadgetpy.formats.output import beside, drafted, is_stream, write_files
 from gadgetpy.formats.parameters import format_parameters
-from gadgetpy.models.base import Printing, digest
+from gadgetpy.models.base import digest
+from gadgetpy.models.capabilities import Printing, finish
 from gadgetpy.optimisers import optimiser_class
 from gadgetpy.run.backends import open_backend
 from gadgetpy.run.driver import Fit
@@ -130,7 +131,7 @@ class _Study(contextlib.ExitStack):
         name, flags, console, job = self._name, self._flags, self._console, self._job
         printing = Printing(flags.force_print, flags.print_initial, flags.print_final)
         final = fit.parameters.values[None]
-        for warning in job.model.finish(job.parameters, final, fit.evaluation.score, printing):
+        for warning in finish(job.model, job.parameters, final, fit.evaluation.score, printing):
             console.warn(warning)
         found = findings.result | {"evaluations": sum(r["evaluations"] for r in findings.records)}
         result |= {"study": name, name: found, "warnings": console.warnings}

@@ -1,12 +1,11 @@
-"""What a model is: a score for each point, and what it can say about the best one."""
+"""What every model is: a score for each point. `capabilities` has what a model may add."""
 
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.keywords import fingerprinted
@@ -26,48 +25,18 @@ class Placement(Enum):
     """It runs its own child processes, so a thread is enough for a worker."""
 
 
-@dataclass
-class Assessment:
-    """What a model adds to the result at the final point."""
-
-    derived: dict[str, float] = field(default_factory=dict)
-    standard_errors: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    degenerate: bool = False
-    """The fit is so ill determined that standard errors would mean nothing."""
-    details: dict[str, Any] = field(default_factory=dict)
-    """Further keys for `-json`."""
-
-
-class ResidualGroup(NamedTuple):
-    """A run of residuals that share one variance."""
-
-    size: int
-    standardised: bool = False
-    """They were divided by a stated standard deviation, so that variance is known to be one."""
-    penalty: bool = False
-    """They are no observations: they only keep the search out of impossible regions."""
-    centred: bool = True
-    """Errors for new data should have a mean of zero. Not so for a relative error, whose mean at
-    the optimum is minus its variance: centring would bias every refit by that much."""
-
-
-@dataclass(frozen=True)
-class Printing:
-    """The flags that ask a real Gadget model for its own output."""
-
-    print_files: bool = False
-    initial: Path | None = None
-    final: Path | None = None
-
-
 class Model(ABC):
-    """It must pickle, open or not: workers get copies, and each copy opens for itself."""
+    """Most models need only `defaults` and `evaluate`. It must pickle, since workers get copies."""
 
     kind: str
+    """Its name in `-json` and in fingerprints. Code asks for a capability, never for a kind."""
     description: str
     placement = Placement.INLINE
     stochastic = False
+    """It has `RandomStreams`, and its score is a mean over `replicates` fixed ones."""
+    replicates = 1
+    has_local_minima = False
+    """With no `-opt`, it needs a global search."""
     timeout: float | None = None
     files: Sequence[Path] = ()
     """What it reads, so that no output overwrites one and a resumed run notices a change."""
@@ -81,75 +50,20 @@ class Model(ABC):
         """
         return None
 
-    def fixed(self) -> dict[str, float]:
-        """Parameters that its own keywords hold, whatever `-i` says."""
-        return {}
-
-    def facts(self) -> list[str]:
-        """Lines that show the user how the input was understood."""
-        return []
-
-    def printed_files(self) -> list[Path]:
-        """What `finish` writes when it is asked for print files."""
-        return []
+    @abstractmethod
+    def evaluate(self, points: Array) -> list[Evaluation]:
+        """A row of every parameter for each point. No result may depend on the other rows."""
 
     def bind(self, start: Parameters) -> None:
         """Learn the order of a point's values, and their bounds, before any evaluation."""
         self.names = start.names
 
-    def takes_batches(self) -> bool:
-        """Whether a batch should come whole. If not, each result is journalled as it arrives."""
-        return self.placement is Placement.INLINE
-
-    def open(self) -> None:  # noqa: B027
-        """Make ready to evaluate. A fault here is the user's to mend, not a failed evaluation."""
-
-    @abstractmethod
-    def evaluate(self, points: Array) -> list[Evaluation]:
-        """A row of every parameter for each point. No result may depend on the other rows."""
-
-    def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
-        """For a stochastic model: one replicate at each point, from its stream's random numbers."""
-        raise NotImplementedError
-
-    def interrupt(self) -> None:  # noqa: B027
-        """From any thread: make an evaluation that is under way return soon."""
-
-    def close(self) -> None:  # noqa: B027
-        """Release what `open` took. It may be opened again."""
+    def facts(self) -> list[str]:
+        """Lines that show the user how the input was understood."""
+        return []
 
     def component(self, name: str) -> Component:
         return Component(name)
-
-    def uses(self, name: str) -> Sequence[str]:
-        """Where a parameter appears, for the trace's header."""
-        return (self.kind,)
-
-    def residual_groups(self, count: int) -> list[ResidualGroup]:
-        return [ResidualGroup(count)]
-
-    def with_residuals(self, point: Array, residuals: Array) -> "Model | None":
-        """A copy on the data that would leave these residuals at this point.
-
-        None says that data enter the residuals by addition, so that shifting them does the same.
-        """
-        return None
-
-    def derived(self, point: Array) -> dict[str, float]:
-        """Smooth functions of the parameters, which get standard errors by the delta method."""
-        return {}
-
-    def assess(self, estimate: Parameters) -> Assessment:
-        return Assessment(self.derived(estimate.values))
-
-    def finish(
-        self, start: Parameters, points: Array, score: float, printing: Printing
-    ) -> list[str]:
-        """Write the model's own output for the points, of which the last has this score.
-
-        Returns warnings.
-        """
-        return []
 
     def fingerprint(self) -> str:
         """Changes when the model does, but not when its folder moves."""
@@ -158,6 +72,23 @@ class Model(ABC):
             [(k, v) for k, v in values.items() if k != "timeout" and not isinstance(v, Path)]
         )
         return digest([self.kind.encode(), text.encode(), *(f.read_bytes() for f in self.files)])
+
+
+class ForeignModel(Model):
+    """A model that runs the user's code or another program. Each copy opens for itself."""
+
+    def takes_batches(self) -> bool:
+        """Whether a batch should come whole. If not, each result is journalled as it arrives."""
+        return False
+
+    def open(self) -> None:
+        """Make ready to evaluate. A fault here is the user's to mend, not a failed evaluation."""
+
+    def interrupt(self) -> None:
+        """From any thread: make an evaluation that is under way return soon."""
+
+    def close(self) -> None:
+        """Release what `open` took. It may be opened again."""
 
 
 def digest(parts: Iterable[bytes]) -> str:

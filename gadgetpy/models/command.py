@@ -16,7 +16,7 @@ from gadgetpy.formats.output import writing
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import NOT_NEGATIVE, SettingError, keyword
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import ForeignModel, Model, Placement
 from gadgetpy.parameters import Parameters
 
 PLACEHOLDER = "{params}"
@@ -31,7 +31,7 @@ class Settings:
     timeout: float = keyword("timeout", 0.0, "seconds for one evaluation; 0: none", NOT_NEGATIVE)
 
 
-class CommandModel(Model):
+class CommandModel(ForeignModel):
     kind = "command"
     placement = Placement.EXTERNAL
 

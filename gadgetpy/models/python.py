@@ -17,7 +17,7 @@ from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line, quo
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, SettingError, keyword
-from gadgetpy.models.base import Model, Placement, digest
+from gadgetpy.models.base import ForeignModel, Model, Placement, digest
 from gadgetpy.parameters import Parameters
 
 
@@ -30,7 +30,7 @@ class Settings:
     timeout: float = keyword("timeout", 0.0, "seconds for one evaluation; 0: none", NOT_NEGATIVE)
 
 
-class FunctionModel(Model):
+class FunctionModel(ForeignModel):
     """A function of a mapping from name to value, with its options.
 
     It returns a score, a mapping of named components, or a 1-D array of residuals. A stochastic
@@ -62,7 +62,7 @@ class FunctionModel(Model):
         self._options: Mapping[str, str] = {}
         self.settings = Settings(name, stochastic, replicates, seed)
         self.description = f"the Python function {name}"
-        self.stochastic = stochastic
+        self.stochastic, self.replicates = stochastic, replicates
         self.timeout = timeout or None
         self.placement = Placement.ISOLATED if timeout else Placement.PARALLEL
 

@@ -7,11 +7,12 @@ long batch. Which backend ran a point never changes its result.
 import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import ForeignModel, Model, Placement
+from gadgetpy.models.capabilities import RandomStreams
 
 if TYPE_CHECKING:
     from gadgetpy.run.workers import Pending, Team, Worker
@@ -37,19 +38,22 @@ class ModelWorker:
         point, stream = task
         if stream is None:
             return self.model.evaluate(point[None])[0]
-        return self.model.simulate(point[None], [stream])[0]
+        return cast(RandomStreams, self.model).simulate(point[None], [stream])[0]
 
     def lost(self, task: Task, cause: str) -> Evaluation:
         return failed(cause)
 
     def open(self) -> None:
-        self.model.open()
+        if isinstance(self.model, ForeignModel):
+            self.model.open()
 
     def interrupt(self) -> None:
-        self.model.interrupt()
+        if isinstance(self.model, ForeignModel):
+            self.model.interrupt()
 
     def close(self) -> None:
-        self.model.close()
+        if isinstance(self.model, ForeignModel):
+            self.model.close()
 
 
 def _tasks(points: Array, streams: Streams) -> Iterator[Task]:
@@ -102,9 +106,11 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
 
 def backend_of(model: Model, worker: "Worker") -> Backend:
     """Without a team. The worker is for a model that does not take whole batches."""
-    if model.takes_batches():
+    is_cheap = model.placement is Placement.INLINE
+    if model.takes_batches() if isinstance(model, ForeignModel) else is_cheap:
+        noisy = cast(RandomStreams, model)
         return lambda points, streams, _: (
-            model.evaluate(points) if streams is None else model.simulate(points, streams)
+            model.evaluate(points) if streams is None else noisy.simulate(points, streams)
         )
     return lambda points, streams, _: map(worker, _tasks(points, streams))
 
@@ -114,7 +120,7 @@ def open_backend(
     model: Model, workers: int = 1, scheduler: str | None = None, warn: Warn | None = None
 ) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:
-        stack.callback(model.close)
+        stack.callback(ModelWorker(model).close)
         if scheduler or (workers > 1 and model.placement is not Placement.INLINE):
             from gadgetpy.run.workers import team_of
 

@@ -11,6 +11,7 @@ from gadgetpy.formats import trace as layout
 from gadgetpy.formats.final import unfinished_comments
 from gadgetpy.formats.output import beside, is_stream, replace_with, write_files, writing
 from gadgetpy.formats.parameters import format_parameters
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Observer
 from gadgetpy.run.job import Job
@@ -39,7 +40,8 @@ class Trace(Observer):
         with writing(path):
             mode = "w" if self._draft else "a"
             self._file = open(self._draft or path, mode, encoding="utf-8", newline="\n")  # noqa: SIM115
-        uses = {name: job.model.uses(name) for name in names}
+        model = job.model
+        uses = {n: model.uses(n) if isinstance(model, OwnOutput) else [model.kind] for n in names}
         self._write(
             layout.format_header(comments, uses, map(job.model.component, start.components))
         )

@@ -16,6 +16,7 @@ from gadgetpy.formats.text import read_text
 from gadgetpy.keywords import fingerprinted
 from gadgetpy.models import build_model
 from gadgetpy.models.base import Model, digest
+from gadgetpy.models.capabilities import Fixes
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.driver import check_chain
@@ -95,7 +96,7 @@ def make_job(model: Model, given: Given, chain: Sequence[Optimiser], seed: int, 
     else:
         raise GadgetpyError(f"-i: {model.description} needs a file of starting values and bounds")
     origin = str(given.path) if given else "automatic start"
-    for name, value in model.fixed().items():
+    for name, value in (model.fixed() if isinstance(model, Fixes) else {}).items():
         assert defaults is not None
         column, rows = parameters.names.index(name), parameters.rows()
         if rows[column].optimise or (points[:, column] != value).any():

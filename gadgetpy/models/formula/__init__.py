@@ -10,7 +10,8 @@ from gadgetpy.errors import GadgetpyError, Warn, listed, place, quoted
 from gadgetpy.evaluation import Array, Evaluation, Indices, failed, scored
 from gadgetpy.formats.tables import Table, plain_name, read_table
 from gadgetpy.keywords import SettingError, keyword
-from gadgetpy.models.base import Assessment, Model
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Assessment
 from gadgetpy.models.formula.expression import Expression, ExpressionError, parse_formula
 from gadgetpy.parameters import Parameter, Parameters
 

@@ -13,7 +13,8 @@ from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Component, Evaluation, failed, scored
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.trace import parse_header
-from gadgetpy.models.base import Model, Placement, Printing, digest
+from gadgetpy.models.base import ForeignModel, Placement, digest
+from gadgetpy.models.capabilities import Printing
 from gadgetpy.models.gadget import files
 from gadgetpy.models.gadget.constraints import Layout, Summary, find_layout
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
@@ -24,7 +25,7 @@ ASSUMED_BOUND = 9999.0
 _PENALTY = 8  # Gadget's number for that type of component
 
 
-class GadgetModel(Model):
+class GadgetModel(ForeignModel):
     kind = "gadget"
     placement = Placement.EXTERNAL
 

@@ -13,7 +13,8 @@ import numpy as np
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.keywords import NOT_NEGATIVE, Range, SettingError, keyword
-from gadgetpy.models.base import Assessment, Model, Placement
+from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.capabilities import Assessment
 from gadgetpy.models.menhaden.biology import DEFAULT_FILE, Biology, read_biology
 from gadgetpy.models.menhaden.simulation import Simulator
 from gadgetpy.parameters import Parameter, Parameters
@@ -57,11 +58,9 @@ class Menhaden(Model):
         self.simulator = Simulator(
             biology, settings.mortality, settings.policy, settings.theta, settings.first_share
         )
+        self.replicates = settings.replicates
         if settings.replicates > _CHUNK:
             self.placement = Placement.PARALLEL
-
-    def takes_batches(self) -> bool:
-        return self.settings.replicates <= _CHUNK
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
         """From the best equilibrium of the model without chance, as in the paper."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, failed
-from gadgetpy.models.base import Assessment, Model, ResidualGroup
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
 from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.settings import Settings
@@ -68,6 +69,9 @@ class PellaTomlinson(Model):
     def on(self, fishery: Fishery) -> "PellaTomlinson":
         """The same model of other data."""
         return type(self)(self.settings, fishery)  # type: ignore[call-arg]
+
+    def peeled(self, last_year: int) -> "PellaTomlinson":
+        return self.on(self.fishery.until(last_year))
 
     def uninformed(self) -> list[str]:
         """Parameters on which these data have no bearing."""

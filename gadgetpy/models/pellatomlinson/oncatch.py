@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.base import Assessment, ResidualGroup
+from gadgetpy.models.capabilities import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson import starts
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock, under_catch
 from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.base import ResidualGroup
+from gadgetpy.models.capabilities import ResidualGroup
 from gadgetpy.models.pellatomlinson import starts
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock, under_effort
 from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
@@ -82,6 +82,14 @@ class ConditionedOnEffort(PellaTomlinson):
             residuals[: len(self._catch)] *= np.sqrt((1 + rho * rho) / (1 - rho * rho))
             return self.simulated(point, residuals, float(rho))
         return self.simulated(point, residuals)
+
+    def with_noise(self, point: Array, sigma: float, seed: int) -> PellaTomlinson:
+        """Equation 6. Additive errors are relative to the mean catch."""
+        errors = np.random.default_rng(seed).standard_normal(sum(self._sizes.values()))
+        errors[: len(self._catch)] *= sigma
+        if self.settings.errors == "additive":
+            errors[: len(self._catch)] *= np.nanmean(self.fishery.catch)
+        return self.simulated(point, errors)
 
     def simulated(self, point: Array, residuals: Array, rho: float | None = None) -> PellaTomlinson:
         """The model of data with these independent errors. A prior on rho centres on `rho`."""

@@ -1,0 +1,156 @@
+"""What a model may offer beyond its score. It has a capability by having the methods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.models.base import Model
+from gadgetpy.parameters import Parameters
+
+
+@dataclass
+class Assessment:
+    """What a model adds to the result at the final point."""
+
+    derived: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    degenerate: bool = False
+    """The fit is so ill determined that standard errors would mean nothing."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Further keys for `-json`."""
+
+
+class ResidualGroup(NamedTuple):
+    """A run of residuals that share one variance."""
+
+    size: int
+    standardised: bool = False
+    """They were divided by a stated standard deviation, so that variance is known to be one."""
+    penalty: bool = False
+    """They are no observations: they only keep the search out of impossible regions."""
+    centred: bool = True
+    """Errors for new data should have a mean of zero. Not so for a relative error, whose mean at
+    the optimum is minus its variance: centring would bias every refit by that much."""
+
+
+@dataclass(frozen=True)
+class Printing:
+    """The flags that ask a model for its own output."""
+
+    print_files: bool = False
+    initial: Path | None = None
+    final: Path | None = None
+
+
+@runtime_checkable
+class Fixes(Protocol):
+    def fixed(self) -> dict[str, float]:
+        """Parameters that its own keywords hold, whatever `-i` says."""
+
+
+@runtime_checkable
+class Derives(Protocol):
+    def derived(self, point: Array) -> dict[str, float]:
+        """Smooth functions of the parameters, which get standard errors by the delta method."""
+
+
+@runtime_checkable
+class Assesses(Protocol):
+    def assess(self, estimate: Parameters) -> Assessment: ...
+
+
+@runtime_checkable
+class GroupsResiduals(Protocol):
+    def residual_groups(self, count: int) -> list[ResidualGroup]:
+        """Its residuals in order, where they do not all share one variance."""
+
+
+@runtime_checkable
+class RebuildsData(Protocol):
+    """Its data do not enter the residuals by addition, so a bootstrap cannot just shift those."""
+
+    def with_residuals(self, point: Array, residuals: Array) -> Model | None:
+        """A copy on the data that would leave these residuals at this point; None: shift them."""
+
+
+class RandomStreams(Protocol):
+    """What a model has when its `stochastic` is true."""
+
+    def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
+        """One replicate at each point, from its stream's random numbers."""
+
+
+@runtime_checkable
+class Peelable(Protocol):
+    """Its last years can be taken away."""
+
+    def peeled(self, last_year: int) -> Model:
+        """A copy, ready to evaluate, that ends with this year."""
+
+    def uninformed(self) -> list[str]:
+        """Parameters on which its data have no bearing."""
+
+    def year_table(self, point: Array) -> list[dict[str, Any]]:
+        """A row for each year, with `year` and the series that a peel can change."""
+
+
+@runtime_checkable
+class SimulatesData(Protocol):
+    def with_noise(self, point: Array, sigma: float, seed: int) -> Model:
+        """A copy on data simulated at this point, with this relative error."""
+
+    def diagnose(self, estimate: Parameters) -> Assessment:
+        """Only the warnings, and whether the fit is degenerate."""
+
+
+@runtime_checkable
+class OwnOutput(Protocol):
+    """It writes files of its own, as Gadget's printers do."""
+
+    def printed_files(self) -> list[Path]:
+        """What `finish` writes when it is asked for print files."""
+
+    def uses(self, name: str) -> Sequence[str]:
+        """Where a parameter appears, for the trace's header."""
+
+    def finish(
+        self, start: Parameters, points: Array, score: float, printing: Printing
+    ) -> list[str]:
+        """Write its output for the points, of which the last has this score. Returns warnings."""
+
+
+@runtime_checkable
+class Itemised(Protocol):
+    def itemise(self) -> None:
+        """Give `Evaluation.terms` until the next `bind`."""
+
+
+@runtime_checkable
+class ImportsCode(Protocol):
+    def dependencies(self) -> dict[str, str]:
+        """A digest of each of the user's modules that it runs. Ask after the first evaluation."""
+
+
+def residual_groups(model: Model, count: int) -> list[ResidualGroup]:
+    if isinstance(model, GroupsResiduals):
+        return model.residual_groups(count)
+    return [ResidualGroup(count)]
+
+
+def derived(model: Model, point: Array) -> dict[str, float]:
+    return model.derived(point) if isinstance(model, Derives) else {}
+
+
+def finish(
+    model: Model, start: Parameters, points: Array, score: float, printing: Printing
+) -> list[str]:
+    return model.finish(start, points, score, printing) if isinstance(model, OwnOutput) else []
+
+
+def assess(model: Model, estimate: Parameters) -> Assessment:
+    if isinstance(model, Assesses):
+        return model.assess(estimate)
+    return Assessment(derived(model, estimate.values))
