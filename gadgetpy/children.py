@@ -158,8 +158,8 @@ class Child:
 
 
 @contextlib.contextmanager
-def scratch_folder() -> Iterator[Path]:
-    folder = os.path.abspath(tempfile.mkdtemp(prefix="gadgetpy-"))
+def scratch_folder(within: str | None = None) -> Iterator[Path]:
+    folder = os.path.abspath(tempfile.mkdtemp(prefix="gadgetpy-", dir=within))
     _tell_reaper(f"+{folder}")
     try:
         yield Path(folder)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gadgetpy.models.gadget import model as gadget_model
+from gadgetpy.models.gadget import scorer
 from tests.support import (
     after_first_line,
     processes_here,
@@ -20,7 +21,8 @@ from tests.support import (
 
 @pytest.mark.parametrize("pipes", [True, False])
 def test_a_fit_carries_gadgets_names_types_and_weights(cli, standin, monkeypatch, pipes):
-    monkeypatch.setattr(gadget_model, "has_pipes", lambda: pipes)
+    for module in (gadget_model, scorer):
+        monkeypatch.setattr(module, "has_pipes", lambda: pipes)
     write("opt", "[bfgs]")
     result = cli.result("-l -i params.in -opt opt -o trace")
     assert result["parameters"] == pytest.approx({"alpha": 3, "beta": -1, "gamma": 2}, abs=0.01)

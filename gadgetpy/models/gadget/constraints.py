@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gadgetpy.children import scratch_folder
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.output import writing
+from gadgetpy.models.gadget.copies import plain_scratch
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed
 
 _UNDERSTOCKING = 2  # Gadget's number for that type of component
@@ -60,7 +60,7 @@ class Summary:
 
     def __init__(self, main: Path) -> None:
         with contextlib.ExitStack() as stack:
-            folder = stack.enter_context(scratch_folder())
+            folder = stack.enter_context(plain_scratch())
             self.main, printer, printed = (folder / name for name in ("main", "printer", "printed"))
             with writing(folder):
                 request = f"[component]\ntype likelihoodsummaryprinter\nprintfile {printed}\n"

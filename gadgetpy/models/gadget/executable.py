@@ -3,16 +3,18 @@
 import os
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gadgetpy.children import Child, scratch_folder, tail_of
 from gadgetpy.errors import GadgetpyError, error_at, quoted
 from gadgetpy.formats.output import writing
+from gadgetpy.models.gadget.messages import distinct_warnings, opened_files, own_message
 
 _REMEDY = "install Gadget 2.3.11, and name its executable with -gadget PATH or $GADGET"
+_SEEDS = 2**32  # Gadget's seed is a C unsigned int
 
 
 class GadgetFailed(Exception):
@@ -20,29 +22,50 @@ class GadgetFailed(Exception):
 
 
 def find_executable(named: str | None, main: Path) -> str:
-    name = named or os.environ.get("GADGET") or "gadget"
-    found = shutil.which(name) or (
-        shutil.which(os.path.abspath(name)) if name != "gadget" else None
-    )
-    if found is None:
-        missing = f"this is a real Gadget model, and there is no executable {quoted(name, 200)}"
-        raise error_at(main, None, f"{missing}; {_REMEDY}")
+    """The one named, else the first `gadget` on PATH or in R's libraries that is not gadgetpy."""
+    name = named or os.environ.get("GADGET")
+    places = [name, os.path.abspath(name)] if name else ["gadget", *_in_r_libraries()]
+    found = [path for path in map(shutil.which, places) if path]
+    if not found:
+        missing = f"there is no executable {quoted(name or 'gadget', 200)}"
+        raise error_at(main, None, f"this is a real Gadget model, and {missing}; {_REMEDY}")
+    for path in found[:1] if name else found:
+        if not _is_gadgetpy(path):
+            return os.path.abspath(path)
+    raise error_at(found[0], None, f"this is gadgetpy itself, not Gadget; {_REMEDY}")
+
+
+def _in_r_libraries() -> Iterator[str]:
+    """Where the R package gadget2 has it. R names its libraries to the programs that it starts."""
+    listed = [os.environ.get(name, "") for name in ("R_LIBS", "R_LIBS_USER", "R_LIBS_SITE")]
+    libraries = os.pathsep.join(listed).split(os.pathsep)
+    if home := os.environ.get("R_HOME"):
+        libraries += [os.path.join(home, "site-library"), os.path.join(home, "library")]
+    for library in filter(None, libraries):
+        folder = Path(os.path.expanduser(library), "gadget2", "bin")
+        yield from map(str, [folder / "gadget", *sorted(folder.glob("**/gadget*"))])
+
+
+def _is_gadgetpy(path: str) -> bool:
     try:
         answer = subprocess.run(
-            [found, "-v"], capture_output=True, stdin=subprocess.DEVNULL, timeout=60, check=False
+            [path, "-v"],
+            capture_output=True,
+            stdin=subprocess.DEVNULL,
+            env=os.environ | {"GADGET_WORKING_DIR": ".", "GADGET_DATA_DIR": "."},
+            timeout=60,
+            check=False,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        raise error_at(found, None, f"cannot run it ({error}); {_REMEDY}") from None
-    if b"gadgetpy version" in answer.stdout:
-        raise error_at(found, None, f"this is gadgetpy itself, not Gadget; {_REMEDY}")
-    return os.path.abspath(found)
+        raise error_at(path, None, f"cannot run it ({error}); {_REMEDY}") from None
+    return b"gadgetpy version" in answer.stdout
 
 
-def own_message(lines: Sequence[str]) -> str:
-    """Gadget's last words, without the warnings that it prints all the time."""
-    errors = [i for i, line in enumerate(lines) if line.startswith("Error") and "NaN" not in line]
-    chosen = lines[errors[0] : errors[0] + 4] if errors else lines[-1:]
-    return " ".join(chosen)[:600]
+class Output(NamedTuple):
+    trace: str
+    warnings: list[str]
+    opened: list[str]
+    """The model's files, as it spells them, if a log was asked for."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +74,16 @@ class Executable:
     working_folder: Path
     data_folder: Path
     flags: tuple[str, ...] = ()
+    seed: int = 1
+    """Gadget draws each `rand` as it reads the model, so every process needs the same seed."""
 
     def start(self, main: Path, flags: Sequence[str], **options: Any) -> Child:
         folders = {
             "GADGET_WORKING_DIR": str(self.working_folder),
             "GADGET_DATA_DIR": str(self.data_folder),
         }
-        arguments = [self.path, "-s", "-main", str(main), *flags, "-precision", "17", *self.flags]
+        common = ["-precision", "17", "-seed", str(self.seed % _SEEDS), *self.flags]
+        arguments = [self.path, "-s", "-main", str(main), *flags, *common]
         try:
             return Child(arguments, cwd=self.working_folder, env=os.environ | folders, **options)
         except OSError as error:
@@ -71,14 +97,26 @@ class Executable:
         timeout: float | None = None,
     ) -> str:
         """Evaluate the text of a parameter file in a fresh process, and return the trace."""
+        return self.observe(main, parameters, flags, timeout).trace
+
+    def observe(
+        self,
+        main: Path,
+        parameters: str | None,
+        flags: Sequence[str] = ("-noprint",),
+        timeout: float | None = None,
+        logged: bool = False,
+    ) -> Output:
+        """As `run`, with what Gadget said."""
         with scratch_folder() as scratch:
-            given, trace, log = (scratch / name for name in ("params.in", "trace", "log"))
+            given, trace, said, log = (scratch / n for n in ("params.in", "trace", "said", "log"))
             flags = [*flags, "-o", str(trace), "-p", str(scratch / "params.out")]
+            flags += ["-log", str(log)] if logged else []
             if parameters is not None:
                 with writing(given):
                     given.write_text(parameters, "utf-8")
                 flags += ["-i", str(given)]
-            with open(log, "wb") as output:
+            with open(said, "wb") as output:
                 streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
                 child = self.start(main, flags, stderr=output, **streams)
             try:
@@ -87,5 +125,7 @@ class Executable:
             finally:
                 child.stop()
             if status or not trace.exists():
-                raise GadgetFailed(f"Gadget {child.ending(timeout)}: {own_message(tail_of(log))}")
-            return trace.read_text("utf-8", "replace")
+                raise GadgetFailed(f"Gadget {child.ending(timeout)}: {own_message(tail_of(said))}")
+            with open(said, "rb") as lines, open(log if log.exists() else os.devnull, "rb") as file:
+                opened = [name for name in opened_files(file) if Path(name).parent != scratch]
+                return Output(trace.read_text("utf-8", "replace"), distinct_warnings(lines), opened)

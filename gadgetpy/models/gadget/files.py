@@ -1,70 +1,111 @@
-"""What we need to know of a Gadget model's own files. They are never edited."""
+"""Which files a Gadget model reads and writes. They are never edited."""
 
 import os
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from gadgetpy.formats.output import writing
+from gadgetpy.formats.gadget.words import Words
 from gadgetpy.formats.text import read_bytes
 
 _LARGEST = 2_000_000_000
+_BANNER = re.compile(rb"(; )?gadget(py)? version \S+ running on ", re.IGNORECASE)
+
+
+class MainWords(NamedTuple):
+    """The words of a main file, with the lists that a copy may replace set apart."""
+
+    timefile: Sequence[str]
+    areas: Sequence[str]
+    printfiles: Sequence[str]
+    stocks_and_fleets: Sequence[str]
+    likelihoodfiles: Sequence[str]
+    skipped: Sequence[str]
+    """A last likelihood file that no line end follows. Gadget passes over it."""
+
+    @classmethod
+    def read(cls, main: Path) -> "MainWords":
+        """Nothing is checked: Gadget is the judge of its own files."""
+        words = Words(main)
+        time = [words.word_after("timefile")]
+        areas = words.until("printfiles", "printfile", "[likelihood]")
+        words.skip("printfiles", "printfile")
+        printers, rest = words.until("[stock]", "[likelihood]"), words.until("[likelihood]")
+        words.skip("[likelihood]")
+        names = words.until() if words.skip("likelihoodfiles") else ()
+        read = len(names) - words.ends_in_a_word()
+        return cls(time, areas, printers, rest, names[:read], names[read:])
+
+    def text(self) -> str:
+        lines = [["timefile", *self.timefile], self.areas, ["printfiles", *self.printfiles]]
+        lines += [self.stocks_and_fleets, ["[likelihood]"]]
+        if self.likelihoodfiles:
+            lines.append(["likelihoodfiles", *self.likelihoodfiles])
+        return "".join(" ".join(line) + "\n" for line in lines)
 
 
 def _text(path: Path) -> str:
-    """Without comments, and with every byte kept, as Gadget reads it."""
+    """Without comments, and with every byte kept."""
     return re.sub(r";[^\n]*", "", os.fsdecode(read_bytes(path, _LARGEST)))
 
 
 def data_folder(main: Path, folder: Path) -> Path:
     """Where the model's paths start: Gadget's data folder, or else beside the main file."""
     timefile = "".join(_text(main).split()[1:2])
-    beside_main = not (folder / timefile).exists() and (main.parent / timefile).exists()
+    beside_main = not os.path.exists(folder / timefile) and os.path.exists(main.parent / timefile)
     return main.parent if beside_main else folder
 
 
-def input_files(main: Path, folder: Path) -> list[Path]:
-    """Every file that the main file leads to, apart from those that only say what to print."""
+def named_files(main: Path, folder: Path, opened: Iterable[Path] = ()) -> list[Path]:
+    """Every file that a word leads to from the main file, but for print files and output.
+
+    These, in this order, are the model in a journal's fingerprint. A word may be a file's name by
+    chance, so Gadget's own list is the better one for other uses.
+    """
     pending = re.sub(r"(?is)\bprintfiles\b.*?(?=\[)", "", _text(main)).split()
     seen: set[str] = set()
-    found = [main]
+    found, read = [main], set(opened)
     while pending:
         word = pending.pop()
         if word not in seen:
             seen.add(word)
-            if os.path.isfile(folder / word):
-                found.append(folder / word)
-                words = set(_text(folder / word).split())
+            path = folder / word
+            if path in read or (os.path.isfile(path) and not _is_output(path)):
+                found.append(path)
+                words = set(_text(path).split())
                 pending += sorted(word for word in words if not re.fullmatch(r"[-+.\deE]+", word))
     return found
 
 
+def _is_output(path: Path) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return bool(_BANNER.match(file.read(100)))
+    except OSError:
+        return True  # Gadget has read the model, so a file that cannot be read is no part of it
+
+
+def uses_rand(files: Iterable[Path]) -> bool:
+    return any(re.search(rb"(?im)^[^;\n]*\(\s*rand\b", read_bytes(p, _LARGEST)) for p in files)
+
+
 def print_files(main: Path, folder: Path) -> list[Path]:
+    """The files in which the model's printers are described."""
+    return [folder / name for name in MainWords.read(main).printfiles]
+
+
+def printed_files(main: Path, folder: Path) -> list[Path]:
     """The files that the model's printers write."""
-    listed = re.search(r"(?is)\bprintfiles\b(.*?)(?=\[|$)", _text(main))
-    return [
-        folder / target
-        for name in (listed[1].split() if listed else ())
-        for target in re.findall(r"(?i)(?<!\S)printfile\s+(\S+)", _text(folder / name))
-    ]
+    return _named_after("printfile", print_files(main, folder), folder)
 
 
-def without_penalties(main: Path, folder: Path, scratch: Path) -> Path:
-    """A copy of the main file, in `scratch`, whose likelihood has no `penalty` component.
+def printers_inputs(main: Path, folder: Path) -> list[Path]:
+    """The print files that exist, and their aggregation files."""
+    found = list(filter(os.path.isfile, print_files(main, folder)))
+    return found + list(filter(os.path.isfile, _named_after(r"\w*aggfile", found, folder)))
 
-    Given rows of values, Gadget assumes bounds of 9999 either way, and that component would
-    clamp and fine whatever lies beyond. Within the true bounds it adds nothing.
-    """
-    head, *listed = re.split(r"(?i)\blikelihoodfiles\b", _text(main), maxsplit=1)
-    kept = [
-        component
-        for name in "".join(listed).split()
-        for component in re.split(r"(?i)\[component\]", _text(folder / name))[1:]
-        if not re.search(r"(?i)(?<!\S)type\s+penalty(?!\S)", component)
-    ]
-    with writing(scratch):
-        if kept:
-            likelihood = scratch / "likelihood"
-            likelihood.write_bytes(os.fsencode("".join(f"[component]{part}\n" for part in kept)))
-            head += f"likelihoodfiles {likelihood}\n"
-        (scratch / "main").write_bytes(os.fsencode(head))
-    return scratch / "main"
+
+def _named_after(keyword: str, files: Iterable[Path], folder: Path) -> list[Path]:
+    pattern = rf"(?i)(?<!\S){keyword}\s+(\S+)"
+    return [folder / name for path in files for name in re.findall(pattern, _text(path))]

@@ -1,0 +1,88 @@
+"""Changed copies of a model's main, time, likelihood and print files, in a temporary folder."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from gadgetpy.children import scratch_folder
+from gadgetpy.errors import error_at
+from gadgetpy.formats.gadget import (
+    LikelihoodComponent,
+    TimeFile,
+    as_bytes,
+    format_likelihood,
+    format_time,
+)
+from gadgetpy.formats.gadget.likelihood import read_likelihood
+from gadgetpy.formats.gadget.words import Words
+from gadgetpy.formats.output import writing
+from gadgetpy.models.gadget.files import MainWords
+
+_LONGEST_FOLDER = 800  # Gadget has room for 1,024 bytes a word, which must hold a file's name too
+
+
+@contextlib.contextmanager
+def plain_scratch() -> Iterator[Path]:
+    """A temporary folder that Gadget's files can name: they have no way to quote a space."""
+    usual = os.path.abspath(tempfile.gettempdir())
+    for place in (usual, "/tmp", "/var/tmp", os.environ.get("PUBLIC", "")):
+        is_a_word = place.split() == [place] and ";" not in place
+        if is_a_word and len(os.fsencode(place)) < _LONGEST_FOLDER and os.access(place, os.W_OK):
+            with scratch_folder(place) as folder:
+                yield folder
+            return
+    raise error_at(usual, None, "Gadget cannot read this path; set TMPDIR to one without a space")
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a copy has in place of the user's files."""
+
+    time: TimeFile | None = None
+    components: tuple[LikelihoodComponent, ...] | None = None
+    printers: str | None = None
+    """The text of its one print file."""
+
+    def texts(self) -> dict[str, str]:
+        """The text of each new file, by the main file's keyword for it."""
+        texts = {}
+        if self.time is not None:
+            texts["timefile"] = format_time(self.time)
+        if self.printers is not None:
+            texts["printfiles"] = self.printers and self.printers + "\n"
+        if self.components is not None:
+            texts["likelihoodfiles"] = format_likelihood(self.components)
+        return texts
+
+    @contextlib.contextmanager
+    def applied(self, main: Path) -> Iterator[Path]:
+        """A main file with these changes. With none it is the user's own."""
+        if not (texts := self.texts()):
+            yield main
+            return
+        with plain_scratch() as folder:
+            names = {key: [(folder / key).as_posix()] * bool(text) for key, text in texts.items()}
+            texts["main"] = MainWords.read(main)._replace(**names).text()
+            with writing(folder):
+                for name, text in texts.items():
+                    (folder / name).write_bytes(as_bytes(text))
+            yield folder / "main"
+
+
+def components_of(main: Path, folder: Path) -> list[LikelihoodComponent]:
+    names = MainWords.read(main).likelihoodfiles
+    return [component for name in names for component in read_likelihood(folder / name)]
+
+
+def silenced(print_file: Path) -> str:
+    """The text of a print file whose printers write nowhere."""
+    words = Words(print_file)
+    text, start = b"", 0
+    while words.until("printfile") and words.skip("printfile") and words.peek():
+        words.take("a file's name")
+        text += words.source[start : words.last.start] + os.fsencode(os.devnull)
+        start = words.last.end
+    return os.fsdecode(text + words.source[start:])

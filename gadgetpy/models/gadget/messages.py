@@ -1,0 +1,61 @@
+"""What Gadget says on standard error and in its log, reduced to what a user should read."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+
+_MOST_KEPT = 200  # distinct warnings; a broken data file can give one for each of its rows
+_FIGURE = re.compile(r"(?<!\S)[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)(?!\S)")
+_STARTS = ("Warning", "Error", "Note")
+_OPENED = re.compile(rb"Checking to see if file (.+) can be opened \.\.\. OK\s*")
+# These are about how gadgetpy calls Gadget, about Gadget's own optimisers, or say what gadgetpy
+# says itself with a file and a line.
+_NOT_ABOUT_THE_MODEL = (
+    "Warning in keeper",
+    "Warning in boundlikelihood - no bounds",
+    "Warning - working directory",
+    "Warning - no parameter input file",
+    "Warning - value of maxratio",
+)
+
+
+def own_message(lines: Sequence[str]) -> str:
+    """Gadget's last words, without the warnings that it prints all the time."""
+    errors = [i for i, line in enumerate(lines) if line.startswith("Error") and "NaN" not in line]
+    chosen = lines[errors[0] : errors[0] + 4] if errors else lines[-1:]
+    return " ".join(chosen)[:600]
+
+
+def kind_of(warning: str) -> str:
+    """Warnings that differ only in their figures are of one kind."""
+    return _FIGURE.sub("", warning)
+
+
+def distinct_warnings(lines: Iterable[bytes]) -> list[str]:
+    """The first warning of each kind. One may run over several lines."""
+    found: dict[str, str] = {}
+    warning = ""
+    for line in (*_distinct_lines(lines), "Warning"):
+        if not line.startswith(_STARTS):
+            warning = f"{warning}; {line}" if warning else line
+            continue
+        if warning and not warning.startswith(_NOT_ABOUT_THE_MODEL):
+            found.setdefault(kind_of(warning), warning[:300])
+        warning = line
+    return list(found.values())
+
+
+def _distinct_lines(lines: Iterable[bytes]) -> list[str]:
+    kept: dict[str, str] = {}
+    for data in lines:
+        if line := " ".join(data.decode("utf-8", "replace").split()):
+            kept.setdefault(kind_of(line), line)
+            if len(kept) == _MOST_KEPT:
+                break
+    return list(kept.values())
+
+
+def opened_files(log: Iterable[bytes]) -> list[str]:
+    """The files that a log of level 5 says were opened, as the model spells them."""
+    found = filter(None, map(_OPENED.fullmatch, log))
+    return list(dict.fromkeys(os.fsdecode(match[1]) for match in found))
