@@ -37,6 +37,12 @@ EXAMPLES = {
     "indices": Example(
         "Catches and two indices with gaps", "indices", _chain("auto"), f"{_RUN} -report fit.html"
     ),
+    "gadget": Example(
+        "A Gadget model of two stocks; it needs the Gadget executable",
+        "gadget",
+        _chain("auto"),
+        f"{_RUN} -i params.in -report fit.html",
+    ),
     "formula": Example(
         "A growth curve, as a formula", "formula", _chain("levmar"), f"{_RUN} -i params.in"
     ),

@@ -310,7 +310,7 @@ def test_help_and_version(cli):
     assert "did you mean profile" in cli.error("profil")
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "menhaden"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("menhaden", "gadget")])
 def test_each_example_runs_as_it_says(cli, name):
     assert name in cli("example").out
     command = cli("example", name).out.splitlines()[-1].split()

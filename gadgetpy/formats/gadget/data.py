@@ -52,6 +52,11 @@ class Observations:
     def column(self, name: str) -> Array:
         return self.values[:, self.columns.index(name)]
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        """As classic reweighting counts them: the rows used whose last column is above zero."""
+        return int((self.values[:, -1] > 0).sum())
+
 
 def has_data(component: LikelihoodComponent) -> bool:
     return component.type in _COLUMNS

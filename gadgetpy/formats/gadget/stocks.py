@@ -5,6 +5,18 @@ from pathlib import Path
 
 from gadgetpy.formats.gadget.words import Words
 
+_RENEWAL_FILES = ("normalcondfile", "normalparamfile", "renewaldatafile", "numberfile")
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """Where a stock's file takes its recruits from."""
+
+    keyword: str
+    """Which layout the file has, such as `normalparamfile`."""
+    file: str
+    lengths: tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Stock:
@@ -15,9 +27,20 @@ class Stock:
     """The least and the greatest."""
     is_eaten: bool
     """Whether fleets and predators can take it."""
-    renews: bool
-    """Whether its file adds recruits to it."""
+    renewal: Renewal | None
     spawn_file: str | None
+
+    @property
+    def renews(self) -> bool:
+        return self.renewal is not None
+
+
+@dataclass(frozen=True)
+class Spawning:
+    steps: tuple[int, ...]
+    years: range
+    stocks: tuple[str, ...]
+    """Those that get the recruits, in lower case, among the words of their ratios."""
 
 
 @dataclass(frozen=True)
@@ -30,16 +53,20 @@ def read_stock(path: Path) -> Stock:
     words = Words(path)
     name = words.word_after("stockname")
     words.expect("livesonareas")
-    areas = []
-    while words.peek()[:1].isdigit():
-        areas.append(words.whole("an area"))
+    areas = _whole_numbers(words, "an area")
     ages = range(words.whole_after("minage"), words.whole_after("maxage") + 1)
     lengths = words.number_after("minlength"), words.number_after("maxlength")
-    is_eaten, renews, spawns = (
-        _switch(words, key) for key in ("iseaten", "doesrenew", "doesspawn")
-    )
-    spawn_file = words.word_after("spawnfile") if spawns else None
-    return Stock(name, tuple(areas), ages, lengths, is_eaten, renews, spawn_file)
+    is_eaten = _switch(words, "iseaten")
+    renewal = _renewal(words) if _switch(words, "doesrenew") else None
+    spawn_file = words.word_after("spawnfile") if _switch(words, "doesspawn") else None
+    return Stock(name, areas, ages, lengths, is_eaten, renewal, spawn_file)
+
+
+def _whole_numbers(words: Words, what: str) -> tuple[int, ...]:
+    numbers = []
+    while words.peek()[:1].isdigit():
+        numbers.append(words.whole(what))
+    return tuple(numbers)
 
 
 def _switch(words: Words, keyword: str) -> bool:
@@ -47,13 +74,25 @@ def _switch(words: Words, keyword: str) -> bool:
     return bool(words.whole_after(keyword))
 
 
-def read_spawned_stocks(path: Path) -> tuple[str, ...]:
-    """The stocks that a spawning file adds recruits to, among the words of their ratios."""
+def _renewal(words: Words) -> Renewal:
+    lengths = words.number_after("minlength"), words.number_after("maxlength")
+    if words.skip("dl"):
+        words.number("dl")
+    words.expect(*_RENEWAL_FILES)
+    return Renewal(words.last.text.lower(), words.take("the file of recruits"), lengths)
+
+
+def read_spawning(path: Path, years: range) -> Spawning:
+    """`years` are the model's, in all of which it spawns unless the file says otherwise."""
     words = Words(path)
-    words.until("spawnstocksandratios", "onlyparent")
-    if not words.skip("spawnstocksandratios"):
-        return ()
-    return words.until("proportionfunction")
+    words.expect("spawnsteps", "spawnstep")
+    steps = _whole_numbers(words, "a step")
+    words.expect("spawnareas", "spawnarea")
+    _whole_numbers(words, "an area")
+    first = words.whole("a year") if words.skip("firstspawnyear") else years[0]
+    last = words.whole("a year") if words.skip("lastspawnyear") else years[-1]
+    stocks = words.until("proportionfunction") if words.skip("spawnstocksandratios") else ()
+    return Spawning(steps, range(first, last + 1), tuple(word.lower() for word in stocks))
 
 
 def read_fleets(path: Path) -> list[Fleet]:

@@ -1,0 +1,33 @@
+from pathlib import Path
+
+from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.models.gadget.model import GadgetModel
+from gadgetpy.parameters import Parameters
+
+
+def bound(parameters="params.in", main="main"):
+    """The Gadget model in the current folder, and the point in a parameter file."""
+    model = GadgetModel(Path(main), Path(), None, None)
+    given = {r.name.lower(): r for r in read_parameters(Path(parameters), None).parameters.rows()}
+    own = model.defaults({name: row.value for name, row in given.items()})
+    start = Parameters.of(given.get(r.name.lower(), r)._replace(name=r.name) for r in own.rows())
+    model.bind(start)
+    return model, start.values
+
+
+def edit(name, old, new):
+    text = Path(name).read_text()
+    assert old in text
+    Path(name).write_text(text.replace(old, new))
+
+
+def append(name, text):
+    with open(name, "a") as file:
+        file.write(text)
+
+
+def with_cannibals():
+    """The example's mature fish eat the immature."""
+    diet = "suitability\nimmature function andersen 0 1.2 0.5 0.3 0.3\npreference\nimmature 1\n"
+    appetite = "maxconsumption 2e-8 0 0 3\nhalffeedingvalue 0"
+    edit("mature", "doeseat 0", f"doeseat 1\n{diet}{appetite}")

@@ -1,0 +1,120 @@
+"""The stocks' series, against the model's own input and the catch equation."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.formats.gadget import ModelFiles
+from gadgetpy.formats.gadget.formulas import evaluate, split_formulas
+from gadgetpy.formats.gadget.renewal import read_recruits
+from gadgetpy.models.gadget.history import histories
+from tests.assessment.support import append, bound, edit, with_cannibals
+
+
+def landings():
+    rows = np.loadtxt("landings", comments=";", usecols=(0, 4))
+    return np.bincount(rows[:, 0].astype(int) - 2005, rows[:, 1])
+
+
+def test_series_agree_with_landings_recruits_and_survival(example):
+    immature, mature = histories(*bound())
+    young, old = immature.by_year(), mature.by_year()
+    assert young.years == list(range(2005, 2021))
+    assert young.catch + old.catch == pytest.approx(landings(), rel=1e-9)
+    assert young.recruitment == pytest.approx(np.full(16, 30e6))
+    assert np.isnan(old.recruitment).all()
+    # Ages 7 and 8 are all mature, so a cohort falls by F and by M = 0.2 alone.
+    at_age, mortality = mature.at_start(mature.number), mature.fishing_mortality.sum(axis=1)
+    assert np.log(at_age[:-1, 4] / at_age[1:, 5]) == pytest.approx(mortality[:-1, 4] + 0.2)
+    assert old.fishing_mortality == pytest.approx(mortality.max(axis=1))
+    chosen = mature.by_year(f_ages=range(1, 5)).fishing_mortality
+    assert chosen == pytest.approx(mortality[:, :2].mean(axis=1))
+    assert np.isnan(immature.by_year(f_ages=range(8, 9)).fishing_mortality).all()
+    assert old.number[0] == pytest.approx(
+        5e7 * np.exp(-0.3 * np.arange(3, 11)) @ [0.05, 0.3, 0.65, 0.9, 1, 1, 1, 2]
+    )
+
+
+def test_a_peel_that_ends_in_mid_year_compares_with_the_same_steps(example):
+    edit("time", "firststep 1", "firststep 2")
+    model, point = bound()
+    peel = model.changed(time=replace(model.source.time, last_year=2015, last_step=1))
+    whole, short = histories(model, point)[1], histories(peel, point)[1].by_year()
+    assert short.steps == [1] + [2] * 9 + [1]
+    assert short.biomass[0] > 0
+    assert short.biomass == pytest.approx(whole.by_year().biomass[:11])
+    assert short.catch[-1] == pytest.approx(whole.by_year(last_step=1).catch[10])
+    assert short.catch[-1] < whole.by_year().catch[10]
+
+
+def test_catch_leaves_out_what_predators_eat(example):
+    before = histories(*bound())[0].by_year()
+    with_cannibals()
+    young, old = (stock.by_year() for stock in histories(*bound()))
+    assert young.number[-1] < 0.99 * before.number[-1]
+    assert young.catch + old.catch == pytest.approx(landings(), rel=1e-9)
+
+
+def test_substeps_and_a_fleet_that_takes_a_share(example):
+    append("time", "nrofsubsteps 3 2\n")
+    immature, mature = histories(*bound())
+    assert immature.by_year().catch + mature.by_year().catch == pytest.approx(landings(), rel=1e-9)
+    fleet = "linearfleet nets\nlivesonareas 1\nsuitability\nmature function constant 1"
+    append("fleets", f"[component]\n{fleet}\namount effort\n")
+    Path("effort").write_text("".join(f"{year} 1 1 nets 0.2\n" for year in range(2005, 2021)))
+    mature = histories(*bound())[1]
+    at_age, mortality = mature.at_start(mature.number), mature.fishing_mortality.sum(axis=1)
+    fall = np.log(at_age[:-1, 4] / at_age[1:, 5])
+    assert fall - 0.2 == pytest.approx(mortality[:-1, 4], rel=0.02)
+
+
+def test_recruits_that_come_in_two_steps_are_counted_once(example):
+    append("recruits", "2010 2 1 1 (/ (exp (log 50))\n 2) 20 3 1e-5 3\n2030 1 1 1 9 20 3 1e-5 3\n")
+    assert histories(*bound())[0].by_year().recruitment[4:7] == pytest.approx([3e7, 3.025e7, 3e7])
+
+
+def test_spawned_recruits(example):
+    edit("immature", "doesrenew 1", "doesrenew 0")
+    edit("immature", "minlength 8\nmaxlength 40\nnormalparamfile recruits\n", "")
+    edit("mature", "doesspawn 0", "doesspawn 1\nspawnfile spawning")
+    Path("spawning").write_text(
+        "spawnsteps 1\nspawnareas 1\nfirstspawnyear 2007\nspawnstocksandratios immature 1\n"
+        "proportionfunction constant 1\nmortalityfunction constant 0\nweightlossfunction"
+        " constant 0\nrecruitment bevertonholt 4e7 1e-3\nstockparameters 20 3 1e-5 3\n"
+    )
+    assert histories(*bound())[0].by_year().recruitment[:4] == pytest.approx([0, 0, 4e7, 4e7])
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("2.5#A", 3),
+        ("(- #a)", -3),
+        ("( - 10 #a 1 )", 6),
+        ("(/ 12 #a(+ 1 1))", 2),
+        ("(* (^ #a 2) (POWER 1))", 90),
+        ("(if (< 1 2 #a) (sqrt 16) 0)", 4),
+    ],
+)
+def test_formulas(text, value):
+    (formula,) = split_formulas(text)
+    assert evaluate(formula, {"a": 3}) == value
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2005 1 1 1 (* 2 #x) 20 3 1 3", "recruits:2: .* the model has no parameter x"),
+        ("2005 1 1 1 (rand) 20 3 1 3", "recruits:2: .* cannot compute the function rand"),
+        ("2005 1 1 1 (* 2 20 3 1 3", "recruits:2: this row is incomplete"),
+    ],
+)
+def test_a_fault_in_the_recruits_names_the_line(cli, row, message):
+    cli("example gadget .")
+    Path("recruits").write_text(f"; recruits\n{row}\n")
+    files = ModelFiles(Path("main"), Path())
+    with pytest.raises(GadgetpyError, match=message):
+        read_recruits(files.stocks[0], Path(), files.time, {})
