@@ -19,7 +19,8 @@ class Evaluation(NamedTuple):
     components: Mapping[str, float]
     """Unweighted, as Gadget's trace has them."""
     residuals: Array | None = None
-    """Where they exist, their sum of squares is the score."""
+    """Their sum of squares is the score. Or, where the score is a negative log-likelihood, it is
+    twice the score plus a constant."""
     failure: str | None = None
     terms: Array | None = None
     """The components split further, such as by time step: unweighted, in the components' order,
@@ -36,6 +37,21 @@ class Component(NamedTuple):
     """How many entries of `Evaluation.terms` sum to it."""
     power: float | None = None
     """For a penalty such as understocking: each term is a constraint's violation to this power."""
+
+
+def sum_of_squares(evaluation: Evaluation) -> float:
+    """What a least-squares step lowers: it is least where the score is, and never below zero."""
+    if evaluation.residuals is not None and is_likelihood(evaluation):
+        return float(evaluation.residuals @ evaluation.residuals)
+    return evaluation.score
+
+
+def is_likelihood(evaluation: Evaluation) -> bool:
+    """Whether it has residuals that stand for a negative log-likelihood."""
+    residuals = evaluation.residuals
+    if residuals is None:
+        return False
+    return not math.isclose(residuals @ residuals, evaluation.score, rel_tol=1e-6, abs_tol=1e-300)
 
 
 def failed(cause: str) -> Evaluation:

@@ -33,13 +33,7 @@ class _Replicate:
     seed: int
 
     def data(self, model: ConditionedOnEffort) -> PellaTomlinson:
-        count = sum(group.size for group in model.residual_groups(0))
-        errors = np.random.default_rng(self.seed).standard_normal(count)
-        catches = model.residual_groups(0)[0].size
-        errors[:catches] *= self.sigma
-        if model.settings.errors == "additive":
-            errors[:catches] *= np.nanmean(model.fishery.catch)
-        return model.simulated(self.truth.values, errors)
+        return model.with_noise(self.truth.values, self.sigma, self.seed)
 
     def __call__(self, refitter: Refitter) -> Record:
         assert isinstance(refitter.model, ConditionedOnEffort)

@@ -6,15 +6,23 @@ bound or one that the residuals cannot separate from others, and none at all awa
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gadgetpy.chart import Chart
 from gadgetpy.errors import listed
-from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
+from gadgetpy.evaluation import Array, Evaluation, Indices, Mask, is_likelihood
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Derives, residual_groups
+from gadgetpy.models.capabilities import (
+    Derives,
+    DerivesRows,
+    FullLikelihood,
+    Sensitive,
+    residual_groups,
+)
 from gadgetpy.optimisers.differences import neighbours
 from gadgetpy.parameters import Parameters
 
@@ -65,10 +73,10 @@ def _stencil(estimate: Parameters, columns: Indices, steps: Array) -> _Stencil:
 
 
 def _jacobian(
-    evaluate: Evaluate, estimate: Parameters, columns: Indices, here: Array
+    evaluate: Evaluate, estimate: Parameters, columns: Indices, here: Array, step: float
 ) -> tuple[Array, _Stencil, int]:
     """With NaN in a column where the model fails. Also gives the stencil and the model runs."""
-    steps = _STEP * np.where(estimate.values[columns] == 0, 1e-3, np.abs(estimate.values[columns]))
+    steps = step * np.where(estimate.values[columns] == 0, 1e-3, np.abs(estimate.values[columns]))
     slopes = np.empty((len(columns), len(here)))
     todo, runs = np.arange(len(columns)), 0
     for _ in range(5):
@@ -103,15 +111,32 @@ def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
 
 def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) -> dict[str, Any]:
     assert best.residuals is not None
-    count = int(row_kinds(model, len(best.residuals))[0].sum())
-    free = int(estimate.free.sum())
+    observed = row_kinds(model, len(best.residuals))[0]
+    count, free = int(observed.sum()), int(estimate.free.sum())
+    total, table = best.score, dict[str, Any]()
+    table["aic"] = count * math.log(total / count) + 2 * free if total / count > 0 else None
+    if is_likelihood(best) and isinstance(model, FullLikelihood):
+        total = float(np.square(best.residuals[observed]).sum())
+        variances = len(_series(model, len(observed)))
+        table["log_likelihood"] = model.log_likelihood(best)
+        table["aic"] = 2 * (free + variances - table["log_likelihood"])
     return {
         "observations": count,
         "parameters": free,
-        "residual_sum_of_squares": best.score,
-        "mean_square": best.score / (count - free) if count > free else None,
-        "aic": count * math.log(best.score / count) + 2 * free if best.score / count > 0 else None,
-    }
+        "residual_sum_of_squares": total,
+        "mean_square": total / (count - free) if count > free else None,
+    } | table
+
+
+def _series(model: Model, count: int) -> list[slice]:
+    """Among the observations, each run that has an unknown variance of its own."""
+    groups = [group for group in residual_groups(model, count) if not group.penalty]
+    ends = accumulate(group.size for group in groups)
+    return [
+        slice(end - group.size, end)
+        for group, end in zip(groups, ends, strict=True)
+        if group.size and not group.standardised
+    ]
 
 
 def estimate_uncertainty(
@@ -129,7 +154,7 @@ def estimate_uncertainty(
     assert best.residuals is not None
     while names:
         with np.errstate(all="ignore"):
-            step = _linearise(found, model, evaluate, estimate, names, best.residuals)
+            step = _linearise(found, model, evaluate, estimate, names, best)
         if step is None:
             break
         if not barrier:
@@ -156,20 +181,59 @@ def _first_bound_met(estimate: Parameters, names: list[str], step: Array) -> tup
     return (names[first], "upper" if step[first] > 0 else "lower") if overshoot[first] > 1 else None
 
 
+class _Linear(NamedTuple):
+    """The model near the estimate, in coordinates that are the parameters or a chart's."""
+
+    jacobian: Array
+    parameters: Array
+    """The slope of each parameter, in a row, along each coordinate."""
+    derived: Mapping[str, Array]
+    runs: int
+
+
+def _measure(
+    model: Model, evaluate: Evaluate, estimate: Parameters, columns: Indices, residuals: Array
+) -> _Linear:
+    point, slopes = estimate.values, np.eye(len(columns))
+    moving = replace(estimate, optimise=np.isin(np.arange(len(point)), columns))
+    chart = Chart.of(model.sensitive, moving) if isinstance(model, Sensitive) else None
+    if chart is None:
+        jacobian, stencil, runs = _jacobian(evaluate, estimate, columns, residuals, _STEP)
+    else:
+        here = chart.coordinates(point[None])
+        lower, upper = chart.bounds(estimate.lower, estimate.upper)
+        jacobian, stencil, runs = _jacobian(
+            lambda rows: evaluate(chart.points(rows, point[None], here)),
+            replace(estimate, values=here[0], lower=lower, upper=upper),
+            columns,
+            residuals,
+            chart.step,
+        )
+        sides = (chart.points(rows, point[None], here) for rows in (stencil.first, stencil.second))
+        stencil = _Stencil(next(sides), next(sides), stencil.weights)
+        slopes = stencil.slopes(point, stencil.first, stencil.second).T[columns]
+    return _Linear(jacobian, slopes, _derived_slopes(model, point, stencil), runs)
+
+
 def _linearise(
     found: Uncertainty,
     model: Model,
     evaluate: Evaluate,
     estimate: Parameters,
     names: list[str],
-    residuals: Array,
+    best: Evaluation,
 ) -> Array | None:
     """Fill in `found`, or return the Gauss-Newton step if the estimate is short of a minimum."""
+    assert best.residuals is not None
     columns = np.array([estimate.names.index(name) for name in names])
-    jacobian, stencil, runs = _jacobian(evaluate, estimate, columns, residuals)
-    found.evaluations += runs
-    observed, known = row_kinds(model, len(residuals))
-    jacobian, residuals, known = jacobian[observed], residuals[observed], known[observed]
+    linear = _measure(model, evaluate, estimate, columns, best.residuals)
+    found.evaluations += linear.runs
+    observed, known = row_kinds(model, len(best.residuals))
+    jacobian, residuals, known = (
+        linear.jacobian[observed],
+        best.residuals[observed],
+        known[observed],
+    )
     norms = np.linalg.norm(jacobian, axis=0)
     if not np.isfinite(norms).all():
         beside = listed(name for name, norm in zip(names, norms, strict=True) if not norm < np.inf)
@@ -180,56 +244,73 @@ def _linearise(
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
     rank = int((singular > _SINGULAR * singular[0]).sum())
     left, blind = left[:, :rank], right[rank:]
+    inverse = right[:rank].T / singular[:rank] / norms[:, None]
 
     # Each observation of unknown variance spends its leverage; with no others, this is r - p.
-    spare = float((~known).sum() - np.square(left[~known]).sum())
-    spare -= found.table["parameters"] - len(names)
-    variance = float(np.square(residuals[~known]).sum()) / spare if spare > 0.5 else math.nan
-    influence = (right[:rank].T / singular[:rank]) @ left.T / norms[:, None]
-    spread = influence * np.where(known, 1, math.sqrt(variance))
-    if math.isnan(variance):
+    left_over, pinned = 1 - np.square(left).sum(axis=1), found.table["parameters"] - len(names)
+    spare = float(left_over[~known].sum()) - pinned
+    if not spare > 0.5:
         cause = "the data leave no degree of freedom for their own variance"
         found.warnings.append(f"no standard errors: {cause}; fix a parameter, or add data")
         return None
-    if _is_short(residuals, left, influence, estimate.values[columns]):
-        step: Array = -influence @ residuals
+    variances = np.where(known, 1, np.square(residuals[~known]).sum() / spare)
+    if is_likelihood(best):
+        # A series' residuals have a mean square of one, since they were divided by their own sd.
+        for series in _series(model, len(observed)):
+            share = (series.stop - series.start) / np.count_nonzero(~known)
+            own = max(float(left_over[series].sum()) - share * pinned, 0.5)
+            variances[series] = (series.stop - series.start) / own
+        pull, variance = best.residuals @ linear.jacobian @ inverse, 1.0
+    else:
+        pull = residuals @ left
+        variance = (residuals @ residuals - pull @ pull) / (len(residuals) - rank)
+    step: Array = -linear.parameters @ inverse @ pull
+    # It is short if a Gauss-Newton step is over one standard error long, and more than rounding.
+    if pull @ pull > variance and (np.abs(step) > 1e-6 * np.abs(estimate.values[columns])).any():
         return step
+    _record(found, names, linear, inverse @ left.T * np.sqrt(variances), blind, norms)
+    return None
 
-    sound = np.linalg.norm(blind, axis=0) < 1e-4
+
+def _record(
+    found: Uncertainty, names: list[str], linear: _Linear, spread: Array, blind: Array, norms: Array
+) -> None:
+    """`spread` is each observation's share in each coordinate's error. The rows of `blind` are
+    the directions, among the Jacobian's normalised columns, of which the data say nothing."""
+
+    def is_determined(slopes: Array) -> bool:
+        return bool(
+            np.linalg.norm(blind @ (slopes / norms)) <= 1e-4 * np.linalg.norm(slopes / norms)
+        )
+
+    sound = np.array([is_determined(row) for row in linear.parameters])
     if not sound.all():
         tangled = listed(name for name, ok in zip(names, sound, strict=True) if not ok)
         cause = f"the Jacobian is singular, so the data cannot determine {tangled}"
         found.warnings.append(f"the fit is ill determined: {cause}; fix one of them, or add data")
     found.names = [name for name, ok in zip(names, sound, strict=True) if ok]
-    found.covariance = spread[sound] @ spread[sound].T
+    own = linear.parameters[sound] @ spread
+    found.covariance = own @ own.T
     errors = np.sqrt(np.diag(found.covariance)).tolist()
     found.standard_errors = dict(zip(found.names, errors, strict=True))
-    for name, slopes in _derived_slopes(model, estimate.values, stencil).items():
-        error, scaled = float(np.linalg.norm(slopes @ spread)), slopes / norms
-        if 0 < error < math.inf and np.linalg.norm(blind @ scaled) <= 1e-4 * np.linalg.norm(scaled):
+    for name, slopes in linear.derived.items():
+        if 0 < (error := float(np.linalg.norm(slopes @ spread))) < math.inf and is_determined(
+            slopes
+        ):
             found.standard_errors[name] = error
-    return None
-
-
-def _is_short(residuals: Array, left: Array, influence: Array, values: Array) -> bool:
-    """Whether a Gauss-Newton step is over one standard error long, and more than rounding."""
-    gain = float(np.square(residuals @ left).sum())
-    variance = (residuals @ residuals - gain) / (len(residuals) - left.shape[1])
-    return bool(gain > variance and (np.abs(influence @ residuals) > 1e-6 * np.abs(values)).any())
 
 
 def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[str, Array]:
-    if not isinstance(model, Derives) or not (here := model.derived(point)):
+    points = np.vstack([point, stencil.first, stencil.second])
+    if isinstance(model, DerivesRows):
+        columns = model.derived_rows(points)
+        names, values = list(columns), np.array(list(columns.values())).T
+    elif isinstance(model, Derives) and (names := list(model.derived(point))):
+        values = np.array([list(model.derived(row).values()) for row in points])
+    else:
         return {}
-    first, second = (
-        np.array([list(model.derived(row).values()) for row in rows])
-        for rows in (stencil.first, stencil.second)
-    )
-    slopes = stencil.slopes(np.array(list(here.values())), first, second)
+    here, (first, second) = values[0], np.split(values[1:], 2)
     # What depends on none of the parameters would get an error made of rounding.
-    steps = np.abs(stencil.first - point).sum(axis=1)
-    return {
-        name: column
-        for name, column in zip(here, slopes.T, strict=True)
-        if (np.abs(column) * steps > 1e-13 * abs(here[name])).any()
-    }
+    moves = (np.abs(first - second) > 2e-13 * np.abs(here)).any(axis=0)
+    slopes = stencil.slopes(here, first, second).T
+    return {name: row for name, row, moved in zip(names, slopes, moves, strict=True) if moved}

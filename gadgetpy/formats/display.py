@@ -12,6 +12,12 @@ _LEAST_SQUARES = {
     "mean_square": "mean square",
     "aic": "AIC",
 }
+_LIKELIHOOD = {
+    "observations": "observations",
+    "parameters": "parameters",
+    "log_likelihood": "log-likelihood",
+    "aic": "AIC",
+}
 
 
 class Listing(NamedTuple):
@@ -52,18 +58,22 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         rows = [_estimate(result, "parameter", n, result["parameters"][n]) for n in names]
         yield listing("Estimates", [row | {"note": notes.get(row["parameter"])} for row in rows])
     if derived := result["derived"]:
-        yield listing("Derived", [_estimate(result, "derived", *item) for item in derived.items()])
+        words = result.get("labels", {}).get("estimates", {})
+        rows = [_estimate(result, "derived", *item) for item in derived.items()]
+        yield listing("Derived", [row | {"note": words.get(row["derived"])} for row in rows])
     if len(result["components"]) > 1:
         weights = result["weights"]
         rows = [
             {"component": name, "value": value, "weighted": value * weights[name]}
+            | {"sd of errors": result.get("series_sd", {}).get(name)}
             for name, value in result["components"].items()
         ]
         yield listing("Components", rows)
     if table := result.get("least_squares"):
-        yield listing(
-            "Least squares", [{text: table.get(key) for key, text in _LEAST_SQUARES.items()}]
-        )
+        title, words = "Least squares", _LEAST_SQUARES
+        if "log_likelihood" in table:
+            title, words = "Likelihood", _LIKELIHOOD
+        yield listing(title, [{text: table.get(key) for key, text in words.items()}])
 
 
 def _estimate(result: Mapping[str, Any], kind: str, name: str, value: float) -> dict[str, Any]:

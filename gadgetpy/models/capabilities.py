@@ -58,6 +58,29 @@ class Derives(Protocol):
 
 
 @runtime_checkable
+class DerivesRows(Protocol):
+    """It derives quantities for many points at once, with a value for each point."""
+
+    def derived_rows(self, points: Array) -> dict[str, Array]:
+        """Those of `derived`."""
+
+    def quantities(self, points: Array) -> dict[str, Array]:
+        """Those, and any others that can be profiled."""
+
+
+@runtime_checkable
+class Sensitive(Protocol):
+    def sensitive(self, points: Array) -> Array:
+        """The quantity that can make its valleys narrow, as `chart.Quantity` describes."""
+
+
+@runtime_checkable
+class FullLikelihood(Protocol):
+    def log_likelihood(self, evaluation: Evaluation) -> float:
+        """Where `is_likelihood`: that of its data, with the constants that the score leaves out."""
+
+
+@runtime_checkable
 class Assesses(Protocol):
     def assess(self, estimate: Parameters) -> Assessment: ...
 

@@ -7,17 +7,36 @@ when it does not. A Jacobian costs one batch of forward differences, so each is 
   corrected for that, often succeeds where a shorter step would only crawl.
 - Near the minimum, where steps are undamped, each step's result updates the Jacobian for nothing
   (Broyden), for as long as that keeps paying. Convergence is only declared on a measured one.
+
+Where the model names the quantity that makes its valley narrow, the descent goes on in the
+coordinates of a `Chart`.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.chart import Chart
+from gadgetpy.evaluation import Array, Evaluation, is_likelihood, sum_of_squares
 from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, keyword
 from gadgetpy.optimisers.differences import probe
-from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop, evaluate
+from gadgetpy.optimisers.search import (
+    Ask,
+    Optimiser,
+    Problem,
+    Search,
+    Steps,
+    Stop,
+    evaluate,
+    scores_of,
+)
 from gadgetpy.optimisers.trustregion import bounded_step
+
+_PATIENCE = 8  # Jacobians between looks for a narrow valley; most fits need no more
+_CHART_PATIENCE = 100  # Jacobians, after which the valley has moved far from the chart's
+_MOST_CHARTS = 4  # one that does not converge is replaced, but the fault may not be the chart's
+_LEAST_GAIN = 1e-8  # of the sum of squares: less is within the error of the differences
 
 
 @dataclass(frozen=True)
@@ -63,12 +82,21 @@ class Descent:
         self._strengths = settings.barrier * problem.units
         self._scale = np.zeros(len(problem.start))
         self._radius = 0.0
-        self._complete = True
+        self._complete, self._two_sided, self._least_gain = True, False, _LEAST_GAIN
+        self._likelihood = is_likelihood(problem.evaluation)
         self.move_to(problem.start, problem.evaluation)
 
     def move_to(self, point: Array, evaluation: Evaluation) -> None:
         self.point, self.evaluation = point, evaluation
-        self._merit = evaluation.score + self.penalty(point)
+        self._merit = self._squares(evaluation) + self.penalty(point)
+
+    def _squares(self, evaluation: Evaluation) -> float:
+        return sum_of_squares(evaluation) if self._likelihood else evaluation.score
+
+    def _yardstick(self) -> float:
+        """What a gain is small against. A likelihood's sum of squares is mostly a constant."""
+        assert self.evaluation.residuals is not None
+        return len(self.evaluation.residuals) if self._likelihood else self._merit
 
     def penalty(self, point: Array) -> float:
         """The NLLS barrier: a / (upper - x) + a / (x - lower), with a = constant * |start|."""
@@ -78,26 +106,67 @@ class Descent:
         return float(self._strengths @ (1 / (problem.upper - point) + 1 / (point - problem.lower)))
 
     def run(self) -> Search:
-        notes = self._problem.notes
-        notes.update({"iterations": 0, "lambda": 0.0})
-        two_sided = False
+        problem = self._problem
+        problem.notes.update({"iterations": 0, "lambda": 0.0})
+        charts = _MOST_CHARTS if problem.sensitive and not self._settings.barrier else 0
+        while True:
+            stop = yield from self._iterate(_PATIENCE if charts else math.inf)
+            chart = None
+            if charts and problem.sensitive and self._merit > 0:
+                chart = Chart.at(problem.sensitive, self.point, problem.lower, problem.upper)
+            if chart is not None:
+                if (yield from self._follow(chart)) is Stop.CONVERGED:
+                    return Stop.CONVERGED
+                charts, self._radius = charts - 1, 0.0
+            elif stop is not None:
+                return stop
+
+    def _iterate(self, jacobians: float) -> Steps[Stop | None]:
+        """None if so many Jacobians do not bring it to a stop."""
         while self._merit > 0:
+            if (jacobians := jacobians - 1) < 0:
+                return None
             jacobian = yield from self._measure(1)
-            if two_sided:
+            if self._two_sided:
                 jacobian = (jacobian + (yield from self._measure(-1))) / 2
             stop = yield from self._descend(jacobian)
-            if stop is Stop.ACCURACY and not two_sided:
+            if stop is Stop.ACCURACY and not self._two_sided:
                 # Where residuals bend sharply, as on the brink of a collapse, one side misleads.
-                two_sided, self._radius = True, 0.0
+                self._two_sided, self._radius = True, 0.0
             elif stop is not None:
                 return stop if self._complete else Stop.ERROR
         return Stop.CONVERGED
+
+    def _follow(self, chart: Chart) -> Steps[Stop | None]:
+        """Descend in the chart's coordinates, for as long as it holds."""
+        here = chart.coordinates(self.point[None])
+        lower, upper = chart.bounds(self._problem.lower, self._problem.upper)
+        problem = replace(
+            self._problem, start=here[0], evaluation=self.evaluation, lower=lower, upper=upper
+        )
+        inner = Descent(replace(self._settings, accuracy=chart.step), problem)
+        inner._two_sided, inner._least_gain = True, max(_LEAST_GAIN, 1e3 * chart.noise)
+        search = inner._iterate(_CHART_PATIENCE)
+        try:
+            ask = next(search)
+            while not chart.is_blocked(self.point):
+                points = chart.points(ask.points, self.point[None], here)
+                results = yield Ask(points)
+                best = int(np.argmin(scores_of(results)))
+                if results[best].score < self.evaluation.score:
+                    self.move_to(points[best], results[best])
+                    here = ask.points[best, None]
+                ask = search.send(results)
+        except StopIteration as finished:
+            stop: Stop | None = finished.value
+            return None if chart.is_blocked(self.point) else stop
+        return None
 
     def _sizes(self) -> Array:
         """Each parameter's own size, but not so small that a difference drowns in rounding."""
         sizes = np.abs(self.point)
         if self._radius:
-            felt = 1e-2 * self.evaluation.score**0.5 / self._scale
+            felt = 1e-2 * self._squares(self.evaluation) ** 0.5 / self._scale
             sizes = np.maximum(sizes, np.minimum(felt, self._problem.sizes(self.point)))
         return np.where(sizes > 0, sizes, self._problem.sizes(self.point))
 
@@ -123,7 +192,7 @@ class Descent:
         jacobian[:, ~np.isfinite(norms)] = 0
         norms[~np.isfinite(norms)] = 0
         self._scale = np.maximum(self._scale, norms)
-        unfelt = self.evaluation.score**0.5 / self._problem.sizes(self.point)
+        unfelt = self._squares(self.evaluation) ** 0.5 / self._problem.sizes(self.point)
         self._scale = np.where(self._scale > 0, self._scale, np.maximum(unfelt, 1e-300))
         if not self._radius:
             extent = np.linalg.norm(self._scale * self._problem.sizes(self.point))
@@ -173,9 +242,9 @@ class Descent:
                 return self._verdict(jacobian) if measured else None
             length = float(np.linalg.norm((trial - self.point) * self._scale))
             result = yield from evaluate(trial)
-            if measured and not small and result.score > self._merit - predicted / 2:
+            if measured and not small and self._squares(result) > self._merit - predicted / 2:
                 trial, result = yield from self._bent(jacobian, trial, result, damping, predicted)
-            ratio = (self._merit - result.score - self.penalty(trial)) / predicted
+            ratio = (self._merit - self._squares(result) - self.penalty(trial)) / predicted
             if measured and not ratio > 0.25:
                 self._radius = length * (0.5 if ratio > -1 else 0.25)
             elif ratio > 0.75 or (measured and damping == 0):
@@ -231,11 +300,11 @@ class Descent:
         steps = np.abs(gradient) / curvature / self._scale
         moving = ~held & (steps > self._settings.tolerance * self._sizes())
         promised = (gradient**2 / curvature)[moving].max(initial=0)
-        if promised > 1e-8 * self._merit:
+        if promised > self._least_gain * self._yardstick():
             return Stop.ACCURACY
         # In a narrow valley no parameter can gain alone, but an undamped step of all still may.
         radius, self._radius = self._radius, 1e150
         trial, promised, _ = self._trial(jacobian)
         self._radius = radius
         is_far = (np.abs(trial - self.point) > self._settings.tolerance * self._sizes()).any()
-        return Stop.ACCURACY if is_far and promised > 1e-3 * self._merit else Stop.CONVERGED
+        return Stop.ACCURACY if is_far and promised > 1e-3 * self._yardstick() else Stop.CONVERGED

@@ -65,6 +65,8 @@ class Problem:
     """The stop to report if the budget does end it."""
     components: Sequence[Component] = ()
     """In the order of `weights`. They say how to read `Evaluation.terms`."""
+    sensitive: Callable[[Array], Array] | None = None
+    """For rows of points, the model's quantity for a `Chart`. It costs no counted model run."""
 
     @cached_property
     def units(self) -> Array:

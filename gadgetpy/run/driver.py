@@ -9,6 +9,7 @@ import numpy as np
 from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Sensitive
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -122,7 +123,12 @@ class Driver:
             names=parameters.free_names,
             weights=weights,
             budget=budget,
+            sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
         )
+
+    def _sensitive(self, points: Array) -> Array:
+        assert isinstance(self._model, Sensitive)
+        return self._model.sensitive(self._evaluator.complete(points))
 
     def _drive(self, search: Search, limit: int) -> Stop:
         results: Any = None

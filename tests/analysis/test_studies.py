@@ -180,10 +180,7 @@ def test_refits_that_stall_on_the_brink_of_a_collapse_are_not_called_converged(c
         {},
         {"errors": "correlated"},
         {"errors": "additive"},
-        pytest.param(
-            {"condition": "catch"},
-            marks=pytest.mark.xfail(strict=True, reason="refits stall in a narrow valley"),
-        ),
+        {"condition": "catch"},
         {"priorfile": "priors.csv"},
     ],
 )

@@ -1,5 +1,6 @@
 """Conditioned on effort: the exact solution, the paper's results, and its options."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,14 @@ def test_fishing_that_equals_the_growth_rate():
 
 
 @pytest.mark.parametrize(
-    "keywords", [{}, {"errors": "correlated"}, {"form": "three"}, {"condition": "catch"}]
+    "keywords",
+    [
+        {},
+        {"errors": "correlated"},
+        {"form": "three"},
+        {"condition": "catch"},
+        {"errors": "correlated", "objective": "likelihood"},
+    ],
 )
 def test_a_batch_gives_each_point_its_own_score_to_the_bit(keywords):
     from gadgetpy.run.job import read_model
@@ -112,7 +120,9 @@ def test_tuna_reference_fits(tuna, form, rho, values, score, fmsy):
     assert result["score"] == pytest.approx(score, abs=1e-6)
     assert [found[name] for name in (*NAMES, "fmsy")] == pytest.approx([*values, fmsy], rel=5e-3)
     assert found.get("rho", 0) == pytest.approx(rho or 0, rel=5e-3)
-    assert result["warnings"] == []
+    expected = ["no determinant.*objective likelihood"] * bool(rho) + ["75%"] * (form == "three")
+    assert len(result["warnings"]) == len(expected)
+    assert all(map(re.search, expected, result["warnings"]))
 
 
 @pytest.mark.parametrize("chain", ["levmar", GADGET_CHAIN + "bfgseps 1e-4"])

@@ -8,6 +8,7 @@ from gadgetpy.errors import Warn, place
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.pellatomlinson.data import read_fishery
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
+from gadgetpy.models.pellatomlinson.outside import with_fmsy_resolved
 from gadgetpy.models.pellatomlinson.settings import Settings
 
 __all__ = ["Settings", "build"]
@@ -16,7 +17,7 @@ __all__ = ["Settings", "build"]
 def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
     if settings.datafile is None:
         raise SettingError("datafile", "this model needs a table: give -data FILE, or datafile")
-    fishery = read_fishery(settings, warn)
+    fishery = with_fmsy_resolved(read_fishery(settings, warn), warn)
     gap = fishery.first_year_without_effort()
     reason = "has an indexfile" if settings.indexfile else "has no effort for some year"
     if settings.condition == "catch" or (not settings.condition and (gap or settings.indexfile)):

@@ -11,6 +11,9 @@ exp(-p x) obeys a linear equation, which gives
 With `expm1` and `log1p` this loses no digits as p or a goes to zero, so replacing an exact zero
 by a tiny number gives the Fox model and the case F = g / p to full precision. Only a year's mean
 biomass needs quadrature.
+
+This module loops over the years in Python, which is quickest for a few stocks; `stocks.py` does
+the same in arrays, for hundreds.
 """
 
 import contextlib
@@ -25,21 +28,22 @@ from gadgetpy.evaluation import Array
 MAX_MORTALITY = 5.0
 """A year's catch is taken with at most this F, which leaves under 1% of the stock."""
 
-_TINY = 1e-100
-_SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
+TINY = 1e-100
+SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
+LEAST_LOG_DEPLETION = -200.0  # long after a collapse, and still far from underflow
 
 
-def _rule(edges: list[float], order: int) -> tuple[Array, Array]:
+def gauss_rule(edges: list[float], order: int) -> tuple[Array, Array]:
     """Gauss-Legendre on each panel: minus its times, which is how they are used, and weights."""
     nodes, weights = leggauss(order)
     starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
     return -(starts + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
 
 
-_PLAIN = _rule([0, 1], 16)
+PLAIN = gauss_rule([0, 1], 16)
 # For years of fast change, which is fastest at their start.
-_GRADED = _rule([0, *(4.0**-k for k in range(9, 2, -1)), *(k / 16 for k in range(1, 17))], 12)
-_GENTLE = list(zip(*(part.tolist() for part in _rule([0, 1], 6)), strict=True))
+GRADED = gauss_rule([0, *(4.0**-k for k in range(9, 2, -1)), *(k / 16 for k in range(1, 17))], 12)
+_GENTLE = list(zip(*(part.tolist() for part in gauss_rule([0, 1], 6)), strict=True))
 
 
 class Stock(NamedTuple):
@@ -50,7 +54,7 @@ class Stock(NamedTuple):
 
     @property
     def p(self) -> float:
-        return self.n - 1 or _TINY
+        return self.n - 1 or TINY
 
     @property
     def bmsy(self) -> float:
@@ -68,13 +72,6 @@ class Stock(NamedTuple):
             fall = np.maximum(-self.p * mortality / self.g, -1)
             sustained: Array = mortality * self.binf * np.exp(np.log1p(fall) / self.p)
         return sustained
-
-    def after(self, biomass: float, mortality: float, time: float) -> float:
-        """The biomass after part of a year."""
-        p, g = self.p, self.g
-        s = mortality + g * math.expm1(p * math.log(biomass / self.binf)) / p
-        a = g - p * mortality or _TINY
-        return biomass * math.exp(-math.log1p(-p * s * math.expm1(-a * time) / a) / p)
 
 
 class Course(NamedTuple):
@@ -106,17 +103,17 @@ def under_effort(stocks: list[Stock], mortality: Array) -> Course:
     p: Any
     p, g, binf = constants[0] if len(stocks) == 1 else np.array(constants).T[:, :, None]
     a = g - p * mortality
-    a += _TINY
+    a += TINY
     spans = np.expm1(-a) / a
     rows = zip(stocks, constants, mortality.tolist(), spans.tolist(), strict=True)
     x = np.array([_log_biomass(stock, c[0], c[1], rates, span) for stock, c, rates, span in rows])
     ps = p * mortality + g * np.expm1(p * x[:, :-1])
     powers = -1 / p
-    growth = _mean_growth(powers if len(stocks) == 1 else powers[..., None], a, ps, _PLAIN)
-    fast = np.maximum(np.abs(a), np.abs(ps) * np.maximum(abs(powers), 1)) > _SMOOTH_RATE
+    growth = _mean_growth(powers if len(stocks) == 1 else powers[..., None], a, ps, PLAIN)
+    fast = np.maximum(np.abs(a), np.abs(ps) * np.maximum(abs(powers), 1)) > SMOOTH_RATE
     if np.count_nonzero(fast):
         own = powers if len(stocks) == 1 else powers[np.nonzero(fast)[0]]
-        growth[fast] = _mean_growth(own, a[fast], ps[fast], _GRADED)
+        growth[fast] = _mean_growth(own, a[fast], ps[fast], GRADED)
     biomass = np.exp(x) * binf
     return Course(biomass, biomass[:, :-1] * growth, mortality)
 
@@ -136,8 +133,8 @@ def _log_biomass(
     return course
 
 
-def under_catch(stock: Stock, catch: Array) -> Course:
-    """Find each year's F from its catch. Where no F can take it, F is `MAX_MORTALITY`.
+def under_catch(stock: Stock, catch: Array, cap: float = MAX_MORTALITY) -> Course:
+    """Find each year's F from its catch. Where no F up to `cap` can take it, F is `cap`.
 
     The stock therefore never goes negative, and the catch that it did give shows how far it fell
     short. An impossible stock gets NaN.
@@ -145,29 +142,31 @@ def under_catch(stock: Stock, catch: Array) -> Course:
     rows = np.full((3, len(catch) + 1), math.nan)
     if stock.is_possible():
         with contextlib.suppress(ArithmeticError, ValueError):
-            rows = np.array(_solve_years(stock, catch.tolist())).T
+            rows = np.array(_solve_years(stock, catch.tolist(), cap)).T
     return Course(rows[0], rows[1, :-1], rows[2, :-1])
 
 
-def _solve_years(stock: Stock, catches: list[float]) -> list[tuple[float, float, float]]:
+def _solve_years(
+    stock: Stock, catches: list[float], cap: float
+) -> list[tuple[float, float, float]]:
     p, g, binf = stock.p, stock.g, stock.binf
     x = math.log(stock.b0 / binf)
     years = []
     for catch in catches:
         biomass, crowding = binf * math.exp(x), g * math.expm1(p * x)
-        rate, growth = _mortality_for(catch / biomass, p, g, crowding)
+        rate, growth = _mortality_for(catch / biomass, p, g, crowding, cap)
         years.append((biomass, biomass * growth, rate))
-        a = g - p * rate or _TINY
+        a = g - p * rate or TINY
         x -= math.log1p(-math.expm1(-a) / a * (p * rate + crowding)) / p
-        x = max(x, -200.0)  # long after a collapse, and still far from underflow
+        x = max(x, LEAST_LOG_DEPLETION)
     return [*years, (binf * math.exp(x), math.nan, math.nan)]
 
 
 def _growth(rate: float, p: float, g: float, crowding: float) -> float:
-    a, ps = g - p * rate or _TINY, p * rate + crowding
+    a, ps = g - p * rate or TINY, p * rate + crowding
     speed = max(abs(a), abs(ps), abs(ps / p))
     if not speed <= 1:
-        rule = _PLAIN if speed <= _SMOOTH_RATE else _GRADED
+        rule = PLAIN if speed <= SMOOTH_RATE else GRADED
         return float(np.exp(np.log1p(np.expm1(a * rule[0]) * (-ps / a)) / -p) @ rule[1])
     exp, expm1, log1p = math.exp, math.expm1, math.log1p
     factor, power, total = -ps / a, -1 / p, 0.0
@@ -176,17 +175,19 @@ def _growth(rate: float, p: float, g: float, crowding: float) -> float:
     return total
 
 
-def _mortality_for(share: float, p: float, g: float, crowding: float) -> tuple[float, float]:
+def _mortality_for(
+    share: float, p: float, g: float, crowding: float, cap: float
+) -> tuple[float, float]:
     """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth."""
     if share == 0:
         return 0.0, _growth(0.0, p, g, crowding)
     low, high = 0.0, math.inf
-    rate = min(share * math.exp(min(max((share + crowding / p) / 2, -3), 3)), MAX_MORTALITY)
+    rate = min(share * math.exp(min(max((share + crowding / p) / 2, -3), 3)), cap)
     last_rate = last_miss = 0.0
     for attempt in range(60):
         growth = _growth(rate, p, g, crowding)
         miss = rate * growth - share
-        if abs(miss) <= 1e-14 * share or (miss < 0 and rate == MAX_MORTALITY):
+        if abs(miss) <= 1e-14 * share or (miss < 0 and rate == cap):
             break
         low, high = (rate, high) if miss < 0 else (low, rate)
         if attempt:
@@ -195,7 +196,7 @@ def _mortality_for(share: float, p: float, g: float, crowding: float) -> tuple[f
             slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
         last_rate, last_miss = rate, miss
         step = rate - miss / slope if slope > 0 else math.inf
-        step = min(step if low < step < high else (low + high) / 2, MAX_MORTALITY)
+        step = min(step if low < step < high else (low + high) / 2, cap)
         if step == rate or attempt == 59:
             break
         rate = step

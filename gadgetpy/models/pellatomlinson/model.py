@@ -1,70 +1,117 @@
-"""What both ways of conditioning share: surveys, priors, reference points and warnings."""
+"""What both ways of conditioning share: the score, reference points, new data and warnings."""
 
+import copy
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from itertools import accumulate, pairwise
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
-from gadgetpy.evaluation import Array, Component, Evaluation, failed
+from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Assessment, ResidualGroup
+from gadgetpy.models.pellatomlinson import checks, quantities
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
 from gadgetpy.models.pellatomlinson.fishery import Fishery
+from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares, Term
+from gadgetpy.models.pellatomlinson.outside import Outside
 from gadgetpy.models.pellatomlinson.settings import Settings
+from gadgetpy.models.pellatomlinson.starts import SHAPE_BOUNDS
+from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.parameters import Parameter, Parameters
 
-SHAPE_BOUNDS = (0.01, 20.0)
-_USUAL_SHAPES = (0.1, 10.0)  # Bmsy between 8% and 77% of binf
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
 _GADGET_KINDS = {"catch": 7, "collapse": 2, "survey": 1}
 
 
+class Trajectories(NamedTuple):
+    """A row for each point. Biomass is at the start of each year and at the end of the last, so
+    it has one column more than `years`; F is through each year."""
+
+    years: Array
+    stocks: Stocks
+    biomass: Array
+    f: Array
+    b_bmsy: Array
+    f_fmsy: Array
+
+
 class PellaTomlinson(Model):
+    """A subclass says what drives the stock and how the stock is observed.
+
+    The observations are a row of numbers: the subclass's own, then surveys and priors. A copy from
+    `data_sets` has many rows, and fits the i-th of its points to the i-th.
+    """
+
     kind = "pellatomlinson"
     settings: Settings
+    driver: str
 
     def __init__(
-        self, settings: Settings, fishery: Fishery, names: list[str], sizes: Mapping[str, int]
+        self, settings: Settings, fishery: Fishery, terms: Sequence[Term], observed: Array
     ) -> None:
-        """`sizes` has the number of residuals in each of the conditioning's own components."""
-        self.settings, self.fishery, self.names = settings, fishery, tuple(names)
+        self.settings, self.fishery = settings, fishery
+        self.names = tuple(self.parameter_names())
         self.description = f"the Pella-Tomlinson model of {fishery.path}"
         paths = (settings.datafile, settings.indexfile, settings.surveyfile, settings.priorfile)
         self.files = [path for path in paths if path]
-        self._sizes = dict(sizes)
-        self._own = len(sizes)
-        if fishery.surveys:
-            self._sizes["survey"] = len(fishery.surveys)
-        lowered = [name.lower() for name in names]
-        self._priors = []
+        self._outside = Outside(fishery, [*self.names, *quantities.NAMES])
         for prior in fishery.priors:
-            if prior.parameter not in lowered:
-                unknown = f"there is no parameter {quoted(prior.parameter)}"
-                raise GadgetpyError(
-                    f"{prior.where}: {unknown}; expected one of {listed(names, 20)}"
-                )
-            self._priors.append((lowered.index(prior.parameter), prior.mean, prior.sd))
-            self._sizes[f"prior.{names[self._priors[-1][0]]}"] = 1
-        ends = accumulate(self._sizes.values(), initial=0)
-        self._slices = [slice(*pair) for pair in pairwise(ends)]
+            if prior.parameter == "depletion" and settings.depletion:
+                fixed = "the keyword depletion fixes it, so it can have no prior"
+                raise GadgetpyError(f"{prior.where}: {fixed}; keep one of the two")
+        self.objective = self.make_objective([*terms, *self._outside.terms])
+        self._components = [term.name for term in self.objective.terms]
+        self._own = len(observed)
+        self._observed = np.append(observed, self._outside.observed)[None]
+        self._together = False
+        wanted = ("m", "binf", "n", "b0" if "b0" in self.names else "binf")
+        self._stock_columns = np.array([self.names.index(n) for n in wanted if n in self.names])
 
     @abstractmethod
-    def project(self, points: Array) -> tuple[list[Stock], Course]:
-        """The stock that each point stands for, and its course, a row for each."""
-
-    @abstractmethod
-    def misfit(self, points: Array, course: Course) -> Array:
-        """The residuals of the conditioning's own components, a row for each point."""
+    def parameter_names(self) -> list[str]: ...
 
     @abstractmethod
     def automatic_start(self) -> dict[str, Parameter]: ...
 
     @abstractmethod
-    def fitted(self, point: Array, course: Course) -> dict[str, Array]:
+    def course(self, points: Array, stocks: Stocks) -> Course: ...
+
+    @abstractmethod
+    def misfit(self, points: Array, stocks: Stocks, course: Course) -> Array:
+        """The errors of the subclass's own terms, a row for each point."""
+
+    @abstractmethod
+    def observations(self, point: Array, errors: Array) -> Array:
+        """The subclass's own observations that would give each row of `misfit` at this point."""
+
+    @abstractmethod
+    def fitted(self, point: Array) -> dict[str, Array]:
         """Columns for the table of years."""
+
+    @abstractmethod
+    def years_observed(self) -> Indices:
+        """The rows of the years that have an observation."""
+
+    def stocks(self, points: Array) -> Array:
+        """The m, binf, n and b0 that each point stands for."""
+        values = points.take(self._stock_columns, 1)
+        if self.settings.depletion:
+            values[:, 3] *= self.settings.depletion
+        return values
+
+    def make_objective(self, terms: Sequence[Term]) -> SumOfSquares:
+        if self.settings.objective == "likelihood":
+            return Likelihood(terms, self.settings.least_sd)
+        return SumOfSquares(terms)
+
+    def log_determinant(self, points: Array, course: Course) -> Array | float:
+        """What the scaling of the first term's errors adds to a negative log-likelihood."""
+        return 0.0
 
     def on(self, fishery: Fishery) -> "PellaTomlinson":
         """The same model of other data."""
@@ -79,7 +126,9 @@ class PellaTomlinson(Model):
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
         with np.errstate(all="ignore"):
-            start = self.automatic_start()
+            return self._completed(self.automatic_start())
+
+    def _completed(self, start: dict[str, Parameter]) -> Parameters:
         for name, n in self.fixed().items():
             lower, upper = min(n, SHAPE_BOUNDS[0]), max(n, SHAPE_BOUNDS[1])
             start[name] = Parameter(name, n, lower, upper, False)
@@ -91,102 +140,143 @@ class PellaTomlinson(Model):
 
     def facts(self) -> list[str]:
         years, columns = self.fishery.years, listed(map(quoted, self.fishery.headers), 30)
-        driver = "catch" if "collapse" in self._sizes else "effort"
-        return [f"Data: {years[0]:.0f}-{years[-1]:.0f}, columns {columns}; conditioned on {driver}"]
-
-    def evaluate(self, points: Array) -> list[Evaluation]:
-        with np.errstate(all="ignore"):
-            stocks, course = self.project(points)
-            residuals = self.misfit(points, course)
-            if len(self._sizes) > self._own:
-                residuals = np.hstack(
-                    [residuals, self._outside_information(points, stocks, course)]
-                )
-            squares = residuals * residuals
-            parts = [np.add.reduce(squares[:, part], 1).tolist() for part in self._slices]
-        evaluations = []
-        for stock, row, *values in zip(stocks, residuals, *parts, strict=True):
-            if math.isfinite(score := sum(values)):
-                components = dict(zip(self._sizes, values, strict=True))
-                evaluations.append(Evaluation(score, components, row))
-            elif stock.is_possible():
-                evaluations.append(failed("the stock dies out, or q is not above 0"))
-            else:
-                evaluations.append(failed("m, binf, n, q and b0 must all be above 0"))
-        return evaluations
-
-    def _outside_information(self, points: Array, stocks: list[Stock], course: Course) -> Array:
-        """The second term of equation 26, and its like for each prior."""
-        rows = []
-        for point, stock, biomass, mortality in zip(
-            points, stocks, course.biomass, course.mortality, strict=True
-        ):
-            surveys = [
-                (survey.biomass - self._biomass_at(survey.time, stock, biomass, mortality))
-                / survey.sd
-                for survey in self.fishery.surveys
-            ]
-            rows.append(surveys + [(mean - point[i]) / sd for i, mean, sd in self._priors])
-        return np.array(rows)
-
-    def _biomass_at(self, time: float, stock: Stock, biomass: Array, mortality: Array) -> float:
-        year, part = divmod(time - self.fishery.years[0], 1)
-        if part == 0:
-            return float(biomass[int(year)])
-        try:
-            return stock.after(float(biomass[int(year)]), float(mortality[int(year)]), part)
-        except (ArithmeticError, ValueError):
-            return math.nan
+        span = f"{years[0]:.0f}-{years[-1]:.0f}"
+        return [f"Data: {span}, columns {columns}; conditioned on {self.driver}"]
 
     def component(self, name: str) -> Component:
         return Component(name, 8 if name.startswith("prior.") else _GADGET_KINDS.get(name, 1))
 
     def residual_groups(self, count: int) -> list[ResidualGroup]:
-        return [
-            ResidualGroup(size, standardised=index >= self._own)
-            for index, size in enumerate(self._sizes.values())
-        ]
+        return self.objective.groups()
+
+    # The score
+
+    def project(self, points: Array, together: bool = False) -> tuple[Stocks, Course]:
+        stocks = Stocks(self.stocks(points), together or self._together)
+        return stocks, self.course(points, stocks)
+
+    def errors(self, points: Array, stocks: Stocks, course: Course) -> Array:
+        """Of every term, before the objective weighs them."""
+        errors = self.misfit(points, stocks, course)
+        if not self._outside.terms:
+            return errors
+        gaps = self._observed[:, self._own :] - self._outside_fitted(points, stocks, course)
+        return np.hstack([errors, gaps / self._outside.deviations])
+
+    def errors_at(self, point: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.errors(point[None], *self.project(point[None]))
+
+    def _outside_fitted(self, points: Array, stocks: Stocks, course: Course) -> Array:
+        values = dict(zip(self.names, points.T, strict=True))
+        if any(name not in values for name in self._outside.names):
+            values = quantities.of(stocks, course, self.catchability(points)) | values
+        return self._outside.fitted(stocks, course, values)
+
+    def _scored(self, points: Array) -> tuple[Stocks, Array, list[Array]]:
+        with np.errstate(all="ignore"):
+            stocks, course = self.project(points)
+            errors = self.errors(points, stocks, course)
+            return stocks, *self.objective.score(errors, self.log_determinant(points, course))
+
+    def residual_rows(self, points: Array) -> Array:
+        """The residuals alone. A point that fails has some that are not finite."""
+        return self._scored(points)[1]
+
+    def evaluate(self, points: Array) -> list[Evaluation]:
+        stocks, residuals, parts = self._scored(points)
+        evaluations: list[Evaluation] = []
+        for row, *values in zip(residuals, *(part.tolist() for part in parts), strict=True):
+            if math.isfinite(score := sum(values)):
+                components = dict(zip(self._components, values, strict=True))
+                evaluations.append(Evaluation(score, components, row))
+            elif Stock(*stocks.values[len(evaluations)].tolist()).is_possible():
+                evaluations.append(failed("the stock dies out, or q is not above 0"))
+            else:
+                evaluations.append(failed("m, binf, n, q and b0 must all be above 0"))
+        return evaluations
+
+    def log_likelihood(self, evaluation: Evaluation) -> float:
+        """Under `objective likelihood`: of the data without the priors, with every constant."""
+        total = np.log(self._outside.deviations[: len(self.fishery.surveys)]).sum()
+        for term in self.objective.terms:
+            if term.role is Role.SERIES or term.name == "survey":
+                constant = math.log(2 * math.pi) + (term.role is Role.SERIES)
+                total += evaluation.components[term.name] + term.weight * term.size * constant / 2
+        return -float(total)
+
+    # New data
+
+    def data_sets(self, point: Array, residuals: Array) -> "Self":
+        """A copy with a data set for each row: the one that leaves those residuals at the point."""
+        return self.simulated(point, self.objective.errors(residuals, self.errors_at(point)))
+
+    def simulated(self, point: Array, errors: Array, centre: Array | None = None) -> "Self":
+        """The same for rows of `errors`. Surveys and priors scatter about `centre`, if given."""
+        with np.errstate(all="ignore"):
+            observed = self.observations(point, errors)
+            if count := len(self._outside.observed):
+                centres = (point if centre is None else centre)[None]
+                fitted = self._outside_fitted(centres, *self.project(centres))
+                outside = fitted + errors[:, -count:] * self._outside.deviations
+                observed = np.hstack([observed, outside])
+        other = copy.copy(self)
+        other._observed, other._together = observed, True
+        return other
+
+    def select(self, rows: Indices) -> "Self":
+        """A copy with these of the data sets, which may repeat."""
+        other = copy.copy(self)
+        other._observed = self._observed.take(rows, 0)
+        return other
+
+    def alone(self, row: int) -> "Self":
+        """An ordinary model of one of the data sets."""
+        other = self.select(np.array([row]))
+        other._together = False
+        return other
+
+    def with_residuals(self, point: Array, residuals: Array) -> "Self":
+        return self.data_sets(point, residuals[None]).alone(0)
+
+    # What a point says of the stock
+
+    def catchability(self, points: Array) -> Array:
+        """The q that turns F into effort: with several indices, the first one's."""
+        columns = [i for i, name in enumerate(self.names) if name.partition(".")[0] == "q"]
+        return points[:, columns[0]] if columns else np.ones(len(points))
+
+    def quantities(self, points: Array) -> dict[str, Array]:
+        """Every derived quantity that a prior or a profile may be on, with a value a point."""
+        with np.errstate(all="ignore"):
+            found = quantities.of(*self.project(points), self.catchability(points))
+        return {name: values for name, values in found.items() if name not in self.names}
+
+    def derived_rows(self, points: Array) -> dict[str, Array]:
+        """Those of them that a result shows."""
+        hidden = set() if isinstance(self.objective, Likelihood) else {"r", "depletion"}
+        hidden |= {"depletion"} if self.settings.depletion else set()
+        hidden -= set(self._outside.names)
+        return {name: row for name, row in self.quantities(points).items() if name not in hidden}
+
+    def derived(self, point: Array) -> dict[str, float]:
+        return {name: float(row[0]) for name, row in self.derived_rows(point[None]).items()}
+
+    def trajectories(self, points: Array) -> Trajectories:
+        with np.errstate(all="ignore"):
+            stocks, (biomass, _, f) = self.project(points, together=True)
+            ratios = biomass / stocks.bmsy, f / stocks.fmsy
+        return Trajectories(self.fishery.years, stocks, biomass, f, *ratios)
 
     def course_at(self, point: Array) -> tuple[Stock, Course]:
         with np.errstate(all="ignore"):
-            (stock,), course = self.project(point[None])
-        return stock, Course(*(series[0] for series in course))
-
-    def catchability(self, point: Array) -> float:
-        """The q that turns F into effort: with several indices, the first one's."""
-        return float(point[next(i for i, name in enumerate(self.names) if name[0] == "q")])
-
-    def derived(self, point: Array) -> dict[str, float]:
-        stock, course = self.course_at(point)
-        bmsy = stock.bmsy if stock.is_possible() else math.nan
-        rate = stock.m / bmsy
-        effort = rate / self.catchability(point)  # equation 4
-        derived = {
-            "fmsy": effort,
-            "umsy": stock.m / effort,
-            "bmsy": bmsy,
-            "fmsy_rate": rate,
-            "b_bmsy": float(course.biomass[-1]) / bmsy,
-            "f_fmsy": float(course.mortality[-1]) / rate,
-        }
-        return derived if "binf" in self.names else derived | {"binf": stock.binf, "b0": stock.b0}
+            stocks, course = self.project(point[None])
+        return stocks.each()[0], Course(*(series[0] for series in course))
 
     def year_table(self, point: Array) -> list[dict[str, Any]]:
         stock, course = self.course_at(point)
         with np.errstate(all="ignore"):
-            columns = {
-                "year": self.fishery.years.astype(int),
-                "catch": self.fishery.catch,
-                "fitted_catch": course.mortality * course.mean,
-                "biomass": course.biomass[:-1],
-                "mean_biomass": course.mean,
-                "f": course.mortality,
-                "b_bmsy": course.biomass[:-1] / stock.bmsy,
-                "f_fmsy": course.mortality * stock.bmsy / stock.m,
-            }
-            columns |= self.fitted(point, course)
-        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+            return quantities.year_table(self.fishery, stock, course, self.fitted(point))
 
     def assess(self, estimate: Parameters) -> Assessment:
         point = estimate.values
@@ -197,27 +287,46 @@ class PellaTomlinson(Model):
         assessment.details = {
             "years": self.year_table(point),
             "equilibrium": {"f": rates, "catch": stock.equilibrium_yield(rates)},
-            "indices": list(self.fishery.indices) if "collapse" in self._sizes else [],
+            "indices": [],
+            "objective": self.settings.objective,
+            "labels": quantities.labels(self.fishery.years),
         }
+        if isinstance(self.objective, Likelihood):
+            variances = self.objective.variances(self.errors_at(point))
+            assessment.details["series_sd"] = {n: float(v[0]) ** 0.5 for n, v in variances.items()}
         return assessment
+
+    # Warnings
 
     def diagnose(self, estimate: Parameters) -> Assessment:
         stock, course = self.course_at(estimate.values)
-        found = Assessment()
-        remedy = "fix n (n schaefer, or n fox), give it a prior"
-        remedy += (
-            ", or use form three" if self.settings.form == "five" and "catch" in self._sizes else ""
-        )
-        if "n" in estimate.free_names and not _USUAL_SHAPES[0] < stock.n < _USUAL_SHAPES[1]:
-            running = "to zero" if stock.n < 1 else "away"
-            cause = (
-                f"n is running {running} ({stock.n:.3g}), as the data do not show the curve's shape"
-            )
-            found.warnings.append(f"the fit is ill determined: {cause}; {remedy}")
-            found.degenerate = True
-        ratio = course.mortality * stock.bmsy / stock.m
-        if not ratio.min() <= 1 <= ratio.max():
-            side = "above" if ratio.max() < 1 else "below"
-            cause = f"fmsy lies {side} all the observed effort, so m and fmsy are extrapolations"
-            found.warnings.append(f"the fit is ill determined: {cause}; add a survey, or {remedy}")
+        warnings = list(self.degeneracies(estimate))
+        found = Assessment(warnings=warnings, degenerate=bool(warnings))
+        warnings += checks.extrapolation(stock, course, self._shape_remedy())
+        if "b0" in estimate.free_names and "depletion" not in self._outside.names:
+            warnings += checks.first_biomass(stock)
+        if not self.knows_scale(estimate):
+            years = self.years_observed()
+            warnings += checks.contrast(course.mean[years.min() : years.max() + 1])
+        warnings += self.objective_warnings(estimate.values)
         return found
+
+    def degeneracies(self, estimate: Parameters) -> Iterator[str]:
+        """Faults of a fit that leave its standard errors without meaning."""
+        if "n" in estimate.free_names:
+            stock = Stock(*self.stocks(estimate.values[None])[0].tolist())
+            yield from checks.shape(stock, self._shape_remedy())
+
+    def _shape_remedy(self) -> str:
+        return "fix n (n schaefer, or n fox), or give it a prior"
+
+    def knows_scale(self, estimate: Parameters) -> bool:
+        """Whether the stock's size or productivity is known from more than its trend."""
+        known = {*self._outside.names, *(set(self.names) - set(estimate.free_names))}
+        return bool(self.fishery.surveys or known - {"n", "rho", "depletion", "b_bmsy", "f_fmsy"})
+
+    def objective_warnings(self, point: Array) -> Iterator[str]:
+        if isinstance(self.objective, Likelihood):
+            yield from checks.floors(self.objective, self.errors_at(point))
+        else:
+            yield from checks.weights(self.objective, self.errors_at(point))

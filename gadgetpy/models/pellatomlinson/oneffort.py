@@ -1,120 +1,191 @@
 """Conditioned on effort, as in the paper: effort drives the stock, and catches are fitted."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
-from gadgetpy.models.capabilities import ResidualGroup
-from gadgetpy.models.pellatomlinson import starts
-from gadgetpy.models.pellatomlinson.dynamics import Course, Stock, under_effort
+from gadgetpy.evaluation import Array, Indices, Mask
+from gadgetpy.models.pellatomlinson import checks, starts
+from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
+from gadgetpy.models.pellatomlinson.objective import Term
 from gadgetpy.models.pellatomlinson.settings import Settings
-from gadgetpy.parameters import Parameter
+from gadgetpy.models.pellatomlinson.stocks import Stocks
+from gadgetpy.parameters import Parameter, Parameters
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_TOO_FEW = f"the model needs at least {FEWEST_OBSERVATIONS} years with catch and effort"
+_CORRELATION = {"rho": Parameter("rho", 0.1, 0.0, 0.99)}
 
 
 class ConditionedOnEffort(PellaTomlinson):
+    driver = "effort"
+
     def __init__(self, settings: Settings, fishery: Fishery) -> None:
         for row in np.flatnonzero(np.isnan(fishery.effort))[:1]:
             raise fishery.error(int(row), "there is no effort; give one, or use 'condition catch'")
         # A year without fishing predicts no catch, and so has no residual.
-        observed = np.flatnonzero((fishery.effort > 0) & ~np.isnan(fishery.catch))
-        if np.count_nonzero(fishery.catch[observed]) < FEWEST_OBSERVATIONS:
-            needed = f"the model needs at least {FEWEST_OBSERVATIONS} years with catch and effort"
-            raise fishery.error(None, needed)
-        self._observed = slice(None) if len(observed) == len(fishery.years) else observed
-        self._catch = fishery.catch[observed]
-        self._lags = np.diff(fishery.years[observed])
-        self._three = settings.form == "three"
-        if self._three:
-            rates = starts.catch_rates(fishery)
-            self._top_rate, self._first_rate = float(rates.max()), starts.first_rate(rates)
-        names = ["m", "n", "q"] if self._three else ["m", "binf", "n", "q", "b0"]
-        names += ["rho"] if settings.errors == "correlated" else []
-        self._q = names.index("q")
-        super().__init__(settings, fishery, names, {"catch": len(observed)})
+        self._years = np.flatnonzero((fishery.effort > 0) & ~np.isnan(fishery.catch))
+        catch = fishery.catch[self._years]
+        if np.count_nonzero(catch) < FEWEST_OBSERVATIONS:
+            raise fishery.error(None, _TOO_FEW)
+        self._lags = np.diff(self._years)
+        self._relative, self._three = settings.errors != "additive", settings.form == "three"
+        typical = float(np.exp(np.log(catch[catch > 0]).mean()))
+        term = Term("catch", len(catch), unit=typical, relative=self._relative)
+        super().__init__(settings, fishery, [term], catch)
+        self._q = self.names.index("q")
+        self._rates = self._top_and_first_rates()
+
+    def parameter_names(self) -> list[str]:
+        names = ["m", "n", "q"] if self._three else ["m", "binf", "n", "q"]
+        names += [] if self._three or self.settings.depletion else ["b0"]
+        return names + (["rho"] if self.settings.errors == "correlated" else [])
+
+    def _catches(self) -> Array:
+        """Of every year, with a row for each data set."""
+        catches = np.tile(self.fishery.catch, (len(self._observed), 1))
+        catches[:, self._years] = self._observed[:, : self._own]
+        return catches
+
+    def _usable(self) -> Mask:
+        usable: Mask = (self._observed[:, : self._own] > 0).sum(axis=1) >= FEWEST_OBSERVATIONS
+        return usable
+
+    def _top_and_first_rates(self) -> Array:
+        """What form three takes for q * binf and q * b0 (equations 20 and 21), by data set."""
+        found, catches = np.full((len(self._observed), 2), np.nan), self._catches()
+        for row in np.flatnonzero(self._usable() & self._three):
+            rates = starts.catch_rates(replace(self.fishery, catch=catches[row]))
+            top, depletion = rates.max(), self.settings.depletion
+            found[row] = top, depletion * top if depletion else starts.first_rate(rates)
+        return found
 
     def automatic_start(self) -> dict[str, Parameter]:
-        start = starts.from_effort(self.fishery, self.settings.fixed_shape)
-        return start | {"rho": Parameter("rho", 0.1, 0.0, 0.99)}
+        fishery, settings = replace(self.fishery, catch=self._catches()[0]), self.settings
+        return (
+            starts.from_effort(fishery, settings.fixed_shape, settings.depletion)[0] | _CORRELATION
+        )
 
-    def project(self, points: Array) -> tuple[list[Stock], Course]:
-        if self._three:  # equations 20 and 21
-            binf, b0 = self._top_rate / points[:, 2], self._first_rate / points[:, 2]
-            stocks = list(
-                map(Stock._make, np.array([points[:, 0], binf, points[:, 1], b0]).T.tolist())
-            )
-        else:
-            stocks = [Stock(m, binf, n, b0 * (q > 0)) for m, binf, n, q, b0, *_ in points.tolist()]
-        return stocks, under_effort(stocks, points[:, self._q, None] * self.fishery.effort)
+    def automatic_starts(self) -> list[Parameters]:
+        """One for each data set. A set that cannot be fitted gets that of the real catches."""
+        catches = np.where(self._usable()[:, None], self._catches(), self.fishery.catch)
+        shape, depletion = self.settings.fixed_shape, self.settings.depletion
+        with np.errstate(all="ignore"):
+            found = starts.from_effort(self.fishery, shape, depletion, catches)
+        return [self._completed(start | _CORRELATION) for start in found]
 
-    def _errors(self, course: Course) -> Array:
-        predicted = (course.mortality * course.mean)[..., self._observed]
-        predicted = np.ascontiguousarray(predicted)
-        if self.settings.errors == "additive":
-            return self._catch - predicted
+    def stocks(self, points: Array) -> Array:
+        if self._three:
+            binf, b0 = self._rates.T / points[:, 2]
+            return np.array([points[:, 0], binf, points[:, 1], b0]).T
+        values = super().stocks(points)
+        if not min(points[:, self._q].tolist()) > 0:
+            values[:, 3] *= points[:, self._q] > 0
+        return values
+
+    def course(self, points: Array, stocks: Stocks) -> Course:
+        return stocks.under_effort(points[:, self._q, None] * self.fishery.effort)
+
+    def _predicted(self, course: Course) -> Array:
+        return (course.mortality * course.mean).take(self._years, 1)
+
+    def _catch_errors(self, course: Course) -> Array:
+        catch = self._observed[:, : self._own]
+        if not self._relative:
+            return catch - self._predicted(course)
         # Equation 7. A stock fished to nothing is a very bad fit, not a failure of the model.
-        return np.minimum(self._catch / predicted - 1, 1e100)
+        return np.minimum(catch / self._predicted(course) - 1, 1e100)
 
-    def misfit(self, points: Array, course: Course) -> Array:
-        errors = self._errors(course)
+    def misfit(self, points: Array, stocks: Stocks, course: Course) -> Array:
+        errors = self._catch_errors(course)
         if self.settings.errors == "correlated":
             # The matrix of equation 22 is that of an AR(1) series, which this whitens.
-            carried = points[:, -1:] if self._lags.max() == 1 else self._carried(points)
+            carried = self._carried(points)
             errors[:, 1:] = (errors[:, 1:] - carried * errors[:, :-1]) / np.sqrt(1 - carried**2)
         return errors
 
     def _carried(self, points: Array) -> Array:
         """The correlation of each error with the one before, across any years without one."""
-        return np.array([[rho ** int(lag) for lag in self._lags] for rho in points[:, -1].tolist()])
+        rho = points[:, -1:]
+        carried = rho.repeat(len(self._lags), 1)
+        for lag in range(2, self._lags.max() + 1):
+            carried[:, self._lags >= lag] *= rho
+        return carried
 
-    def residual_groups(self, count: int) -> list[ResidualGroup]:
-        catch, *others = super().residual_groups(count)
-        return [catch._replace(centred=self.settings.errors == "additive"), *others]
-
-    def with_residuals(self, point: Array, residuals: Array) -> PellaTomlinson:
+    def log_determinant(self, points: Array, course: Course) -> Array | float:
+        if self.settings.objective == "paper" or not self._relative:
+            return 0.0
+        # Where `_catch_errors` caps an error, a smaller fitted catch must bring no gain either.
+        fitted = np.maximum(self._predicted(course), 1e-100 * self.objective.terms[0].unit)
+        total: Array = np.add.reduce(np.log(fitted), 1)
         if self.settings.errors == "correlated":
-            # Equation 22 has no determinant, so it is least at a rho that is not the errors'
-            # correlation: that is 2 rho / (1 + rho^2). New data must have the correlation.
-            rho, point, residuals = point[-1], point.copy(), residuals.copy()
-            point[-1] = 2 * rho / (1 + rho * rho)
-            residuals[: len(self._catch)] *= np.sqrt((1 + rho * rho) / (1 - rho * rho))
-            return self.simulated(point, residuals, float(rho))
-        return self.simulated(point, residuals)
+            total += np.add.reduce(np.log1p(-np.square(self._carried(points))), 1) / 2
+        return total
 
-    def with_noise(self, point: Array, sigma: float, seed: int) -> PellaTomlinson:
-        """Equation 6. Additive errors are relative to the mean catch."""
-        errors = np.random.default_rng(seed).standard_normal(sum(self._sizes.values()))
-        errors[: len(self._catch)] *= sigma
-        if self.settings.errors == "additive":
-            errors[: len(self._catch)] *= np.nanmean(self.fishery.catch)
-        return self.simulated(point, errors)
+    def data_sets(self, point: Array, residuals: Array) -> "Self":
+        if self.settings.errors != "correlated" or self.settings.objective == "likelihood":
+            return super().data_sets(point, residuals)
+        # Equation 22 has no determinant, so it is least at a rho that is not the errors'
+        # correlation: that is 2 rho / (1 + rho^2). New data must have the correlation.
+        rho, errors = point[-1], residuals.copy()
+        errors[:, : self._own] *= np.sqrt((1 + rho * rho) / (1 - rho * rho))
+        return self.simulated(np.append(point[:-1], 2 * rho / (1 + rho * rho)), errors, point)
 
-    def simulated(self, point: Array, residuals: Array, rho: float | None = None) -> PellaTomlinson:
-        """The model of data with these independent errors. A prior on rho centres on `rho`."""
-        _, course = self.course_at(point)
-        count = len(self._catch)
-        errors = residuals[:count].copy()
+    def observations(self, point: Array, errors: Array) -> Array:
+        errors = errors[:, : self._own].copy()
         if self.settings.errors == "correlated":
             for i, kept in enumerate(self._carried(point[None])[0].tolist(), 1):
-                errors[i] = kept * errors[i - 1] + errors[i] * (1 - kept * kept) ** 0.5
-        predicted = (course.mortality * course.mean)[self._observed]
-        catch = self.fishery.catch.copy()
-        additive = self.settings.errors == "additive"
-        catch[self._observed] = predicted + (errors if additive else predicted * errors)
-        fishery = replace(self.fishery, catch=np.maximum(catch, 0))
-        if len(residuals) > count:
-            centre = point if rho is None else np.append(point[:-1], rho)
-            now = self.evaluate(centre[None])[0].residuals
-            assert now is not None
-            shifts = iter((residuals - now)[count:].tolist())
-            surveys = [s._replace(biomass=s.biomass + s.sd * next(shifts)) for s in fishery.surveys]
-            priors = [p._replace(mean=p.mean + p.sd * next(shifts)) for p in fishery.priors]
-            fishery = replace(fishery, surveys=tuple(surveys), priors=tuple(priors))
-        return self.on(fishery)
+                errors[:, i] = kept * errors[:, i - 1] + errors[:, i] * (1 - kept * kept) ** 0.5
+        predicted = self._predicted(self.project(point[None])[1])
+        return np.maximum(predicted + (predicted * errors if self._relative else errors), 0)
 
-    def fitted(self, point: Array, course: Course) -> dict[str, Array]:
+    def noise(self, sigma: float, rng: np.random.Generator) -> Array:
+        """A row of errors for `simulated`. Additive ones are `sigma` of the mean catch."""
+        errors: Array = rng.standard_normal(self._observed.shape[1:])
+        errors[: self._own] *= sigma * (1 if self._relative else np.nanmean(self.fishery.catch))
+        return errors
+
+    def with_noise(self, point: Array, sigma: float, seed: int) -> "Self":
+        return self.simulated(point, self.noise(sigma, np.random.default_rng(seed))[None]).alone(0)
+
+    def simulated(self, point: Array, errors: Array, centre: Array | None = None) -> "Self":
+        other = super().simulated(point, errors, centre)
+        other._observed[~other._usable()] = np.nan
+        other._rates = other._top_and_first_rates()
+        return other
+
+    def select(self, rows: Indices) -> "Self":
+        other = super().select(rows)
+        other._rates = self._rates.take(rows, 0)
+        return other
+
+    def alone(self, row: int) -> "Self":
+        other = super().alone(row)
+        if not other._usable()[0]:
+            raise self.fishery.error(None, _TOO_FEW)
+        return other
+
+    def years_observed(self) -> Indices:
+        return self._years
+
+    def fitted(self, point: Array) -> dict[str, Array]:
         residuals = np.full(len(self.fishery.years), np.nan)
-        residuals[self._observed] = self._errors(course)
+        residuals[self._years] = self._catch_errors(self.project(point[None])[1])[0]
         return {"effort": self.fishery.effort, "residual": residuals}
+
+    def objective_warnings(self, point: Array) -> Iterator[str]:
+        yield from super().objective_warnings(point)
+        if self.settings.errors == "correlated" and self.settings.objective == "paper":
+            cause = "the paper's criterion for correlated errors has no determinant"
+            effect = "it understates rho and the standard errors, and may have false minima"
+            yield f"{cause}, so {effect}; {checks.REMEDY}"
+        if self._three:
+            cause = "form three takes binf and b0 from single catch rates, which biases the fit"
+            effect = "in simulations its 95% intervals for fmsy and umsy cover 75% of the time"
+            yield f"{cause}: {effect}; use form five, with n or depletion fixed if need be"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gadgetpy.errors import quoted
 from gadgetpy.formats.text import to_number
-from gadgetpy.keywords import SettingError, keyword
+from gadgetpy.keywords import FRACTION, Range, SettingError, keyword
 
 _SHAPES = {"free": None, "schaefer": 2.0, "fox": 1.0}
 
@@ -32,6 +32,19 @@ class Settings:
     priorfile: Path | None = keyword("priorfile", None, "parameter, mean, and sd", kind="path")
     decimal: str = keyword(
         "decimal", "", "the tables' decimal mark, where in doubt", choices=("point", "comma")
+    )
+    objective: str = keyword(
+        "objective",
+        "paper",
+        "likelihood: each series finds its own variance",
+        choices=("paper", "likelihood"),
+        added=True,
+    )
+    depletion: float | None = keyword(
+        "depletion", None, "fixes b0 / binf", Range(0, 10, open_low=True), kind="number", added=True
+    )
+    least_sd: float = keyword(
+        "minsd", 0.01, "under likelihood, a series' least relative error", FRACTION, added=True
     )
 
     def __post_init__(self) -> None:

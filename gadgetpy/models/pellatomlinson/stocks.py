@@ -1,0 +1,198 @@
+"""Many stocks as arrays, with a row for each. The equations are those of `dynamics.py`.
+
+Every operation is element by element, so a stock's result never depends on the other rows.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from gadgetpy.evaluation import Array
+from gadgetpy.models.pellatomlinson import dynamics
+from gadgetpy.models.pellatomlinson.dynamics import (
+    GRADED,
+    LEAST_LOG_DEPLETION,
+    MAX_MORTALITY,
+    PLAIN,
+    SMOOTH_RATE,
+    TINY,
+    Course,
+    Stock,
+    gauss_rule,
+)
+
+# The fastest rate of change that each rule serves. The short ones are good to 1e-11 there.
+_RULES = (
+    (1.0, gauss_rule([0, 1], 6)),
+    (3.0, gauss_rule([0, 1], 10)),
+    (SMOOTH_RATE, PLAIN),
+    (np.inf, GRADED),
+)
+_RULE_LIMITS = np.array([limit for limit, _ in _RULES])
+_BLOCK = 30_000  # numbers in one pass of the quadrature, so that they stay in the cache
+
+
+class Stocks:
+    """Each attribute is a column, so that it broadcasts along the years. Impossible rows are NaN.
+
+    `together` steps all the stocks through each year at once. That is quicker from about 30
+    stocks, but rounds differently, so the caller chooses and the number of rows does not.
+    """
+
+    def __init__(self, values: Array, together: bool = True) -> None:
+        """`values` has the columns m, binf, n and b0."""
+        self.values, self.together = values, together
+
+    def each(self) -> list[Stock]:
+        return list(map(Stock._make, self.values.tolist()))
+
+    def starting_from(self, biomass: Array) -> "Stocks":
+        """The same stocks with another b0, such as the final biomass for a projection."""
+        return Stocks(np.column_stack([self.values[:, :3], biomass]), self.together)
+
+    @cached_property
+    def _possible(self) -> Array:
+        values = self.values
+        depletion = values[:, 3] / values[:, 1]
+        sound = (values.min(axis=1) > 0) & (values[:, 2] > 1e-15)
+        sound &= (depletion > 1e-150) & (depletion < 1e150)
+        return np.where(sound[:, None], values, np.nan)
+
+    @property
+    def m(self) -> Array:
+        return self._possible[:, 0:1]
+
+    @property
+    def binf(self) -> Array:
+        return self._possible[:, 1:2]
+
+    @property
+    def n(self) -> Array:
+        return self._possible[:, 2:3]
+
+    @property
+    def b0(self) -> Array:
+        return self._possible[:, 3:4]
+
+    @cached_property
+    def p(self) -> Array:
+        return self.n - 1 + TINY
+
+    @cached_property
+    def bmsy(self) -> Array:
+        return self.binf * np.exp(-np.log1p(self.p) / self.p)
+
+    @cached_property
+    def fmsy(self) -> Array:
+        """The fishing mortality that takes m."""
+        return self.m / self.bmsy
+
+    @cached_property
+    def g(self) -> Array:
+        """The intrinsic rate of growth, r."""
+        return self.n * self.fmsy
+
+    def biomass_at(self, course: Course, times: Array) -> Array:
+        """A column for each time, in years from the start of the first."""
+        years = np.minimum(times.astype(int), course.mean.shape[1] - 1)
+        start, mortality = course.biomass.take(years, 1), course.mortality.take(years, 1)
+        p, g = self.p, self.g
+        a = g - p * mortality + TINY
+        ps = p * mortality + g * np.expm1(p * np.log(start / self.binf))
+        biomass: Array = start * np.exp(-np.log1p(-ps * np.expm1(-a * (times - years)) / a) / p)
+        return biomass
+
+    def under_effort(self, mortality: Array) -> Course:
+        """The course of each stock under its row of F."""
+        if not self.together:
+            return dynamics.under_effort(self.each(), mortality)
+        p, g = self.p.T, self.g.T
+        pressure = p * np.ascontiguousarray(mortality.T)
+        a = g - pressure + TINY
+        spans, ps = -np.expm1(-a) / a, np.empty_like(a)
+        x = np.empty((len(a) + 1, a.shape[1]))
+        x[0] = np.log(self.b0 / self.binf).T
+        for year in range(len(a)):
+            ps[year] = pressure[year] + g * np.expm1(p * x[year])
+            x[year + 1] = x[year] - np.log1p(spans[year] * ps[year]) / p
+        biomass = np.exp(x) * self.binf.T
+        growth = _growth(np.broadcast_to(p, a.shape).ravel(), a.ravel(), ps.ravel())
+        mean = biomass[:-1] * growth.reshape(a.shape)
+        return Course(np.ascontiguousarray(biomass.T), np.ascontiguousarray(mean.T), mortality)
+
+    def under_catch(self, catch: Array, cap: float = MAX_MORTALITY) -> Course:
+        """The course of each stock under one series of catches, with F at most `cap`."""
+        if not self.together:
+            stocks = self.each()
+            courses = {stock: dynamics.under_catch(stock, catch, cap) for stock in set(stocks)}
+            return Course(*map(np.array, zip(*(courses[stock] for stock in stocks), strict=True)))
+        # Points that differ only in a catchability share their stock.
+        distinct, rows = np.unique(self.values, axis=0, return_inverse=True)
+        course = Stocks(distinct)._solve_years(catch, cap)
+        return Course(*(series.take(rows.ravel(), 0) for series in course))
+
+    def _solve_years(self, catches: Array, cap: float) -> Course:
+        p, g, binf = (column[:, 0] for column in (self.p, self.g, self.binf))
+        x = np.log(self.b0[:, 0] / binf)
+        biomass = np.empty((len(x), len(catches) + 1))
+        mean, mortality = np.empty((2, len(x), len(catches)))
+        for year, catch in enumerate(catches):
+            start, crowding = binf * np.exp(x), g * np.expm1(p * x)
+            rate, growth = _mortality_for(catch / start, p, g, crowding, cap)
+            biomass[:, year], mean[:, year], mortality[:, year] = start, start * growth, rate
+            a = g - p * rate + TINY
+            x = x - np.log1p(-np.expm1(-a) / a * (p * rate + crowding)) / p
+            x = np.maximum(x, LEAST_LOG_DEPLETION)
+        biomass[:, -1] = binf * np.exp(x)
+        return Course(biomass, mean, mortality)
+
+
+def _growth(p: Array, a: Array, ps: Array) -> Array:
+    """The mean over a year of B(t) / B(0), each by the shortest rule that is accurate."""
+    power, factor = -1 / p, -ps / a
+    speed = np.maximum(np.abs(a), np.abs(ps) * np.maximum(np.abs(power), 1))
+    tiers = _RULE_LIMITS.searchsorted(speed)
+    growth = np.full(len(a), np.nan)
+    for tier in np.flatnonzero(np.bincount(tiers)[: len(_RULES)]).tolist():
+        times, weights = _RULES[tier][1]
+        members, size = np.flatnonzero(tiers == tier), _BLOCK // len(times)
+        for first in range(0, len(members), size):
+            own = members[first : first + size]
+            work = np.expm1(a[own, None] * times)
+            work *= factor[own, None]
+            np.log1p(work, out=work)
+            work *= power[own, None]
+            growth[own] = np.einsum("ij,j->i", np.exp(work, out=work), weights)
+    return growth
+
+
+def _mortality_for(
+    share: Array, p: Array, g: Array, crowding: Array, cap: float
+) -> tuple[Array, Array]:
+    """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth."""
+    rates, growths = np.empty((2, len(share)))
+    rows = np.arange(len(share))
+    rate = np.minimum(share * np.exp(np.clip((share + crowding / p) / 2, -3, 3)), cap)
+    low, high = np.zeros(len(share)), np.full(len(share), np.inf)
+    last_rate = last_miss = low
+    for attempt in range(60):
+        growth = _growth(p, g - p * rate + TINY, p * rate + crowding)
+        rates[rows], growths[rows] = rate, growth
+        miss = rate * growth - share
+        low, high = np.where(miss < 0, rate, low), np.where(miss < 0, high, rate)
+        if attempt:
+            slope = (miss - last_miss) / (rate - last_rate)
+        else:
+            slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
+        step = rate - miss / slope
+        inside = (slope > 0) & (low < step) & (step < high)
+        last_rate, last_miss = rate, miss
+        rate = np.minimum(np.where(inside, step, (low + high) / 2), cap)
+        going = (np.abs(miss) > 1e-14 * share) & (rate != last_rate)
+        if not going.all():
+            if not going.any():
+                break
+            state = (share, p, g, crowding, rate, low, high, last_rate, last_miss)
+            share, p, g, crowding, rate, low, high, last_rate, last_miss = (s[going] for s in state)
+            rows = rows[going]
+    return rates, growths
