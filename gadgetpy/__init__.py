@@ -4,18 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gadgetpy.api import optimise
+    from gadgetpy.api import optimise, study, write_report
     from gadgetpy.errors import GadgetpyError
     from gadgetpy.models.python import FunctionModel
 
 __version__ = "0.1.0"
-__all__ = ["FunctionModel", "GadgetpyError", "__version__", "optimise"]
+__all__ = ["FunctionModel", "GadgetpyError", "__version__", "optimise", "study", "write_report"]
 
 # Imported on first use, so that the command line can set BLAS's threads before NumPy loads.
 _HOMES = {
     "FunctionModel": "gadgetpy.models.python",
     "GadgetpyError": "gadgetpy.errors",
     "optimise": "gadgetpy.api",
+    "study": "gadgetpy.api",
+    "write_report": "gadgetpy.api",
 }
 
 

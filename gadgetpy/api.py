@@ -1,40 +1,47 @@
-"""`gadgetpy.optimise`: what the command line does, without the files."""
+"""The Python functions. They turn arguments into the call that the command line makes."""
 
 import numbers
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.analysis.summary import summarise
-from gadgetpy.errors import GadgetpyError, Warn
-from gadgetpy.formats.parameters import read_parameters, table_from_mapping
+from gadgetpy.engine import fit
+from gadgetpy.engine.events import Events, Meter
+from gadgetpy.engine.outputs import report_text
+from gadgetpy.engine.request import Request
+from gadgetpy.errors import GadgetpyError, one_line, suggestion
+from gadgetpy.formats.modelfile import Given
+from gadgetpy.formats.output import check_writable, write_files
+from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.formats.records import plain
-from gadgetpy.models import TYPES, named_model
+from gadgetpy.models import TYPES
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Printing, finish
 from gadgetpy.models.python import FunctionModel
-from gadgetpy.optimisers import BLOCKS, default_chain
-from gadgetpy.optimisers.search import Optimiser
-from gadgetpy.run.backends import open_backend
-from gadgetpy.run.driver import Driver, random_stream
-from gadgetpy.run.evaluator import Evaluator
-from gadgetpy.run.job import Given, draw_seed, make_job, read_model
 from gadgetpy.run.workers import available_cores
+from gadgetpy.studies import STUDIES, study_class
 
 FilePath = str | os.PathLike[str]
 Block = str | tuple[str, Mapping[str, Any]]
+AnyModel = Callable[..., Any] | FunctionModel | FilePath
+AnyChain = Sequence[Block] | Mapping[str, Mapping[str, Any]] | FilePath | None
+Progress = bool | Callable[[dict[str, Any]], object] | None
 
 
 def optimise(
-    model: Callable[..., Any] | FunctionModel | FilePath,
+    model: AnyModel,
     parameters: Mapping[str, Any] | FilePath | None = None,
-    chain: Sequence[Block] | Mapping[str, Mapping[str, Any]] | FilePath | None = None,
+    chain: AnyChain = None,
     seed: int | None = None,
     *,
     data: FilePath | None = None,
     workers: int | str = 1,
     scheduler: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    output: FilePath | None = None,
+    resume: bool = False,
+    progress: Progress = False,
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
 
@@ -46,70 +53,181 @@ def optimise(
             model's own.
         chain: Block names, each perhaps with its keywords, as in
             `["simann", ("bfgs", {"bfgseps": 1e-4})]`; or the path or the text of an optinfo
-            file; or None for Hooke & Jeeves.
+            file; or None for the default.
         seed: As `-seed`. A seed in the chain overrides it; with neither, one is drawn.
         data: As `-data`.
         workers: As `-workers`.
         scheduler: As `-scheduler`.
+        settings: Model-file keywords and their values, as `-set` gives them.
+        output: As `-p`. With it the run keeps a journal; without it, no file is written.
+        resume: As `-resume`. It needs `output`.
+        progress: True shows what the command line does. A function is called after each
+            evaluation or refit, with a dictionary of `stage`, `done`, `total`, `unit` and `score`.
 
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
     """
-    warnings: list[str] = []
-    warn = warnings.append
+    request = _request(
+        model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
+    )
+    return fit.optimise(request, _events(progress))
+
+
+def study(
+    name: str,
+    model: AnyModel,
+    parameters: Mapping[str, Any] | FilePath | None = None,
+    chain: AnyChain = None,
+    seed: int | None = None,
+    *,
+    data: FilePath | None = None,
+    workers: int | str = 1,
+    scheduler: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    output: FilePath | None = None,
+    resume: bool = False,
+    progress: Progress = False,
+    **options: Any,
+) -> dict[str, Any]:
+    """Run a study, such as "bootstrap", and return what `-json` holds.
+
+    `options` are the study's flags without their dashes, as in `replicates=30`; one that may
+    repeat takes a list. The other arguments are those of `optimise`.
+    """
+    from gadgetpy.engine.study import conduct
+    from gadgetpy.studies.options import from_keywords
+
+    if not isinstance(name, str) or name.lower() not in STUDIES:
+        raise GadgetpyError(f"there is no study {name!r}; {suggestion(str(name), STUDIES)}")
+    kind = study_class(name.lower())
+    chosen = kind(**from_keywords(kind, options))
+    request = _request(
+        model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
+    )
+    return conduct(chosen, request, _events(progress))
+
+
+def write_report(result: Mapping[str, Any], path: FilePath) -> None:
+    """Write the page that `-report` writes, for a result of `optimise`, `study` or `-json`."""
+    check_writable(Path(path))
+    try:
+        text = report_text(plain(result))
+    except (KeyError, TypeError, AttributeError) as error:
+        cause = f"it is not what optimise or study returns ({one_line(error)})"
+        raise GadgetpyError(f"result: {cause}") from error
+    write_files({Path(path): text})
+
+
+def _request(
+    model: Any,
+    parameters: Any,
+    chain: Any,
+    seed: Any,
+    data: FilePath | None,
+    workers: Any,
+    scheduler: str | None,
+    settings: Any,
+    output: FilePath | None,
+    resume: bool,
+) -> Request:
     workers = available_cores() if workers == "auto" else workers
     if not isinstance(workers, int) or workers < 1:
         raise GadgetpyError(f"workers: it is {workers!r}; expected 1 or more, or 'auto'")
     if seed is not None and not isinstance(seed, numbers.Integral):
         raise GadgetpyError(f"seed: it is {seed!r}; expected a whole number")
-    optimisers, own_seed = _chain(chain, warn)
-    seed = int(next((s for s in (own_seed, seed) if s is not None), draw_seed()))
-    given: Given = None
+    if resume and output is None:
+        raise GadgetpyError("resume: it needs output=, beside which the journal is kept")
     if isinstance(parameters, Mapping):
-        given = table_from_mapping(parameters)
+        parameters = table_from_mapping(parameters)
     elif isinstance(parameters, str | os.PathLike):
-        given = read_parameters(Path(parameters), random_stream(seed, 0))
+        parameters = Path(parameters)
     elif parameters is not None:
         raise GadgetpyError("parameters: expected a mapping from names, or the path of a file")
-    job = make_job(_model(model, data, warn), given, optimisers, seed, warn)
-    with open_backend(job.model, workers, scheduler) as backend:
-        evaluator = Evaluator(backend, job.parameters)
-        start = job.evaluate_start(evaluator)
-        fit = Driver(job.model, evaluator, start).run(job.chain, seed, job.state)
-        result = summarise(job, fit, evaluator, warn)
-    final = fit.parameters.values[None]
-    warnings += finish(job.model, job.parameters, final, fit.evaluation.score, Printing())
-    return dict(plain(result | {"warnings": warnings}))
+    main = None
+    if not isinstance(model, str) or (model not in TYPES and os.path.isfile(model)):
+        if data is not None:
+            raise GadgetpyError("data: it goes only with a model type, such as 'pellatomlinson'")
+        if isinstance(model, str | os.PathLike):
+            model, main = None, Path(model)
+        elif settings:
+            raise GadgetpyError("settings: they go only with a model type or a model file")
+        elif not isinstance(model, Model):
+            model = FunctionModel(model)
+    return Request(
+        given=Given.PYTHON,
+        model=model,
+        main=main,
+        data=None if data is None else Path(data),
+        settings=_lines(settings or {}),
+        parameters=parameters,
+        optinfo=_optinfo(chain),
+        seed=None if seed is None else int(seed),
+        final=None if output is None else Path(output),
+        resume=resume,
+        workers=workers,
+        scheduler=scheduler,
+    )
 
 
-def _model(model: Any, data: FilePath | None, warn: Warn) -> Model:
-    is_name = isinstance(model, str) and (model in TYPES or not os.path.isfile(model))
-    if is_name:
-        return named_model(model, None if data is None else Path(data), Path(), warn)
-    if data is not None:
-        raise GadgetpyError("data: it goes only with a model type, such as 'pellatomlinson'")
-    if isinstance(model, str | os.PathLike):
-        return read_model(Path(model), Path(), warn)
-    return model if isinstance(model, Model) else FunctionModel(model)
+def _lines(keywords: Any) -> list[str]:
+    """Keywords and values as a file would have them."""
+    if not isinstance(keywords, Mapping):
+        raise GadgetpyError(f"found {keywords!r}; expected a mapping from keywords to values")
+
+    def spelt(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return " ".join(f'"{v}"' if " " in str(v) else spelt(v) for v in value)
+        return str(int(value) if isinstance(value, bool) else value)
+
+    return [f"{name} {spelt(value)}" for name, value in keywords.items()]
 
 
-def _chain(chain: Any, warn: Warn) -> tuple[Sequence[Optimiser], int | None]:
+def _optinfo(chain: Any) -> Path | str | None:
     if chain is None:
-        return default_chain(), None
-    from gadgetpy.formats.optinfo import parse_optinfo, read_optinfo
-
+        return None
     is_text = isinstance(chain, str) and not os.path.isfile(chain)
-    if is_text and (chain.lower() in BLOCKS or chain.lstrip().startswith("[") or "\n" in chain):
-        return parse_optinfo(chain, "chain", warn)
+    if is_text and (chain.lstrip().startswith("[") or "\n" in chain):
+        return str(chain)
     if isinstance(chain, str | os.PathLike):
-        return read_optinfo(Path(chain), warn)
+        return Path(chain)
     lines = []
     for block in chain.items() if isinstance(chain, Mapping) else chain:
         try:
             name, keywords = (block, {}) if isinstance(block, str) else block
-            values = [f"{k} {int(v) if isinstance(v, bool) else v}" for k, v in keywords.items()]
-            lines.append(" ".join([f"[{name.strip('[]')}]", *values]))
-        except (TypeError, ValueError, AttributeError):
+            lines.append(" ".join([f"[{name.strip('[]')}]", *_lines(keywords)]))
+        except (TypeError, ValueError, AttributeError, GadgetpyError):
             expected = "a block's name, or (name, {keyword: value})"
             raise GadgetpyError(f"chain: found {block!r}; expected {expected}") from None
-    return parse_optinfo("\n".join(lines), "chain", warn)
+    return "\n".join(lines)
+
+
+def _events(progress: Progress) -> Events:
+    if callable(progress):
+        return _Quiet(progress)
+    if progress:
+        from gadgetpy.cli.console import Console
+
+        return Console()
+    return _Quiet(None)
+
+
+class _Quiet(Events):
+    def __init__(self, callback: Callable[[dict[str, Any]], object] | None) -> None:
+        super().__init__()
+        self._callback = callback
+
+    def alert(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
+
+    def meter(self, title: str, total: int, unit: str) -> Meter:
+        if self._callback is None:
+            return Meter()
+        return _Calls(self._callback, {"stage": title, "total": total, "unit": unit})
+
+
+class _Calls(Meter):
+    def __init__(self, callback: Callable[[dict[str, Any]], object], fixed: dict[str, Any]) -> None:
+        self._callback, self._fixed = callback, fixed
+
+    def update(self, done: int, best: float | None = None) -> None:
+        self._callback({**self._fixed, "done": done, "score": best})

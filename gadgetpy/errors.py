@@ -9,6 +9,14 @@ class GadgetpyError(Exception):
     """Bad input, or a run that cannot go on. Its text is `file:line: cause and remedy`."""
 
 
+class Interrupted(BaseException):
+    """A signal has stopped the run. `status` is the exit status that a shell expects for it."""
+
+    def __init__(self, text: str, status: int) -> None:
+        super().__init__(text)
+        self.status = status
+
+
 def place(path: object, line: int | None = None) -> str:
     return f"{path}:{line}" if line else str(path)
 

@@ -91,7 +91,10 @@ def _is_reaper(process):
 
 
 def minimise(function, start, lower, upper, block, seed=1, **keywords):
-    """Run one block on a function of an array. Returns the result and every point evaluated."""
+    """Run one block on a function of an array. Returns the result and the points evaluated.
+
+    Those of the final check, which no budget counts, are left out.
+    """
     points = []
 
     def model(named):
@@ -103,6 +106,8 @@ def minimise(function, start, lower, upper, block, seed=1, **keywords):
     result = optimise(model, parameters, [(block, keywords)], seed)
     result["x"] = np.array(list(result["parameters"].values()))
     result["stop"] = result["stages"][0]["stop"]
+    searched = result["evaluations"]
+    del points[searched : searched + result["convergence"]["evaluations"]]
     return result, np.array(points)
 
 

@@ -1,1 +1,1 @@
-"""What is done with a fit: its uncertainty, and studies that refit the model."""
+"""What can be said at a fitted point: convergence, uncertainty, and the result as a whole."""

@@ -6,13 +6,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
+from gadgetpy.cli import signals
+from gadgetpy.cli.progress import Bar, Lines
+from gadgetpy.engine.events import Events, Meter
+from gadgetpy.formats.display import Listing, as_text
 from gadgetpy.formats.output import writing
 
 
-class Console:
+class Console(Events):
     def __init__(self) -> None:
+        super().__init__()
         self.shows_progress = self.shows_warnings = True
-        self.warnings: list[str] = []
         self._log: TextIO | None = None
         self._unlogged: list[str] = []
 
@@ -22,7 +26,6 @@ class Console:
         self.shows_warnings = not no_warnings and level >= 3
 
     def open_log(self, path: Path | None, append: bool) -> None:
-        """Called once the input has proved good, so that bad input spares an earlier log."""
         if path is not None:
             with writing(path):
                 self._log = open(path, "a" if append else "w", 1, "utf-8", "replace")  # noqa: SIM115
@@ -31,10 +34,20 @@ class Console:
     def say(self, *lines: str) -> None:
         self._emit(lines, sys.stdout if self.shows_progress else None)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-            self._emit([f"warning: {message}"], sys.stderr if self.shows_warnings else None)
+    def show_warning(self, message: str) -> None:
+        self._emit([f"warning: {message}"], sys.stderr if self.shows_warnings else None)
+
+    def show(self, listings: Iterable[Listing]) -> None:
+        for table in listings:
+            self.say("", *as_text(table))
+
+    def meter(self, title: str, total: int, unit: str) -> Meter:
+        if self.shows_progress and sys.stderr.isatty():
+            return Bar(title, total, unit)
+        return Lines(self.say, title, total, unit)
+
+    def uninterrupted(self) -> contextlib.AbstractContextManager[None]:
+        return signals.uninterrupted()
 
     def error(self, message: str) -> None:
         self._emit([" ".join(message.splitlines())], sys.stderr)

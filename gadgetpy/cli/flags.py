@@ -1,15 +1,17 @@
-"""The flags, in Gadget's single-dash style, and the `Flags` that they are parsed into."""
+"""The flags, in Gadget's single-dash style, and the files of further flags that `-m` names."""
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from gadgetpy.errors import GadgetpyError, error_at, place, quoted, suggestion
 from gadgetpy.formats.text import read_text, to_number, word_lines
+
+if TYPE_CHECKING:
+    from gadgetpy.studies.options import Option
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
@@ -55,10 +57,18 @@ def common_options() -> list[click.Option]:
         switch("-l", "optimise", "Optimise."),
         switch("-s", "simulate", "Evaluate once, or once for each row of -i."),
         valued("-i", "parameters", Path, "Starting values and bounds."),
-        valued("-opt", "optinfo", Path, "The optimisers to run. Default: Hooke & Jeeves."),
+        valued("-opt", "optinfo", Path, "The optimisers: a file, or a name such as auto."),
         valued("-main", "main", Path, "The model. Default: main."),
         valued("-data", "data", Path, "A table; alone, it selects the Pella-Tomlinson model."),
         valued("-model", "model", str, "A model type, or file.py:function.", metavar="NAME"),
+        valued(
+            "-set",
+            "settings",
+            str,
+            'A model-file line, such as "n fox".',
+            metavar="LINE",
+            multiple=True,
+        ),
         valued("-seed", "seed", Number(True), "The seed. One in -opt overrides it."),
         valued("-m", "more", Path, "Read more flags from a file.", multiple=True),
         valued("-p", "final", Path, "Write the final point. Default: params.out."),
@@ -68,7 +78,11 @@ def common_options() -> list[click.Option]:
         valued("-json", "json", Path, "Write the result, for programs."),
         valued("-csv", "csv", Path, "Write the result's table, for spreadsheets."),
         valued("-report", "report", Path, "Write the result as an HTML page."),
-        switch("-check", "check", "Validate all input and show it; run nothing."),
+        switch(
+            "-check",
+            "check",
+            "Validate and show all input. It may run the model once, but writes nothing.",
+        ),
         switch("-resume", "resume", "Continue the interrupted run that has this -p, if any."),
         valued(
             "-workers",
@@ -95,45 +109,21 @@ def common_options() -> list[click.Option]:
     ]
 
 
-@dataclass(frozen=True)
-class Flags:
-    optimise: bool
-    simulate: bool
-    parameters: Path | None
-    optinfo: Path | None
-    main: Path | None
-    data: Path | None
-    model: str | None
-    seed: int | None
-    more: tuple[Path, ...]
-    final: Path | None
-    trace: Path | None
-    every: int | None
-    precision: int | None
-    json: Path | None
-    csv: Path | None
-    report: Path | None
-    check: bool
-    resume: bool
-    workers: int
-    scheduler: str | None
-    timeout: float | None
-    gadget: str | None
-    no_print: bool
-    force_print: bool
-    print_initial: Path | None
-    print_final: Path | None
-    max_ratio: float | None
-    log: Path | None
-    log_level: int | None
-    no_warnings: bool
-    quiet: bool
-    version: bool
-
-    @classmethod
-    def take(cls, values: dict[str, Any]) -> "Flags":
-        """Remove the common flags from the parsed values; a subcommand's own remain."""
-        return cls(**{field.name: values.pop(field.name) for field in fields(cls)})
+def study_option(attribute: str, declared: "Option") -> click.Option:
+    flag, allowed = f"-{declared.name}", declared.allowed
+    if declared.kind is bool:
+        return switch(flag, attribute, declared.meaning)
+    kind: Any = declared.kind
+    if declared.choices:
+        kind = click.Choice(declared.choices, case_sensitive=False)
+    elif kind in (int, float):
+        kind = Number(kind is int, allowed.low, allowed.high)
+    more: dict[str, Any] = {"nargs": declared.count, "multiple": declared.repeats}
+    if declared.default not in (None, (), ""):
+        more |= {"default": declared.default, "show_default": True}
+    if declared.metavar:
+        more["metavar"] = declared.metavar
+    return valued(flag, attribute, kind, declared.meaning, **more)
 
 
 def data_folder() -> Path:

@@ -3,29 +3,31 @@
 import contextlib
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import click
 
-from gadgetpy.cli import fit, inputs
 from gadgetpy.cli.console import Console
-from gadgetpy.cli.flags import Flags, common_options, data_folder, normalised
-from gadgetpy.cli.signals import Interrupted, interruptible
-from gadgetpy.errors import GadgetpyError, error_at, quoted, suggestion
+from gadgetpy.cli.flags import common_options, data_folder, normalised, study_option
+from gadgetpy.cli.signals import interruptible
+from gadgetpy.engine import fit
+from gadgetpy.engine.outputs import DEFAULT_FINAL
+from gadgetpy.engine.request import Request
+from gadgetpy.errors import GadgetpyError, Interrupted, error_at, quoted, suggestion
 from gadgetpy.formats.output import banner
+from gadgetpy.studies import STUDIES, study_class
 
-SUBCOMMANDS = {
-    "example": "List the examples, or write one as a runnable folder.",
-    "keywords": "List the keywords of the optinfo blocks and the model types.",
-    "multistart": "Fit from many starting points, and count how many agree.",
-    "profile": "Profile or slice the score along parameters.",
-    "bootstrap": "Intervals from refits to resampled residuals.",
-    "retro": "Refit without the last years, and give Mohn's rho.",
-    "montecarlo": "Simulate catches and refit them: bias, CV and coverage.",
+_REFERENCE = {
+    "example": ("[NAME [FOLDER]]", "List the examples, or write one as a runnable folder."),
+    "keywords": ("[NAME]", "List the keywords of the optinfo blocks and the model types."),
 }
+_OWN = "study_"  # keeps a study's options apart from the common flags
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".inp", ".a7inp")
 _ABOUT = """Optimise a model as Gadget does: gadgetpy -l -opt optinfo.txt -seed 1
 
 Flags ignore case. The model is -model or -data, else the -main file, else ./main."""
@@ -43,9 +45,7 @@ def run(arguments: Sequence[str]) -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.UsageError as error:
-        late = any(f"({name})" in error.format_message() for name in SUBCOMMANDS)
-        hint = "a subcommand comes before the flags" if late else "see gadgetpy -h"
-        console.error(f"gadgetpy: {error.format_message().rstrip('.')}; {hint}")
+        console.error(f"gadgetpy: {_with_hint(error.format_message().rstrip('.'))}")
         return 2
     except GadgetpyError as error:
         console.error(str(error))
@@ -71,48 +71,78 @@ def _settle_output() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _dispatch(arguments: list[str], console: Console) -> None:
-    name = arguments.pop(0).lower() if arguments and not arguments[0].startswith("-") else None
-    if name is not None and name not in SUBCOMMANDS:
-        raise GadgetpyError(f"{quoted(name)} is no subcommand; {suggestion(name, SUBCOMMANDS)}")
-    _enter_working_folder()
-    options: list[click.Parameter] = []
-    if name in ("example", "keywords"):
-        options.append(
-            click.Argument(
-                ["words"], nargs=-1, metavar="[NAME [FOLDER]]" if name == "example" else "[NAME]"
-            )
-        )
-    elif name:
-        from gadgetpy.cli.studies import STUDIES
+def _with_hint(message: str) -> str:
+    stray = message.partition("unexpected extra argument (")[2].removesuffix(")")
+    if stray in (*_REFERENCE, *STUDIES):
+        return f"{message}; a subcommand comes before the flags"
+    if stray.lower().endswith(_TABLE_SUFFIXES):
+        return f"{message}; a table needs its flag, as in -data {shlex.quote(stray)}"
+    return f"{message}; see gadgetpy -h"
 
-        options += STUDIES[name]
-    values = _parse(name, [*options, *common_options()], arguments)
-    flags = Flags.take(values)
-    console.choose(flags.quiet, flags.no_warnings, flags.log_level)
-    if flags.version:
+
+def _subcommand(arguments: list[str]) -> str | None:
+    if not arguments or arguments[0].startswith("-"):
+        return None
+    word = arguments.pop(0)
+    if word.lower() in (names := [*_REFERENCE, *STUDIES]):
+        return word.lower()
+    hint = suggestion(word, names)
+    if word.lower().endswith(_TABLE_SUFFIXES):
+        hint = f"to fit a table, use: gadgetpy -l -data {shlex.quote(word)}"
+    elif os.path.isfile(word):
+        hint = f"to fit a table or a model, use: gadgetpy -l -data (or -main) {shlex.quote(word)}"
+    raise GadgetpyError(f"{quoted(word)} is no subcommand; {hint}")
+
+
+def _dispatch(arguments: list[str], console: Console) -> None:
+    name = _subcommand(arguments)
+    _enter_working_folder()
+    values = _parse(name, arguments)
+    console.choose(values["quiet"], values["no_warnings"], values["log_level"])
+    shared = {field.name: values[field.name] for field in fields(Request) if field.name in values}
+    request = Request(folder=data_folder(), **shared)
+    if os.environ.get("GADGETPY_RESUME", "").lower() in ("1", "true", "yes"):
+        request = replace(request, resume=True)
+    if values["version"]:
         click.echo(banner())
-    elif name in ("example", "keywords"):
+    elif name in _REFERENCE:
         from gadgetpy.cli import reference
 
         getattr(reference, name)(values["words"])
     elif name:
-        from gadgetpy.cli.study import run_study
-
-        run_study(name, flags, values, console)
+        _run_study(name, request, values, console)
     else:
-        _run(flags, console)
+        _run(replace(request, final=request.final or DEFAULT_FINAL), values, console)
 
 
-def _parse(
-    name: str | None, options: list[click.Parameter], arguments: list[str]
-) -> dict[str, Any]:
-    listed = "\n".join(f"  {command:<12}{meaning}" for command, meaning in SUBCOMMANDS.items())
-    command = click.Command(
+def _summary(name: str) -> str:
+    return _REFERENCE[name][1] if name in _REFERENCE else study_class(name).summary
+
+
+class _Program(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Only `-h` needs every study imported."""
+        with formatter.section("Subcommands, which take the same flags"):
+            formatter.write_dl([(name, _summary(name)) for name in (*_REFERENCE, *STUDIES)])
+
+
+def _own_options(name: str | None) -> list[click.Parameter]:
+    if name is None:
+        return []
+    if name in _REFERENCE:
+        return [click.Argument(["words"], nargs=-1, metavar=_REFERENCE[name][0])]
+    from gadgetpy.studies.options import options_of
+
+    declared = options_of(study_class(name))
+    return [study_option(_OWN + attribute, option) for attribute, option in declared.items()]
+
+
+def _parse(name: str | None, arguments: list[str]) -> dict[str, Any]:
+    options = [*_own_options(name), *common_options()]
+    command = (click.Command if name else _Program)(
         name or "gadgetpy",
         params=options,
-        help=SUBCOMMANDS[name] if name else _ABOUT,
-        epilog=None if name else f"\b\nSubcommands, which take the same flags:\n{listed}",
+        help=_summary(name) if name else _ABOUT,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     program = f"gadgetpy {name}" if name else "gadgetpy"
@@ -130,19 +160,39 @@ def _enter_working_folder() -> None:
         raise error_at(data_folder(), None, "this GADGET_DATA_DIR is not a folder")
 
 
-def _run(flags: Flags, console: Console) -> None:
-    flags = replace(flags, final=flags.final or inputs.DEFAULT_FINAL)
-    inputs.check_outputs(flags)
-    if flags.every and not flags.trace:
+def _run(request: Request, values: dict[str, Any], console: Console) -> None:
+    if request.every and not request.trace:
         console.warn("-print: it has no effect without -o FILE")
-    if flags.check:
-        fit.check(flags, console)
-    elif flags.optimise and not flags.simulate:
-        fit.optimise(flags, console)
+    if values["check"]:
+        from gadgetpy.engine.check import check
+
+        check(request, console, optimising=not values["simulate"])
+    elif values["optimise"] and not values["simulate"]:
+        fit.optimise(request, console)
     else:
-        if flags.optimise:
+        if values["optimise"]:
             console.warn("-s wins over -l: evaluating once, without optimising")
-        elif not flags.simulate:
-            unused = "; add -l to use -opt" if flags.optinfo else ""
-            console.warn(f"neither -l nor -s is given: writing the start to {flags.final}{unused}")
-        fit.simulate(replace(flags, optimise=False), console)
+        elif not values["simulate"]:
+            unused = "; add -l to use -opt" if request.optinfo else ""
+            console.warn(
+                f"neither -l nor -s is given: writing the start to {request.final}{unused}"
+            )
+        fit.simulate(request, console)
+
+
+def _run_study(name: str, request: Request, values: dict[str, Any], console: Console) -> None:
+    from gadgetpy.engine.check import check
+    from gadgetpy.engine.study import conduct
+
+    own = {key.removeprefix(_OWN): value for key, value in values.items() if key.startswith(_OWN)}
+    study = study_class(name)(**{key: value for key, value in own.items() if value is not None})
+    request = replace(
+        request,
+        csv=request.csv or Path(f"{name}.csv"),
+        json=request.json or Path(f"{name}.json"),
+        final=request.final or (DEFAULT_FINAL if study.finds_the_fit else None),
+    )
+    if values["check"]:
+        check(request, console, optimising=True, study=study)
+    else:
+        conduct(study, request, console)

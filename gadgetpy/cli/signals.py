@@ -6,11 +6,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-
-class Interrupted(BaseException):
-    def __init__(self, number: int) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}")
-        self.status = 128 + number
+from gadgetpy.errors import Interrupted
 
 
 def _stopping_signals() -> list[int]:
@@ -37,7 +33,7 @@ def interruptible() -> contextlib.AbstractContextManager[None]:
     def interrupt(number: int, frame: object) -> None:
         if not seen:
             seen.append(number)
-            raise Interrupted(number)
+            raise Interrupted(f"stopped by {signal.Signals(number).name}", 128 + number)
 
     return _handled(interrupt)
 

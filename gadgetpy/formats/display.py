@@ -46,9 +46,11 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
     """With more than `most` parameters, only those that sit on a bound are listed."""
     if stages := result["stages"]:
         keys = ("evaluations", "score", "stop")
-        yield listing(
-            "Stages", [{"stage": s["algorithm"], **{k: s[k] for k in keys}} for s in stages]
-        )
+        rows = [{"stage": stage["algorithm"], **{k: stage[k] for k in keys}} for stage in stages]
+        if check := result.get("convergence"):
+            row = {"evaluations": check["evaluations"], "stop": check["verdict"]}
+            rows.append({"stage": "final check", **row})
+        yield listing("Stages", rows)
     names = list(result["parameters"])
     if most is not None and len(names) > most:
         names = list(result["on_bounds"])[:most]

@@ -1,11 +1,7 @@
-"""The journal's format, version 1.
+"""The journal's format, version 2. docs/files.md describes it, and version 1, which it extends.
 
-Line 1 is `gadgetpy journal 1`, and line 2 is a JSON object: `inputs` (a fingerprint for each) and
-`components` (their names). Records follow, little-endian, one for each evaluation:
-
-    uint32 length and uint32 CRC-32 of the payload, then the payload:
-    uint32 CRC-32 of the point, uint8 0, float64s: score, components, any residuals; or
-    uint32 CRC-32 of the point, uint8 1, the cause of the failure in UTF-8
+Two lines of text come first. Each record after them is a payload with its length and CRC-32, so a
+torn or damaged end is recognised and dropped. Numbers are little-endian.
 """
 
 import json
@@ -13,38 +9,62 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation, failed
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"gadgetpy journal "
 _FRAME = struct.Struct("<II")
 _HEAD = struct.Struct("<IB")
+_COUNT = struct.Struct("<I")
 _LONGEST_RECORD = 1 << 28
+
+# The byte that says what a payload is. The first four are flags of an evaluation.
+FAILED, WITH_TERMS, WITH_POINT, BEST = 1, 2, 4, 8
+NOTE, SWITCH = 16, 32
+
+FitKey = tuple[int, int]
+"""A refit's number, or 0 in a plain run, and the number of the fit within it."""
 
 
 class Header(NamedTuple):
     inputs: Mapping[str, str]
+    """A fingerprint of each."""
     components: Sequence[str]
+    modules: Mapping[str, str] = {}
+    """A fingerprint of each of the user's Python modules."""
+    budgets: Sequence[int] = ()
+    start: Sequence[Sequence[Any]] = ()
+    """The rows of the starting parameters."""
 
 
 class Record(NamedTuple):
     point_hash: int
     evaluation: Evaluation
+    point: Array | None = None
+
+
+class Frame(NamedTuple):
+    offset: int
     end: int
-    """The offset just after it."""
+    kind: int
+    payload: bytes
 
 
 def point_hash(point: Array) -> int:
     return zlib.crc32(point.tobytes())
 
 
+def version_line() -> bytes:
+    return b"%s%d\n" % (_MAGIC, VERSION)
+
+
 def format_header(header: Header) -> bytes:
-    return b"%s%d\n%s\n" % (_MAGIC, VERSION, json.dumps(header._asdict()).encode())
+    return version_line() + json.dumps(header._asdict()).encode() + b"\n"
 
 
 def read_header(file: BinaryIO, path: Path) -> Header | None:
@@ -54,48 +74,106 @@ def read_header(file: BinaryIO, path: Path) -> Header | None:
         return None
     if not first.startswith(_MAGIC):
         raise error_at(path, 1, "this is not a gadgetpy journal; move it away, or use another -p")
-    if (version := first[len(_MAGIC) :].strip().decode(errors="replace")) != str(VERSION):
+    if (version := first[len(_MAGIC) :].strip().decode(errors="replace")) not in ("1", "2"):
         remedy = "resume it with the gadgetpy that wrote it"
-        raise error_at(path, 1, f"this journal has version {version}, not {VERSION}; {remedy}")
+        raise error_at(path, 1, f"this journal has version {version}, not 1 or 2; {remedy}")
     second = file.readline()
     if not second.endswith(b"\n"):
         return None
     try:
         fields = json.loads(second)
         int(fields["inputs"]["seed"])
-        return Header(dict(fields["inputs"]), list(fields["components"]))
+        added = dict(fields.get("modules", {})), fields.get("budgets", ()), fields.get("start", ())
+        return Header(dict(fields["inputs"]), list(fields["components"]), *added)
     except (ValueError, KeyError, TypeError):
-        raise error_at(
-            path, 2, "the journal's header is damaged; delete it to start again"
-        ) from None
+        cause = "the journal's header is damaged; delete it to start again"
+        raise error_at(path, 2, cause) from None
 
 
-def format_record(point: Array, evaluation: Evaluation, with_residuals: bool) -> bytes:
-    if evaluation.failure is not None:
-        payload = _HEAD.pack(point_hash(point), 1) + evaluation.failure.encode(errors="replace")
-    else:
-        numbers = (evaluation.score, *evaluation.components.values())
-        payload = struct.pack(f"<IB{len(numbers)}d", point_hash(point), 0, *numbers)
-        if with_residuals and evaluation.residuals is not None:
-            payload += evaluation.residuals.astype("<f8", copy=False).tobytes()
+def _framed(payload: bytes) -> bytes:
     return _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
 
 
-def read_records(file: BinaryIO, components: Sequence[str]) -> Iterator[Record]:
-    """The records from the file's position up to the first that is torn or damaged."""
-    end, count = file.tell(), len(components)
+def _counted(values: Array) -> bytes:
+    return _COUNT.pack(len(values)) + values.astype("<f8", copy=False).tobytes()
+
+
+def format_record(point: Array, evaluation: Evaluation, flags: int, with_residuals: bool) -> bytes:
+    """`flags` may have WITH_TERMS, WITH_POINT and BEST."""
+    score, components, residuals, failure, terms = evaluation
+    if failure is not None:
+        return _framed(_HEAD.pack(point_hash(point), FAILED) + failure.encode(errors="replace"))
+    arrays = b""
+    if terms is None:
+        flags &= ~WITH_TERMS
+    elif flags & WITH_TERMS:
+        arrays = _counted(terms)
+    if flags & WITH_POINT:
+        arrays += _counted(point)
+    numbers = struct.pack(f"<{1 + len(components)}d", score, *components.values())
+    if with_residuals and residuals is not None:
+        numbers += residuals.astype("<f8", copy=False).tobytes()
+    return _framed(_HEAD.pack(point_hash(point), flags) + arrays + numbers)
+
+
+def format_note(note: Mapping[str, Any]) -> bytes:
+    return _framed(_HEAD.pack(0, NOTE) + json.dumps(note).encode())
+
+
+def format_switch(key: FitKey) -> bytes:
+    """The records that follow are of this fit."""
+    return _framed(_HEAD.pack(key[0], SWITCH) + _COUNT.pack(key[1]))
+
+
+def read_frames(file: BinaryIO) -> Iterator[Frame]:
+    """From the file's position up to the first that is torn or damaged."""
+    end = file.tell()
     while len(frame := file.read(_FRAME.size)) == _FRAME.size:
         length, checksum = _FRAME.unpack(frame)
-        payload = file.read(min(length, _LONGEST_RECORD))
-        if length < _HEAD.size or len(payload) != length or zlib.crc32(payload) != checksum:
+        if not _HEAD.size <= length <= _LONGEST_RECORD:
             return
-        end += _FRAME.size + length
-        hashed, is_failure = _HEAD.unpack_from(payload)
-        if is_failure:
-            yield Record(hashed, failed(payload[_HEAD.size :].decode(errors="replace")), end)
-            continue
-        numbers = np.frombuffer(payload, "<f8", offset=_HEAD.size)
-        score, *parts = numbers[: 1 + count].tolist()
-        residuals = numbers[1 + count :].astype(float) if len(numbers) > 1 + count else None
-        evaluation = Evaluation(score, dict(zip(components, parts, strict=True)), residuals)
-        yield Record(hashed, evaluation, end)
+        payload = file.read(length)
+        if len(payload) != length or zlib.crc32(payload) != checksum:
+            return
+        offset, end = end, end + _FRAME.size + length
+        yield Frame(offset, end, payload[_HEAD.size - 1], payload)
+
+
+def note_in(frame: Frame) -> dict[str, Any]:
+    return dict(json.loads(frame.payload[_HEAD.size :]))
+
+
+def key_in(frame: Frame) -> FitKey:
+    return _HEAD.unpack_from(frame.payload)[0], _COUNT.unpack_from(frame.payload, _HEAD.size)[0]
+
+
+def record_in(frame: Frame, components: Sequence[str]) -> Record:
+    payload, position = frame.payload, _HEAD.size
+    hashed, flags = _HEAD.unpack_from(payload)
+    if flags & FAILED:
+        return Record(hashed, failed(payload[position:].decode(errors="replace")))
+    arrays: dict[int, Array] = {}
+    for flag in (WITH_TERMS, WITH_POINT):
+        if flags & flag:
+            (count,) = _COUNT.unpack_from(payload, position)
+            position += _COUNT.size
+            arrays[flag] = np.frombuffer(payload, "<f8", count, position).astype(float)
+            position += 8 * count
+    numbers, count = np.frombuffer(payload, "<f8", offset=position), 1 + len(components)
+    score, *parts = numbers[:count].tolist()
+    residuals = numbers[count:].astype(float) if len(numbers) > count else None
+    named = dict(zip(components, parts, strict=True))
+    evaluation = Evaluation(score, named, residuals, None, arrays.get(WITH_TERMS))
+    return Record(hashed, evaluation, arrays.get(WITH_POINT))
+
+
+def read_refit_lines(file: BinaryIO) -> list[dict[str, Any]]:
+    """A version 1 study's refits, in order. It leaves the file just after them."""
+    refits, end = [], file.tell()
+    while (line := file.readline(_LONGEST_RECORD)).endswith(b"\n"):
+        if line[:9] != b"%08x " % zlib.crc32(line[9:-1]):
+            break
+        refits.append(json.loads(line[9:]))
+        end += len(line)
+    file.seek(end)
+    return refits

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import platform
+import re
 import stat
 import time
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,8 @@ from pathlib import Path
 
 from gadgetpy import __version__
 from gadgetpy.errors import error_at
+
+_RETRY_SECONDS = (0.02, 0.1, 0.4, 1.5)
 
 
 def banner() -> str:
@@ -37,6 +40,44 @@ def beside(path: Path, suffix: str) -> Path:
     return real.with_name(real.name + suffix)
 
 
+def draft_for(path: Path) -> Path:
+    """A hidden name beside the file, which is no user's and no other run's."""
+    real = beside(path, "")
+    return real.with_name(f".{real.name[:200]}.{os.urandom(4).hex()}.draft")
+
+
+def remove_drafts(path: Path) -> None:
+    """Those that a killed run left. Only the holder of the run's lock may call this."""
+    real = beside(path, "")
+    pattern = re.compile(rf"\.{re.escape(real.name[:200])}\.[0-9a-f]{{8}}\.draft")
+    with contextlib.suppress(OSError):
+        for name in filter(pattern.fullmatch, os.listdir(real.parent)):
+            real.with_name(name).unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a new or renamed file's name survive a power cut, where the system can."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def move(source: Path, target: Path) -> None:
+    """Windows refuses to replace a file while another program has it open, so wait a little."""
+    for pause in (*_RETRY_SECONDS, None):
+        try:
+            os.replace(source, target)
+            break
+        except PermissionError:
+            if pause is None:
+                raise
+            time.sleep(pause)
+    sync_folder(target.parent)
+
+
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn the system's refusal, a full disk for one, into a line that names the file."""
@@ -56,7 +97,7 @@ def check_writable(path: Path) -> None:
         raise error_at(path, None, "cannot write it: its folder does not exist")
     if path.exists() and not os.access(path, os.W_OK):
         raise error_at(path, None, "cannot write it: it is read-only")
-    probe = beside(path, f".{os.getpid()}.tmp")
+    probe = draft_for(path)
     with writing(path):
         probe.touch()
         probe.unlink()
@@ -68,7 +109,7 @@ def replace_with(draft: Path, path: Path) -> None:
     with writing(path):
         with contextlib.suppress(FileNotFoundError, PermissionError):
             os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
-        os.replace(draft, target)
+        move(draft, target)
 
 
 @contextlib.contextmanager
@@ -77,7 +118,7 @@ def drafted(texts: Mapping[Path, str]) -> Iterator[None]:
 
     A full disk therefore stops the lot before any earlier file has changed.
     """
-    drafts = {path: beside(path, ".tmp") for path in texts if not is_stream(path)}
+    drafts = {path: draft_for(path) for path in texts if not is_stream(path)}
     try:
         for path, text in texts.items():
             target, mode = (drafts[path], "wb") if path in drafts else (path, "ab")

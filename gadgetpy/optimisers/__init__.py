@@ -21,5 +21,6 @@ def optimiser_class(block: str) -> type[Optimiser]:
     return found
 
 
-def default_chain() -> list[Optimiser]:
-    return [optimiser_class("hooke")()]
+def default_chain(is_global: bool = False) -> list[Optimiser]:
+    """Gadget's own default, unless the model is known to need a global search."""
+    return [optimiser_class("auto" if is_global else "hooke")()]

@@ -6,17 +6,19 @@ import io
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gadgetpy.evaluation import Array
 
-Result = Mapping[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:  # Matplotlib loads only when a figure is drawn
+    Axes = Any
+
+Json = Mapping[str, Any]
+"""A result, or a part of one, as `-json` holds it."""
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", "#000000", "#999999")
@@ -43,6 +45,8 @@ class Picture(NamedTuple):
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
+    import matplotlib as mpl
+
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     with mpl.rc_context(), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of missing glyphs, and of empty ranges
@@ -54,6 +58,9 @@ def styled() -> Iterator[None]:
 def picture(
     title: str, caption: str, draw: Callable[[Axes], object], height: float = 3.0
 ) -> Picture:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+
     figure = Figure(figsize=(4.8, height), layout="constrained")
     axes = figure.add_subplot()
     draw(axes)
@@ -66,7 +73,7 @@ def picture(
             axis.set_minor_formatter(
                 FuncFormatter(lambda value, _, show=narrow: _tick(value) * show)
             )
-        elif isinstance(axis.get_major_formatter(), mpl.ticker.ScalarFormatter):
+        elif isinstance(axis.get_major_formatter(), ScalarFormatter):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_tick))
     image = io.BytesIO()

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from gadgetpy.report.drawing import (
     BLUE,
@@ -12,19 +11,20 @@ from gadgetpy.report.drawing import (
     GREY,
     ORANGE,
     RED,
+    Axes,
+    Json,
     Picture,
-    Result,
     column,
     label,
     picture,
 )
 
 
-def pictures(result: Result) -> Iterator[Picture]:
-    if result["model"] == "menhaden":
+def pictures(result: Json) -> Iterator[Picture]:
+    if any("catch_q50" in year for year in result.get("years", ())):
         caption = "The median, and the bands that hold 50% and 90% of fresh replicates."
         yield picture("Spread of catches", caption, partial(_catches, result["years"]))
-    if result["model"] != "pellatomlinson":
+    if "equilibrium" not in result:
         return
     years, indices = result["years"], result["indices"]
     series = [(name, f"observed_{name}", f"fitted_{name}") for name in indices]
@@ -43,13 +43,13 @@ def pictures(result: Result) -> Iterator[Picture]:
     yield picture("Kobe plot", caption, partial(_kobe, result))
 
 
-def _fit(years: list[Result], name: str, observed: str, fitted: str, axes: Axes) -> None:
+def _fit(years: list[Json], name: str, observed: str, fitted: str, axes: Axes) -> None:
     axes.plot(column(years, "year"), column(years, fitted))
     axes.plot(column(years, "year"), column(years, observed), "o", color="black")
     axes.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
 
 
-def _residuals(years: list[Result], keys: dict[str, str], axes: Axes) -> None:
+def _residuals(years: list[Json], keys: dict[str, str], axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
     lines = [
         axes.plot(column(years, "year"), column(years, key), "o-", linewidth=0.6)[0]
@@ -67,13 +67,13 @@ def _residuals(years: list[Result], keys: dict[str, str], axes: Axes) -> None:
     axes.set(xlabel="Year", ylabel="Residual")
 
 
-def _biomass(result: Result, axes: Axes) -> None:
+def _biomass(result: Json, axes: Axes) -> None:
     axes.plot(column(result["years"], "year"), column(result["years"], "biomass"))
     axes.axhline(result["derived"]["bmsy"] or 0, color=GREY, linestyle="--", linewidth=0.8)
     axes.set(xlabel="Year", ylabel="Biomass", ylim=(0, None))
 
 
-def _yield_curve(result: Result, axes: Axes) -> None:
+def _yield_curve(result: Json, axes: Axes) -> None:
     """Figure 3 of Rivard & Bledsoe."""
     years, curve = result["years"], result["equilibrium"]
     q = 1.0 if result["indices"] else result["parameters"]["q"]
@@ -90,7 +90,7 @@ def _yield_curve(result: Result, axes: Axes) -> None:
     )
 
 
-def _kobe(result: Result, axes: Axes) -> None:
+def _kobe(result: Json, axes: Axes) -> None:
     years = result["years"]
     biomass, fishing = column([*years[1:], result["derived"]], "b_bmsy"), column(years, "f_fmsy")
     right, top = (max(2.0, 1.1 * float(np.nanmax(values))) for values in (biomass, fishing))
@@ -117,7 +117,7 @@ def _kobe(result: Result, axes: Axes) -> None:
     axes.set(xlabel="B / Bmsy", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top))
 
 
-def _catches(years: list[Result], axes: Axes) -> None:
+def _catches(years: list[Json], axes: Axes) -> None:
     year = column(years, "year")
     for low, high in (("05", "95"), ("25", "75")):
         band = column(years, f"catch_q{low}"), column(years, f"catch_q{high}")

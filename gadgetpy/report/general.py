@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from gadgetpy.report.drawing import (
     BLUE,
     COLOURS,
     GREY,
     RED,
+    Axes,
+    Json,
     Picture,
-    Result,
     column,
     label,
     picture,
@@ -22,7 +22,7 @@ _PER_FIGURE = 45
 _MOST_SERIES = 8
 
 
-def pictures(result: Result) -> Iterator[Picture]:
+def pictures(result: Json) -> Iterator[Picture]:
     if result["stages"]:
         yield picture(
             "Convergence", "The best score so far, by stage.", partial(_convergence, result)
@@ -57,7 +57,7 @@ def _height(rows: int) -> float:
     return 0.8 + 0.2 * rows
 
 
-def _convergence(result: Result, axes: Axes) -> None:
+def _convergence(result: Json, axes: Axes) -> None:
     numbers, scores = np.array(result["history"], float).T
     begin = 0
     for index, stage in enumerate(result["stages"]):
@@ -85,7 +85,7 @@ def _components(weighted: dict[str, float], axes: Axes) -> None:
     axes.set(ylim=(len(weighted) - 0.5, -0.5), xlabel="Weighted score")
 
 
-def _positions(result: Result, names: list[str], axes: Axes) -> None:
+def _positions(result: Json, names: list[str], axes: Axes) -> None:
     for row, name in enumerate(names):
         (lower, upper), value = result["bounds"][name], result["parameters"][name]
         logged = lower > 0 and upper > 100 * lower
@@ -108,7 +108,7 @@ def _positions(result: Result, names: list[str], axes: Axes) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def _iterates(stage: Result, name: str, axes: Axes) -> None:
+def _iterates(stage: Json, name: str, axes: Axes) -> None:
     values = [iterate["point"][name] for iterate in stage["iterates"]]
     axes.plot(column(stage["iterates"], "step"), values)
     if error := stage["standard_errors"].get(name):
@@ -118,7 +118,7 @@ def _iterates(stage: Result, name: str, axes: Axes) -> None:
     axes.set(xlabel="Step", ylabel=label(name))
 
 
-def _residuals(result: Result, axes: Axes) -> None:
+def _residuals(result: Json, axes: Axes) -> None:
     rows = result["rows"]
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(column(rows, "fitted"), column(rows, "residual"), "o", rasterized=len(rows) > 2000)

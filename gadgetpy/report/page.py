@@ -1,25 +1,33 @@
 """The page: warnings first, then the study if there is one, then the fit."""
 
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import jinja2
 
 from gadgetpy.formats.display import Listing, fit_listings, listing, shown
 from gadgetpy.formats.output import banner
-from gadgetpy.report import fisheries, general, studies
-from gadgetpy.report.drawing import Result, styled
-
-if TYPE_CHECKING:
-    from gadgetpy.analysis.study import Findings
+from gadgetpy.report import fisheries, general
+from gadgetpy.report.drawing import Json, Picture, styled
 
 _MOST_CORRELATED = 15
 
 
-def render(result: Result, description: str, findings: "Findings | None" = None) -> str:
+class Section(NamedTuple):
+    """A study's part of the page."""
+
+    title: str
+    notes: Sequence[str]
+    listings: Callable[[Json], Iterable[Listing]]
+    pictures: Callable[[Json], Iterable[Picture]]
+
+
+def render(result: Json, study: Section | None = None) -> str:
     """`result` is in JSON's own types, with None for a number that is not finite."""
+    description = result.get("description") or f"the {result['model']} model"
     with styled():
-        study_pictures = list(studies.pictures(result, findings.rows)) if findings else []
+        study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
     listings = [*fit_listings(result), *_correlation(result)]
@@ -32,7 +40,7 @@ def render(result: Result, description: str, findings: "Findings | None" = None)
         banner=banner(),
         result=result,
         score=shown(result["score"], 10),
-        findings=findings,
+        study=study,
         study_pictures=study_pictures,
         listings=sorted(listings, key=lambda table: table.title in ("Stages", "Least squares")),
         model_pictures=model_pictures,
@@ -41,7 +49,7 @@ def render(result: Result, description: str, findings: "Findings | None" = None)
     )
 
 
-def _correlation(result: Result) -> list[Listing]:
+def _correlation(result: Json) -> list[Listing]:
     matrix = result.get("correlation", {})
     if not 1 < len(matrix) <= _MOST_CORRELATED:
         return []

@@ -6,8 +6,9 @@ long batch. Which backend ran a point never changes its result.
 
 import contextlib
 import itertools
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
@@ -19,7 +20,17 @@ if TYPE_CHECKING:
 
 Streams = Sequence[int] | None
 Guesses = Callable[[], Iterator[Array]] | None
-Task = tuple[Array, int | None]
+
+
+class Variant(NamedTuple):
+    """Another model than a team's own, such as one with fewer years, for its workers to load."""
+
+    key: str
+    pickled: bytes
+
+
+Task = tuple[Array, int | None] | tuple[Array, int | None, Variant]
+_OPEN_VARIANTS = 8  # for each worker: enough for a study's fits that run side by side
 
 
 class Backend(Protocol):
@@ -33,12 +44,25 @@ class ModelWorker:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._variants: dict[str, ModelWorker] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Model]]:
+        return ModelWorker, (self.model,)
 
     def __call__(self, task: Task) -> Evaluation:
+        if len(task) == 3:
+            return self._worker_of(task[2])(task[:2])
         point, stream = task
         if stream is None:
             return self.model.evaluate(point[None])[0]
         return cast(RandomStreams, self.model).simulate(point[None], [stream])[0]
+
+    def _worker_of(self, variant: Variant) -> "ModelWorker":
+        worker = self._variants.pop(variant.key, None) or ModelWorker(pickle.loads(variant.pickled))
+        self._variants[variant.key] = worker
+        if len(self._variants) > _OPEN_VARIANTS:
+            self._variants.pop(next(iter(self._variants))).close()
+        return worker
 
     def lost(self, task: Task, cause: str) -> Evaluation:
         return failed(cause)
@@ -48,15 +72,19 @@ class ModelWorker:
             self.model.open()
 
     def interrupt(self) -> None:
+        for worker in self._variants.copy().values():
+            worker.interrupt()
         if isinstance(self.model, ForeignModel):
             self.model.interrupt()
 
     def close(self) -> None:
+        while self._variants:
+            self._variants.popitem()[1].close()
         if isinstance(self.model, ForeignModel):
             self.model.close()
 
 
-def _tasks(points: Array, streams: Streams) -> Iterator[Task]:
+def _tasks(points: Array, streams: Streams) -> Iterator[tuple[Array, int | None]]:
     return ((points[i], streams[i] if streams else None) for i in range(len(points)))
 
 
@@ -67,8 +95,10 @@ class Parallel:
     this one may fill at the moment.
     """
 
-    def __init__(self, team: "Team", share: Callable[[], int] | None = None) -> None:
-        self._team = team
+    def __init__(
+        self, team: "Team", share: Callable[[], int] | None = None, variant: Variant | None = None
+    ) -> None:
+        self._team, self._variant = team, (variant,) if variant else ()
         self._share = share or (lambda: team.size)
         self._early: dict[bytes, Pending] = {}
 
@@ -79,10 +109,10 @@ class Parallel:
             if early is None and not submitted:
                 self.forget()  # the search has left the path that was guessed
             submitted += early is None
-            pending.append(early or self._team.submit((point, stream)))
+            pending.append(early or self._team.submit((point, stream, *self._variant)))
         if submitted and guesses is not None:
             for guess in itertools.islice(guesses(), -submitted % max(1, self._share())):
-                self._early[guess.tobytes()] = self._team.submit((guess, None))
+                self._early[guess.tobytes()] = self._team.submit((guess, None, *self._variant))
         pending.reverse()
         while pending:
             yield pending.pop().result()

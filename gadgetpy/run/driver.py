@@ -1,18 +1,22 @@
 """The driver: it owns the budget, the best point, the stop reasons and the order of stages."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Sensitive
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
+
+_TRAIL = 100  # best points remembered: enough to show the direction of a valley
 
 
 @dataclass
@@ -23,9 +27,22 @@ class Stage:
     stop: Stop
     notes: dict[str, Any]
 
+    def stored(self) -> list[Any]:
+        """As a journal holds it."""
+        return [self.evaluations, self.score, self.stop.value, plain(self.notes)]
+
+
+def restored_stages(chain: Sequence[Optimiser], stored: Sequence[Sequence[Any]]) -> list[Stage]:
+    return [
+        Stage(optimiser, count, score, Stop(stop), notes)
+        for optimiser, (count, score, stop, notes) in zip(chain, stored, strict=False)
+    ]
+
 
 @dataclass
 class Fit:
+    """A finished fit, or a checkpoint of one that is under way."""
+
     parameters: Parameters
     evaluation: Evaluation
     evaluations: int
@@ -36,6 +53,30 @@ class Fit:
     """The number and score of new best points, thinned as the run grows."""
     failures: int = 0
     first_failure: str | None = None
+    trail: Sequence[Array] = ()
+    """The last best points, oldest first."""
+
+
+class Sequel(NamedTuple):
+    """A stage that follows the chain only if the fit so far needs it."""
+
+    optimiser: Optimiser
+    is_needed: Callable[[Fit], bool]
+
+
+@dataclass(frozen=True)
+class Plan:
+    chain: Sequence[Optimiser]
+    seed: int
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """By block: what an earlier run left in the `-i` file."""
+    sequel: Sequel | None = None
+    weights: Mapping[str, float] = field(default_factory=dict)
+    """Of the components whose weights in the score are not the model's own."""
+
+    @property
+    def stages(self) -> list[Optimiser]:
+        return [*self.chain, self.sequel.optimiser] if self.sequel else [*self.chain]
 
 
 class Observer:
@@ -45,13 +86,26 @@ class Observer:
     def record(self, number: int, point: Array, evaluation: Evaluation, best: bool) -> None:
         """An evaluation that was asked for. The start is number 0."""
 
-    def end(self, stage: Stage) -> None:
-        """A stage has ended."""
+    def end(self, fit: Fit) -> None:
+        """The fit's last stage has ended."""
+
+    def restart(self, checkpoint: Fit) -> None:
+        """The run goes on from a checkpoint, which replaces whatever has been recorded."""
+
+    def caught_up(self) -> None:
+        """Any replay of a journal is over, so what follows is new."""
 
 
 def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     """Independent random numbers for each purpose, from one seed of any sign."""
     return np.random.default_rng(np.random.SeedSequence(seed % 2**128, spawn_key=purpose))
+
+
+def extend_history(history: list[tuple[int, float]], number: int, score: float) -> None:
+    """Entries stay at least a 300th of the run apart, which is finer than a figure shows."""
+    if len(history) > 1 and number - history[-2][0] < number // 300:
+        history.pop()
+    history.append((number, score))
 
 
 def check_chain(chain: Sequence[Optimiser], model: Model, start: Evaluation) -> None:
@@ -80,40 +134,71 @@ class Driver:
         self._streak = 0
         self._patience = max(30, 2 * len(evaluator.free))
         self._history: list[tuple[int, float]] = []
+        self._trail: deque[Array] = deque(maxlen=_TRAIL)
+        self._stages: list[Stage] = []
+        self._state: dict[str, Any] = {}
 
-    def run(
-        self, chain: Sequence[Optimiser], seed: int, state: Mapping[str, Any] | None = None
-    ) -> Fit:
+    def run(self, plan: Plan, checkpoint: Fit | None = None) -> Fit:
         """The start's evaluation is the first model run of the first stage."""
-        stages: list[Stage] = []
-        earlier, left = dict(state or {}), {}
-        self._record(self._point, self._best, True)
-        for index, optimiser in enumerate(chain):
-            for observer in self._observers:
-                observer.begin(optimiser)
-            began = sum(stage.evaluations for stage in stages) if optimiser.budget else self._count
-            limit = began + optimiser.budget
-            problem = self._problem(random_stream(seed, 1, index), limit - self._count)
-            problem.previous = earlier.get(optimiser.block, {})
-            stop = self._drive(optimiser.search(problem), limit)
-            stop = problem.verdict if stop is Stop.BUDGET else stop
-            if problem.state:
-                earlier[optimiser.block] = left[optimiser.block] = problem.state
-            stages.append(
-                Stage(optimiser, self._count - began, self._best.score, stop, problem.notes)
-            )
-            for observer in self._observers:
-                observer.end(stages[-1])
-        evaluator = self._evaluator
+        if checkpoint is None:
+            self._record(self._point, self._best, True)
+        else:
+            self._restore(checkpoint)
+        for optimiser in plan.chain[len(self._stages) :]:
+            self._run_stage(optimiser, plan)
         if self._streak == self._count - 1 >= 10:
             raise self._broken(None)
-        estimate = evaluator.parameters.at(self._point)
-        failures = (evaluator.failures, evaluator.first_failure)
-        return Fit(estimate, self._best, self._count, stages, left, self._history, *failures)
+        if plan.sequel and len(self._stages) == len(plan.chain):
+            has_begun = self._count > sum(stage.evaluations for stage in self._stages)
+            if has_begun or plan.sequel.is_needed(self._fit()):
+                self._run_stage(plan.sequel.optimiser, plan)
+        return self._fit()
 
-    def _problem(self, rng: np.random.Generator, budget: int) -> Problem:
+    def _restore(self, checkpoint: Fit) -> None:
+        self._point, self._best = checkpoint.parameters.values, checkpoint.evaluation
+        self._count, self._history = checkpoint.evaluations, [*checkpoint.history]
+        self._stages, self._state = [*checkpoint.stages], {**checkpoint.state}
+        self._evaluator.failures = checkpoint.failures
+        self._evaluator.first_failure = checkpoint.first_failure
+
+    def _fit(self) -> Fit:
+        evaluator = self._evaluator
+        return Fit(
+            evaluator.parameters.at(self._point),
+            self._best,
+            self._count,
+            [*self._stages],
+            {**self._state},
+            [*self._history],
+            evaluator.failures,
+            evaluator.first_failure,
+            [*self._trail],
+        )
+
+    def _run_stage(self, optimiser: Optimiser, plan: Plan) -> None:
+        for observer in self._observers:
+            observer.begin(optimiser)
+        began = sum(s.evaluations for s in self._stages) if optimiser.budget else self._count
+        limit = began + optimiser.budget
+        problem = self.problem(random_stream(plan.seed, 1, len(self._stages)), limit, plan.weights)
+        problem.previous = {**plan.state, **self._state}.get(optimiser.block, {})
+        stop = self._drive(optimiser.search(problem), limit)
+        stop = problem.verdict if stop is Stop.BUDGET else stop
+        if problem.state:
+            self._state[optimiser.block] = problem.state
+        ending = (self._count - began, self._best.score, stop, problem.notes)
+        self._stages.append(Stage(optimiser, *ending))
+        for observer in self._observers:
+            observer.end(self._fit())
+
+    def problem(
+        self, rng: np.random.Generator, limit: int, weights: Mapping[str, float]
+    ) -> Problem:
+        """A search's view of the best point so far. `limit` is the count at which it must end."""
         parameters, free = self._evaluator.parameters, self._evaluator.free
-        weights = np.array([self._model.component(name).weight for name in self._best.components])
+        components = [self._model.component(name) for name in self._best.components]
+        if weights:
+            components = [c._replace(weight=weights.get(c.name, c.weight)) for c in components]
         return Problem(
             start=self._point[free],
             evaluation=self._best,
@@ -121,8 +206,9 @@ class Driver:
             upper=parameters.upper[free],
             rng=rng,
             names=parameters.free_names,
-            weights=weights,
-            budget=budget,
+            weights=np.array([component.weight for component in components]),
+            budget=max(0, limit - self._count),
+            components=components,
             sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
         )
 
@@ -162,12 +248,11 @@ class Driver:
         return results
 
     def _record(self, point: Array, result: Evaluation, best: bool) -> None:
-        count, history = self._count, self._history
+        count = self._count
         if best:
             self._point, self._best = point.copy(), result
-            if len(history) > 1 and count - history[-2][0] < count // 300:
-                history.pop()
-            history.append((count, result.score))
+            self._trail.append(self._point)
+            extend_history(self._history, count, result.score)
         for observer in self._observers:
             observer.record(count, point, result, best)
         self._count = count + 1

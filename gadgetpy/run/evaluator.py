@@ -21,9 +21,11 @@ class ModelBroken(GadgetpyError):
 
 
 class Evaluator:
-    """Its first evaluation, at the start, fixes the components and the number of residuals."""
+    """`like`, or else its first evaluation, fixes the components and the number of residuals."""
 
-    def __init__(self, backend: Backend, parameters: Parameters) -> None:
+    def __init__(
+        self, backend: Backend, parameters: Parameters, like: Evaluation | None = None
+    ) -> None:
         self.backend = self._live = backend
         self.parameters = parameters
         self.free = np.flatnonzero(parameters.free)
@@ -34,6 +36,14 @@ class Evaluator:
         self._residuals: int | None = None
         self.failures = 0
         self.first_failure: str | None = None
+        if like is not None:
+            self._conformed(like)
+
+    def at(self, start: Parameters) -> "Evaluator":
+        """For a search from another point, outside the run's own count and journal."""
+        other = Evaluator(self._live, start)
+        other._components, other._residuals = self._components, self._residuals
+        return other
 
     def complete(self, points: Array) -> Array:
         """Rows of every parameter for rows of the free ones: in bounds, and never NaN."""

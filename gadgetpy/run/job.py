@@ -10,19 +10,18 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, place
 from gadgetpy.evaluation import Array, Evaluation
-from gadgetpy.formats.modelfile import is_gadget_main, parse_model_file
+from gadgetpy.formats.modelfile import Given, is_gadget_main, parse_model_file
 from gadgetpy.formats.parameters import ParameterRows, ParameterTable
 from gadgetpy.formats.text import read_text
-from gadgetpy.keywords import fingerprinted
 from gadgetpy.models import build_model
-from gadgetpy.models.base import Model, digest
-from gadgetpy.models.capabilities import Fixes
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Fixes, Itemised
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.driver import check_chain
 from gadgetpy.run.evaluator import Evaluator
 
-Given = ParameterTable | ParameterRows | None
+Start = ParameterTable | ParameterRows | None
 
 
 @dataclass
@@ -36,6 +35,15 @@ class Job:
     origin: str
     """Where the starting values came from, for messages."""
     state: Mapping[str, Any] = field(default_factory=dict)
+    given: Start = None
+    """The user's own starting values, if any."""
+    chain_is_given: bool = True
+
+    def use(self, chain: Sequence[Optimiser]) -> None:
+        """Settle the chain. Call it before workers copy the model."""
+        self.chain = chain
+        if isinstance(self.model, Itemised) and any(stage.uses_terms for stage in chain):
+            self.model.itemise()
 
     def require_free(self) -> None:
         if not self.parameters.free.any():
@@ -55,34 +63,33 @@ class Job:
         cause = f"{self.model.description} fails at these starting values: {start.failure}"
         return error_at(self.origin, None, cause)
 
-    def fingerprints(self) -> dict[str, str]:
-        """A run is a pure function of these."""
-        chain = [(optimiser.block, fingerprinted(optimiser)) for optimiser in self.chain]
-        return {
-            "model": self.model.fingerprint(),
-            "parameters": digest([repr((self.parameters.rows(), self.state)).encode()]),
-            "optinfo": digest([repr(chain).encode()]),
-            "seed": str(self.seed),
-        }
-
 
 def draw_seed() -> int:
     return 1 + secrets.randbelow(2**31 - 1)
 
 
 def read_model(
-    main: Path, folder: Path, warn: Warn, gadget: str | None = None, max_ratio: float | None = None
+    main: Path,
+    folder: Path,
+    warn: Warn,
+    gadget: str | None = None,
+    max_ratio: float | None = None,
+    settings: Sequence[str] = (),
+    given: Given = Given.FLAG,
 ) -> Model:
     """The model of a main file, ours or Gadget's. `folder` is where Gadget's paths start."""
     text = read_text(main, 1_000_000)
     if is_gadget_main(text):
         from gadgetpy.models.gadget.model import GadgetModel
 
+        if settings:
+            cause = "a real Gadget model takes no model-file keywords; edit its own files"
+            raise error_at(given.spell(*settings), None, cause)
         return GadgetModel(main, folder, gadget, max_ratio)
-    return build_model(parse_model_file(text, main), warn)
+    return build_model(parse_model_file(text, main, settings, given), warn)
 
 
-def make_job(model: Model, given: Given, chain: Sequence[Optimiser], seed: int, warn: Warn) -> Job:
+def make_job(model: Model, given: Start, chain: Sequence[Optimiser], seed: int, warn: Warn) -> Job:
     """Match the user's parameters to the model's, and bind the model to them."""
     defaults = model.defaults(_starting_values(given))
     state: Mapping[str, Any] = {}
@@ -104,10 +111,10 @@ def make_job(model: Model, given: Given, chain: Sequence[Optimiser], seed: int, 
             rows[column] = defaults.rows()[column]
             parameters, points[:, column] = Parameters.of(rows), value
     model.bind(parameters)
-    return Job(model, parameters, points, chain, seed, origin, state)
+    return Job(model, parameters, points, chain, seed, origin, state, given)
 
 
-def _starting_values(given: Given) -> dict[str, float]:
+def _starting_values(given: Start) -> dict[str, float]:
     if isinstance(given, ParameterTable):
         return {name.lower(): value for name, value in given.parameters.named().items()}
     if given is None or given.names is None:

@@ -1,108 +1,224 @@
-"""The journal of a run, and resuming by replay.
+"""A run's journal: the file, which is also its lock, and an index of what it holds.
 
-A run is a pure function of its inputs and seed. So a resumed run starts the same searches again
-and feeds them the stored results, until there are none left and the model takes over.
+A plain run journals one fit. A study journals each finished refit, and for a slow model also the
+evaluations of the refits under way, which several threads may add at once.
 """
 
+import contextlib
 import math
 import os
+import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array
 from gadgetpy.formats import journal as layout
-from gadgetpy.formats.output import writing
-from gadgetpy.optimisers.search import Optimiser
-from gadgetpy.run.backends import Backend, Guesses, Streams
-from gadgetpy.run.driver import Observer
-from gadgetpy.run.journalfile import JournalFile
+from gadgetpy.formats.journal import FitKey, Frame, Header, Record
+from gadgetpy.formats.output import beside, move, sync_folder, writing
+from gadgetpy.run.lock import open_locked
 
 _SYNC_SECONDS = 10.0
+MAIN: FitKey = (0, 0)
 
 
-class Journal(JournalFile, Observer):
-    def __init__(self, final: Path) -> None:
-        super().__init__(final, "fit")
-        self._stored: Iterator[layout.Record] = iter(())
-        self.replayed = 0
-        self.replaying = False
-        self._with_residuals = False
-        self._flush_seconds = self._flushed = self._synced = 0.0
-        self._end = self._file.tell()
+class Refusal(GadgetpyError):
+    """The journal is not that of this run."""
 
-    def start(
-        self, inputs: Mapping[str, str], start: Evaluation, flush_seconds: float
-    ) -> Evaluation:
-        """Begin a new journal, or the replay of one from the same inputs.
 
-        Returns the start's evaluation, as the interrupted run had it if there was one.
-        """
-        self._flush_seconds = flush_seconds
-        if not self._continues(inputs, list(start.components)):
-            return start
-        assert self.header is not None
-        self._stored = self._until_last_success(self.header)
-        first = next(self._stored, None)
-        if first is None:
-            self._go_live()
-            return start
-        if not math.isclose(first.evaluation.score, start.score, rel_tol=1e-9):
-            scores = f"{first.evaluation.score!r} then, and {start.score!r} now"
-            raise self._refusal(f"the model has changed: its score at the start was {scores}")
-        self.replaying, self.replayed, self._end = True, 1, first.end
-        return first.evaluation
+class Sample(NamedTuple):
+    """An evaluation that was journalled with its point."""
 
-    def _until_last_success(self, header: layout.Header) -> Iterator[layout.Record]:
-        """Failures at the very end are run again: what killed the run may have caused them."""
-        held = []
-        for record in layout.read_records(self._file, header.components):
-            held.append(record)
-            if record.evaluation.failure is None:
-                yield from held
-                held.clear()
+    number: int
+    point: Array
+    score: float
+    is_best: bool
 
-    def before(self, backend: Backend) -> Backend:
-        """A backend that answers from the journal for as long as it can."""
 
-        def replay(points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
-            for index, point in enumerate(points):
-                record = next(self._stored, None)
-                if record is None:
-                    self._go_live()
-                    yield from backend(points[index:], streams and streams[index:], guesses)
-                    return
-                if record.point_hash != layout.point_hash(point):
-                    cause = "another release, or another kind of processor, rounds differently"
-                    raise self._refusal(f"evaluation {self.replayed} is of another point ({cause})")
-                self.replayed, self._end = self.replayed + 1, record.end
-                yield record.evaluation
+@dataclass
+class StoredFit:
+    """What the journal holds of one fit, since its start or its last restart."""
 
-        def answer(points: Array, streams: Streams, guesses: Guesses) -> Iterable[Evaluation]:
-            return (replay if self.replaying else backend)(points, streams, guesses)
+    components: Sequence[str]
+    is_variant: bool = False
+    """It is of other data or other weights than the run's own model."""
+    restart: dict[str, Any] | None = None
+    """The checkpoint from which the search began again."""
+    offsets: "array[int]" = field(default_factory=lambda: array("q"))
+    progress: dict[str, Any] = field(default_factory=dict)
+    """The stages that had ended, and their state."""
+    samples: list[Sample] = field(default_factory=list)
+    failures: int = 0
+    first_failure: str | None = None
+    _doubtful: list[Frame] = field(default_factory=list)
 
-        return answer if self.replaying else backend
+    @property
+    def count(self) -> int:
+        return len(self.offsets) + (self.restart["evaluations"] if self.restart else 0)
 
-    def _go_live(self) -> None:
-        self.replaying = False
-        self._cut(self._end)
+    def take(self, frame: Frame) -> None:
+        """Failures count only once a success follows: what killed the run may have caused them."""
+        note = layout.note_in(frame) if frame.kind == layout.NOTE else None
+        if note is not None and "resumed" in note:
+            self._doubtful.clear()
+        elif frame.kind == layout.FAILED or (note is not None and self._doubtful):
+            self._doubtful.append(frame)
+        else:
+            for certain in (*self._doubtful, frame):
+                self._accept(certain)
+            self._doubtful.clear()
 
-    def begin(self, optimiser: Optimiser) -> None:
-        self._with_residuals = optimiser.uses_residuals
-
-    def record(self, number: int, point: Array, evaluation: Evaluation, best: bool) -> None:
-        if self.replaying:
+    def _accept(self, frame: Frame) -> None:
+        if frame.kind == layout.NOTE:
+            note = layout.note_in(frame)
+            if "restart" in note:
+                self.restart, self.offsets, self.progress = note["restart"], array("q"), {}
+                self.samples, self.failures, self.first_failure = [], 0, None
+            elif "variant" in note:
+                self.components, self.is_variant = note["variant"], True
+            else:
+                self.progress = note
             return
+        if frame.kind & (layout.FAILED | layout.WITH_POINT):
+            _, evaluation, point = layout.record_in(frame, self.components)
+            if point is None:
+                self.failures += 1
+                self.first_failure = self.first_failure or evaluation.failure
+            else:
+                is_best = bool(frame.kind & layout.BEST)
+                self.samples.append(Sample(self.count, point, evaluation.score, is_best))
+        self.offsets.append(frame.offset)
+
+
+class Journal:
+    """Taking one locks it. It stays on disk after `close` unless it is empty or `discard`ed."""
+
+    def __init__(self, output: Path) -> None:
+        self.output, self.path = output, beside(output, ".journal")
+        self._file = open_locked(self.path, output)
+        self._lock = threading.Lock()
+        self.is_discarded = False
+        self.fits: dict[FitKey, StoredFit] = {}
+        """The unfinished ones."""
+        self.refits: dict[int, dict[str, Any]] = {}
+        """By number, the record of each that has finished."""
+        self.samples: list[Sample] = []
+        """From the fits of the run's own model, finished or not."""
+        self._writer, self._at_end = MAIN, False
+        self._end = 0
+        self._flush_seconds = self._flushed = self._synced = 0.0
         try:
-            # The best point's residuals are kept for the stages that start from it.
-            self._file.write(layout.format_record(point, evaluation, best or self._with_residuals))
-            now = time.monotonic()
-            if now - self._flushed >= self._flush_seconds:
-                self._file.flush()
-                self._flushed = now
-                if now - self._synced >= _SYNC_SECONDS:
-                    os.fsync(self._file.fileno())
-                    self._synced = now
+            self.header = layout.read_header(self._file, self.path)
+        except GadgetpyError:
+            self._file.close()
+            raise
+
+    def refusal(self, cause: str) -> GadgetpyError:
+        remedy = "restore the inputs, or run without -resume to start again"
+        return Refusal(f"{self.path}: cannot resume: {cause}; {remedy}")
+
+    def set_aside(self, folder: Path) -> None:
+        """Move a dead run's journal into a folder, and hold the lock on a new one."""
+        if os.name != "posix":  # where an open file cannot be renamed
+            self._file.close()
+        with writing(self.path):
+            move(self.path, folder / self.path.name)
+        self._file.close()
+        self._file, self.header = open_locked(self.path, self.output), None
+
+    def begin(self, header: Header, flush_seconds: float) -> None:
+        """Write this header if there is none, and otherwise index what follows the stored one."""
+        self._flush_seconds = flush_seconds
+        if self.header is not None:
+            self._index(self.header)
+            return
+        self.header = header
+        self._write(layout.format_header(header))
+        self.flush()
+        sync_folder(self.path.parent)
+
+    def _index(self, header: Header) -> None:
+        if header.inputs.get("command") != "fit":
+            self.refits = dict(enumerate(layout.read_refit_lines(self._file), 1))
+        self._end = self._file.tell()
+        fits: dict[FitKey, StoredFit] = defaultdict(lambda: StoredFit(header.components))
+        for frame in layout.read_frames(self._file):
+            self._end = frame.end
+            if frame.kind == layout.SWITCH:
+                self._writer = layout.key_in(frame)
+            elif frame.kind == layout.NOTE and "refit" in (note := layout.note_in(frame)):
+                self.refits.pop(note["refit"], None)  # so that the order is that of finishing
+                self.refits[note["refit"]] = note["record"]
+            else:
+                fits[self._writer].take(frame)
+        while self.refits and next(reversed(self.refits.values()))["failure"]:
+            self.refits.popitem()  # as for evaluations, failures at the very end are run again
+        self.samples = [s for fit in fits.values() if not fit.is_variant for s in fit.samples]
+        self.fits = {key: fit for key, fit in fits.items() if key[0] not in self.refits}
+
+    def read(self, offset: int, components: Sequence[str]) -> Record:
+        with self._lock:
+            self._at_end = False
+            self._file.seek(offset)
+            return layout.record_in(next(layout.read_frames(self._file)), components)
+
+    def append(self, key: FitKey | None, data: bytes) -> None:
+        """Add records of a fit, or with no key of the run as a whole."""
+        with self._lock:
+            if key is not None and key != self._writer:
+                data, self._writer = layout.format_switch(key) + data, key
+            self._write(data)
+            if time.monotonic() - self._flushed >= self._flush_seconds:
+                self._flush()
+
+    def flush(self) -> None:
+        with self._lock:
+            self._flush()
+
+    def _write(self, data: bytes) -> None:
+        try:
+            if not self._at_end:
+                if self._end:  # a version 1 journal becomes version 2 by gaining such records
+                    self._file.seek(0)
+                    self._file.write(layout.version_line())
+                self._file.seek(self._end)
+                self._file.truncate()
+                self._at_end = True
+            self._end += self._file.write(data)
         except OSError:
             with writing(self.path):
                 raise
+
+    def _flush(self) -> None:
+        with writing(self.path):
+            self._file.flush()
+            self._flushed = time.monotonic()
+            self._synced = self._synced or self._flushed
+            if self._flushed - self._synced >= _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = self._flushed
+
+    def discard(self) -> None:
+        self.is_discarded = True
+
+    def close(self) -> None:
+        remove = self.is_discarded or self.header is None
+        if remove and os.name == "posix":  # while it is still locked
+            self.path.unlink(missing_ok=True)
+        with self._lock, contextlib.suppress(OSError):  # a full disk has been reported
+            self._file.close()
+        if remove and os.name != "posix":
+            self.path.unlink(missing_ok=True)
+
+
+def agrees(then: float, now: float, scale: float) -> bool:
+    """Whether two scores of one point differ by no more than another processor's rounding.
+
+    `scale` is the score at the start, against which a score near zero is judged.
+    """
+    return math.isclose(then, now, rel_tol=1e-8, abs_tol=1e-12 * min(abs(scale), 1.0))

@@ -13,9 +13,9 @@ Pending = Future[Any]
 class Worker(Protocol):
     """It opens what it needs on its first task, and again after `close`."""
 
-    def __call__(self, task: Any) -> Any: ...
+    def __call__(self, task: Any, /) -> Any: ...
 
-    def lost(self, task: Any, cause: str) -> Any:
+    def lost(self, task: Any, cause: str, /) -> Any:
         """The result of a task whose process died or hung."""
 
     def open(self) -> None: ...

@@ -10,11 +10,12 @@ import pytest
 
 import gadgetpy
 from gadgetpy.cli.flags import common_options
-from gadgetpy.cli.studies import STUDIES
 from gadgetpy.examples import EXAMPLES
 from gadgetpy.keywords import keywords_of
 from gadgetpy.models import TYPES, model_module
 from gadgetpy.optimisers import BLOCKS, optimiser_class
+from gadgetpy.studies import STUDIES, study_class
+from gadgetpy.studies.options import options_of
 from tests.support import (
     COMMAND,
     GADGET_CHAIN,
@@ -60,7 +61,14 @@ def test_the_python_call_returns_what_json_holds(cli):
         "standard_errors",
         "warnings",
     } < set(result)
-    assert sorted(gadgetpy.__all__) == ["FunctionModel", "GadgetpyError", "__version__", "optimise"]
+    assert set(gadgetpy.__all__) == {
+        "FunctionModel",
+        "GadgetpyError",
+        "__version__",
+        "optimise",
+        "study",
+        "write_report",
+    }
 
 
 def test_seeds(cli):
@@ -282,7 +290,7 @@ def test_a_closed_pipe_does_not_lose_the_run():
 def test_a_terminal_gets_a_progress_bar():
     write("opt", "[simann] simanniter 20000 rt 1")
     ours, theirs = pty.openpty()
-    subprocess.run(["stty", "cols", "120", "rows", "24"], stdin=theirs, check=True)
+    subprocess.run(["stty", "cols", "80", "rows", "24"], stdin=theirs, check=True)
     process = start(f"-l {DATA} -opt opt", stderr=theirs)
     os.close(theirs)
     seen = b""
@@ -290,7 +298,7 @@ def test_a_terminal_gets_a_progress_bar():
         seen += os.read(ours, 4096)
     process.communicate()
     os.close(ours)
-    assert re.search(rb"Simulated Annealing: +\d+%.*/20000", seen)
+    assert re.search(rb"Simulated Annealing: +\d+%\|.{8,}\| \d+/20000 .*best score [\d.e-]+", seen)
 
 
 def test_a_plain_run_loads_no_heavy_library():
@@ -334,12 +342,9 @@ def test_the_menhaden_batch(cli):
 
 def test_the_docs_name_every_flag_and_keyword():
     docs = "\n".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    options = [
-        *common_options(),
-        *(option for study in STUDIES.values() for option in study),
-    ]
     settings = [*map(optimiser_class, BLOCKS), *(model_module(kind).Settings for kind in TYPES)]
-    names = [flag for option in options for flag in option.opts]
+    names = [flag for option in common_options() for flag in option.opts]
+    names += [f"-{o.name}" for study in STUDIES for o in options_of(study_class(study)).values()]
     names += [declared.name for one in settings for declared in keywords_of(one).values()]
     assert [name for name in names if not re.search(f"`{name}[` ]", docs)] == []
 

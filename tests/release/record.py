@@ -13,10 +13,10 @@ from unittest import mock
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from cases import CASES, OUTPUTS, RECORDED, UNFINISHED
+from gadgetpy.run.studyjournal import StudyJournal
 
 from gadgetpy.cli.main import run
 from gadgetpy.run.journal import Journal
-from gadgetpy.run.studyjournal import StudyJournal
 
 
 class Cut(BaseException):

@@ -53,7 +53,7 @@ def outputs():
 
 def leftovers():
     return sorted(
-        path.name for path in Path().iterdir() if path.suffix in (".partial", ".journal", ".tmp")
+        path.name for path in Path().iterdir() if path.suffix in (".partial", ".journal", ".draft")
     )
 
 
@@ -88,7 +88,7 @@ def test_a_signal_saves_the_best_point_and_stops_the_children(cli, slow_model, n
     process = start(f"{RUN} -workers {workers}")
     wait_for(lambda: size_of("calls") > 60)
     assert "another run is writing it" in cli.error(RUN, "-resume")
-    assert "another run is writing it" in cli.error("-s")
+    assert "another run is writing it" in cli.error(RUN)
     process.send_signal(number)
     _, said = process.communicate()
     assert process.returncode == 128 + number
@@ -156,7 +156,6 @@ def test_an_unfinished_run_is_kept_from_other_runs(cli, crashed):
     kept = {name: Path(name).read_bytes() for name in leftovers()}
     write("other.opt", "[hooke]")
     write("other.csv", TABLE1.read_text().replace("79529", "79530"))
-    assert cli.error(CHEAP, "-seed 1").startswith("params.out.journal: this is an unfinished run's")
     for flags, what in (
         ("-seed 2", "seed"),
         ("-opt other.opt", "optinfo"),
@@ -176,7 +175,7 @@ def test_an_unfinished_run_is_kept_from_other_runs(cli, crashed):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("gadgetpy journal 2\n{}\n", "version 2"), ("my notes\n", "not a gadgetpy journal")],
+    [("gadgetpy journal 3\n{}\n", "version 3"), ("my notes\n", "not a gadgetpy journal")],
 )
 def test_a_foreign_journal_is_refused_and_kept(cli, content, message):
     write("params.out.journal", content)
@@ -193,7 +192,7 @@ def test_version_1_journals_stay_readable():
     Path("stored").write_bytes(header + bytes.fromhex(records))
     with open("stored", "rb") as file:
         found = journal.read_header(file, Path("stored"))
-        first, second = journal.read_records(file, found.components)
+        first, second = (journal.record_in(f, found.components) for f in journal.read_frames(file))
     assert found.inputs == {"seed": "7"}
     assert first.point_hash == journal.point_hash(np.array([1.0, 2.0]))
     assert (*first.evaluation[:2], first.evaluation.residuals.tolist()) == (4.0, {"a": 4.0}, [2.0])

@@ -14,7 +14,7 @@ from gadgetpy.optimisers import optimiser_class
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import cluster as cluster_module
 from gadgetpy.run.backends import ModelWorker, Parallel, worker_for
-from gadgetpy.run.driver import Driver
+from gadgetpy.run.driver import Driver, Plan
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.workers import team_of
 from tests.support import (
@@ -151,7 +151,7 @@ def test_look_ahead_saves_rounds(block, size, speedup):
     team = CountingTeam(ModelWorker(model), size)
     evaluator = Evaluator(Parallel(team), parameters)
     first = evaluator.aside(parameters.values[None])[0]
-    fit = Driver(model, evaluator, first).run([optimiser_class(block)(budget=1000)], 1)
+    fit = Driver(model, evaluator, first).run(Plan([optimiser_class(block)(budget=1000)], 1))
     assert fit.evaluations / team.rounds > speedup
 
 

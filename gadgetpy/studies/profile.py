@@ -6,25 +6,29 @@ For a negative log-likelihood, which the user must declare, it is within chi-squ
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, fdtri
 
-from gadgetpy.analysis.refits import Record, Refit, Refitter
-from gadgetpy.analysis.study import Context, Findings, flat, tally
+from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
-from gadgetpy.evaluation import Array
-from gadgetpy.formats.display import listing
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.display import Listing, listing
 from gadgetpy.parameters import Parameters
+from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.run.driver import Fit
+from gadgetpy.run.job import Job
+from gadgetpy.run.refits import Record, Refit, Refitter, best_of
+from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies.options import SEVERAL, level_option, option
 
 _WIDENINGS = 4
 _REFINEMENTS = 3
+_MOST_PICTURES = 240
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,7 @@ class _Point:
     seed: int
 
     def __call__(self, refitter: Refitter) -> Record:
-        records = [refitter(Refit(start, self.seed)) for start in self.starts]
-        best = min(records, key=lambda record: math.inf if record["failure"] else record["score"])
-        return best | {"evaluations": sum(record["evaluations"] for record in records)}
+        return best_of(refitter.attempt(Refit(start, self.seed)) for start in self.starts)
 
 
 class _Curve:
@@ -72,9 +74,9 @@ class _Curve:
         """It starts from the estimate, and from the nearest point that is already fitted."""
         estimate = self._fit.parameters
         sources = [estimate.values]
-        if self._free.any() and (done := [v for v, r in self.records.items() if not r["failure"]]):
+        if self._free.any() and (done := [v for v, r in self.records.items() if not r.failure]):
             nearest = self.records[min(done, key=lambda other: abs(other - value))]
-            sources.append(np.array(list(nearest["parameters"].values())))
+            sources.append(nearest.point)
         held = np.arange(len(estimate.names)) == self._column
         return _Point(
             tuple(
@@ -86,7 +88,7 @@ class _Curve:
 
     def side(self, sign: int) -> list[tuple[float, float]]:
         """Values and scores, outwards from the estimate."""
-        found = [(v, r["score"]) for v, r in self.records.items() if not r["failure"]]
+        found = [(v, r.merit) for v, r in self.records.items() if not r.failure]
         outwards = sorted((p for p in found if sign * (p[0] - self.centre) > 0), reverse=sign < 0)
         return [(self.centre, self._fit.evaluation.score), *outwards]
 
@@ -108,18 +110,18 @@ class _Curve:
         return None if value in self.records or value == self.centre else value
 
 
-def _threshold(
-    context: Context, fit: Fit, result: dict[str, Any], level: float, likelihood: bool
-) -> float | str:
+def _threshold(context: Context, result: Result, level: float, likelihood: bool) -> float | str:
     """The highest score within the interval, or why there is none."""
-    least, residuals = fit.evaluation.score, fit.evaluation.residuals
+    from scipy.special import chdtri, fdtri
+
+    least, residuals = result.fit.evaluation.score, result.fit.evaluation.residuals
     if likelihood:
         if residuals is not None:
             context.warn(
                 "-likelihood: this score is a sum of squares, so the intervals may be wrong"
             )
         return least + float(chdtri(1, 1 - level)) / 2
-    table = result.get("least_squares")
+    table = result.uncertainty and result.uncertainty.table
     if residuals is None or not table:
         return "if the score is a negative log-likelihood, pass -likelihood"
     if row_kinds(context.job.model, len(residuals))[1].any():
@@ -145,64 +147,103 @@ def chosen_names(estimate: Parameters, wanted: Sequence[str], has_range: bool) -
     return names
 
 
-def profile(
-    context: Context,
-    fit: Fit,
-    result: dict[str, Any],
-    parameter: Sequence[str],
-    points: int,
-    span: tuple[float, float] | None,
-    slices: bool,
-    level: float,
-    likelihood: bool,
-) -> Findings:
-    curves = [
-        _Curve(fit, name, slices) for name in chosen_names(fit.parameters, parameter, bool(span))
-    ]
-    limit = (
-        "slices ignore correlation"
-        if slices
-        else _threshold(context, fit, result, level, likelihood)
+@dataclass(frozen=True)
+class Profile(Study):
+    name = "profile"
+    summary = "Profile or slice the score along parameters."
+
+    parameter: tuple[str, ...] = option(
+        "parameter", (), "Which; it may repeat. Default: all free.", kind=str, metavar="NAME"
     )
-    threshold = None if isinstance(limit, str) else limit
+    points: int = option("points", 15, "Values of each parameter.", SEVERAL)
+    span: tuple[float, float] | None = option(
+        "range", None, "The first and last value.", kind=float, count=2
+    )
+    slices: bool = option("slice", False, "Hold the other parameters, instead of refitting them.")
+    likelihood: bool = option("likelihood", False, "The score is a negative log-likelihood.")
+    level: float = level_option()
 
-    def run(wanted: Sequence[tuple[_Curve, float]]) -> None:
-        tasks = [curve.task(value, context.job.seed) for curve, value in wanted]
-        for (curve, value), record in zip(wanted, context.refit(tasks), strict=True):
-            curve.records[value] = record
+    def check(self, job: Job, start: Evaluation) -> None:
+        for name in chosen_names(job.parameters, self.parameter, bool(self.span)):
+            _Curve(Fit(job.parameters, start, 1), name, self.slices).grid(None, self.span, 2)
 
-    errors = result["standard_errors"]
-    grids = {
-        curve: np.unique(curve.grid(errors.get(curve.name), span, points)).tolist()
-        for curve in curves
-    }
-    # The inner half first, so that the outer half has fitted neighbours to start from.
-    for curve, grid in grids.items():
-        grids[curve] = [grid[i] for i in np.argsort(np.abs(np.arange(len(grid)) - len(grid) // 2))]
-    for part in (slice(points // 2), slice(points // 2, None)):
-        run([(curve, value) for curve, grid in grids.items() for value in grid[part]])
-    for attempt in range(_WIDENINGS + _REFINEMENTS if threshold is not None else 0):
-        assert threshold is not None
-        may_widen = span is None and attempt < _WIDENINGS
-        wanted = [(c, c.next_value(sign, threshold, may_widen)) for c in curves for sign in (-1, 1)]
-        run([(curve, value) for curve, value in wanted if value is not None])
-    findings = _findings(context, fit, curves, threshold)
-    findings.result |= {"slices": slices, "level": level}
-    within = f"{100 * level:g}% profile intervals: where the score is at most {threshold or 0:.8g}"
-    findings.notes = [f"No intervals: {limit}" if threshold is None else within]
-    return findings
+    def run(self, context: Context) -> Findings:
+        """Slices pass through `-i` as it stands."""
+        result = context.unfitted() if self.slices and context.job.given else context.fit()
+        names = chosen_names(result.fit.parameters, self.parameter, bool(self.span))
+        curves = [_Curve(result.fit, name, self.slices) for name in names]
+        limit: float | str = "slices ignore correlation"
+        if not self.slices:
+            limit = _threshold(context, result, self.level, self.likelihood)
+        threshold = None if isinstance(limit, str) else limit
+        self._trace(context, curves, result.standard_errors, threshold)
+        findings = _findings(context, result, curves, threshold)
+        findings.found |= {"slices": self.slices, "level": self.level}
+        within = f"where the score is at most {threshold or 0:.8g}"
+        intervals = f"{100 * self.level:g}% profile intervals: {within}"
+        findings.notes = [f"No intervals: {limit}" if threshold is None else intervals]
+        return findings
+
+    def _trace(
+        self,
+        context: Context,
+        curves: Sequence[_Curve],
+        errors: dict[str, float],
+        threshold: float | None,
+    ) -> None:
+        def run(wanted: Sequence[tuple[_Curve, float]]) -> None:
+            tasks = [curve.task(value, context.job.seed) for curve, value in wanted]
+            for (curve, value), record in zip(wanted, context.refit(tasks), strict=True):
+                # A record from a journal of another processor may be for a slightly other value.
+                curve.records[record.parameters.get(curve.name, value)] = record
+
+        grids = {}
+        for curve in curves:
+            grid = np.unique(curve.grid(errors.get(curve.name), self.span, self.points))
+            grids[curve] = grid[np.argsort(np.abs(np.arange(len(grid)) - len(grid) // 2))].tolist()
+        # The inner half first, so that the outer half has fitted neighbours to start from.
+        for part in (slice(self.points // 2), slice(self.points // 2, None)):
+            run([(curve, value) for curve, grid in grids.items() for value in grid[part]])
+        if threshold is None:
+            return
+        for attempt in range(_WIDENINGS + _REFINEMENTS):
+            may_widen = self.span is None and attempt < _WIDENINGS
+            wanted = [(c, c.next_value(s, threshold, may_widen)) for c in curves for s in (-1, 1)]
+            run([(curve, value) for curve, value in wanted if value is not None])
+
+    @classmethod
+    def listings(cls, result: Json) -> Iterator[Listing]:
+        found = result["profile"]
+        if len(found["profiles"]) == 1 and "rows" in found:
+            scan = [{k: row[k] for k in ("value", "score", "failure")} for row in found["rows"]]
+            yield listing(f"Along {next(iter(found['profiles']))}", scan)
+        summary = [
+            {"parameter": name, **{key: curve[key] for key in ("estimate", "lower", "upper")}}
+            for name, curve in found["profiles"].items()
+        ]
+        yield listing("Interval" if len(summary) == 1 else "Intervals", summary)
+
+    @classmethod
+    def pictures(cls, result: Json) -> Iterator[Picture]:
+        found = result["profile"]
+        kind = "Slice" if found["slices"] else "Profile"
+        caption = "The interval is where the score is below the dashed line." * bool(
+            found["threshold"]
+        )
+        for name in list(found["profiles"])[:_MOST_PICTURES]:
+            yield picture(f"{kind} of {name}", caption, partial(_profile, result, name))
 
 
 def _findings(
-    context: Context, fit: Fit, curves: list[_Curve], threshold: float | None
+    context: Context, result: Result, curves: list[_Curve], threshold: float | None
 ) -> Findings:
-    least, rows, records, profiles = fit.evaluation.score, [], [], {}
+    least, rows, records, profiles = result.fit.evaluation.score, [], [], {}
     for curve in curves:
         ordered = sorted(curve.records.items())
         records += [record for _, record in ordered]
         rows += [flat(record, parameter=curve.name, value=value) for value, record in ordered]
         ends = [None if threshold is None else curve.crossing(sign, threshold) for sign in (-1, 1)]
-        scores = [None if record["failure"] else record["score"] for _, record in ordered]
+        scores = [None if record.failure else record.score for _, record in ordered]
         slack = 1e-4 * abs(least) + 1e-12 if threshold is None else (threshold - least) / 50
         if any(score is not None and score < least - slack for score in scores):
             cause = (
@@ -222,14 +263,19 @@ def _findings(
             "values": [value for value, _ in ordered],
             "scores": scores,
         }
-    summary = [
-        {"parameter": name, **{k: p[k] for k in ("estimate", "lower", "upper")}}
-        for name, p in profiles.items()
-    ]
-    if len(curves) == 1:
-        scan = [{key: row[key] for key in ("value", "score", "failure")} for row in rows]
-        listings = [listing(f"Along {curves[0].name}", scan), listing("Interval", summary)]
-    else:
-        listings = [listing("Intervals", summary)]
-    described = {"threshold": threshold, "profiles": profiles}
-    return Findings(tally(records, context.warn) | described, rows, listings, records)
+    found = tally(records, context.warn) | {"threshold": threshold, "profiles": profiles}
+    return Findings(result, found, rows, records)
+
+
+def _profile(result: Json, name: str, axes: Axes) -> None:
+    curve, threshold = result["profile"]["profiles"][name], result["profile"]["threshold"]
+    scores, least = np.array(curve["scores"], float), result["score"]
+    axes.plot(curve["values"], scores, "o-")
+    axes.plot(curve["estimate"], least, "o", color=RED)
+    if threshold is not None:
+        axes.axhline(threshold, color=GREY, linestyle="--", linewidth=0.8)
+        if (scores > least + 6 * (threshold - least)).any() and not (scores < least).any():
+            axes.set_ylim(least - 0.2 * (threshold - least), least + 6 * (threshold - least))
+    if 0 < 30 * curve["values"][0] < curve["values"][-1]:
+        axes.set_xscale("log")
+    axes.set(xlabel=label(name), ylabel="Score")

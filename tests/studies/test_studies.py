@@ -85,7 +85,6 @@ def test_a_killed_study_resumes(cli):
     process.send_signal(signal.SIGKILL)
     process.communicate()
     assert Path("params.out.partial").exists()
-    assert "unfinished" in cli.error(flags)
     write("target", "2")
     assert "other inputs (score at the start)" in cli.error(flags, "-resume")
     write("target", "1")

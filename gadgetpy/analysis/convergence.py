@@ -1,0 +1,255 @@
+"""Is the final point a local minimum? A check of at most 2n + 10 model runs, for n parameters.
+
+With residuals, it is the start of a Levenberg-Marquardt descent. With only a score, it takes a
+difference either way in each parameter and then tries a Newton step: in all parameters if there
+are few, and otherwise in three directions, among them the one in which the search was moving.
+A point is called short only when a better one has been evaluated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import combinations
+
+import numpy as np
+
+from gadgetpy.evaluation import Array, Evaluation, is_likelihood
+from gadgetpy.models.base import Model
+from gadgetpy.optimisers import optimiser_class
+from gadgetpy.optimisers.differences import neighbours, stepped
+from gadgetpy.optimisers.search import Problem, Stop, scores_of
+from gadgetpy.parameters import Parameters
+from gadgetpy.run.driver import Driver, Fit, Plan, random_stream
+from gadgetpy.run.evaluator import Evaluator, ModelBroken
+
+_SPARE_RUNS = 10
+_STEP = 1e-3  # of a parameter's size: ten times Hooke & Jeeves' last step, and well above rounding
+_NOISY_STEP = 3e-2  # after a stochastic search, which is content with about 1% of the score
+_LONG_STEP = 0.05  # of a parameter's scale, where the usual step changed nothing
+_FULL_HESSIAN = 4  # the most parameters whose cross terms fit in the spare runs
+_ENOUGH_REPLICATES = 30  # with fewer, a stochastic score's own minimum says little of the true one
+
+
+class Verdict(Enum):
+    CONVERGED = "converged"
+    SHORT = "short"
+    UNCONFIRMED = "unconfirmed"
+    """No better point was found, but neither the search nor the check shows a minimum."""
+
+
+@dataclass(frozen=True)
+class Differences:
+    """For each free parameter, two steps from the final point and the evaluations there."""
+
+    steps: Array
+    """A row for each side."""
+    evaluations: tuple[Sequence[Evaluation], Sequence[Evaluation]]
+
+
+@dataclass(frozen=True)
+class Convergence:
+    verdict: Verdict
+    gain: float = 0.0
+    """How much lower the best score of the check is."""
+    evaluations: int = 0
+    differences: Differences | None = None
+    continued_with: str | None = None
+    """The block that was added to the default chain."""
+
+
+class Checker:
+    """Checks the end of one fit. `evaluator` has that fit's start, which gives the scales."""
+
+    def __init__(self, model: Model, evaluator: Evaluator) -> None:
+        self._model, self._evaluator = model, evaluator
+        self._runs = 0
+        self._passed: Convergence | None = None
+
+    def needs_levmar(self, fit: Fit) -> bool:
+        """For the default chain. Any real gain counts here, since going on costs little."""
+        if fit.stages[-1].stop is not Stop.CONVERGED:
+            return True
+        found = self._descend(fit, len(self._evaluator.free) + _SPARE_RUNS // 2)
+        if found is None:
+            return False
+        gain = fit.evaluation.score - found.evaluation.score
+        if found.stages[-1].stop is not Stop.CONVERGED or gain > 1e-7 * abs(fit.evaluation.score):
+            return True
+        self._passed = Convergence(Verdict.CONVERGED, gain, self._runs)
+        return False
+
+    def check(self, fit: Fit) -> Convergence:
+        if self._passed:
+            return self._passed
+        last = fit.stages[-1]
+        claimed = Verdict.CONVERGED if last.stop is Stop.CONVERGED else Verdict.UNCONFIRMED
+        is_noisy = last.optimiser.needs_noise
+        # A barrier's minimum is not the score's, by design.
+        if "penalty" in last.notes or (is_noisy and self._model.replicates < _ENOUGH_REPLICATES):
+            return Convergence(claimed)
+        free, differences = self._evaluator.free, None
+        problem = self._problem(fit, fit.parameters)
+        scales = self._problem(fit, self._evaluator.parameters).sizes(problem.start)
+        if fit.evaluation.residuals is not None and not is_noisy:
+            found = self._descend(fit, 2 * len(free) + _SPARE_RUNS - self._runs) or fit
+            point, score = found.parameters.values[free], found.evaluation.score
+            if found is not fit and found.stages[-1].stop is Stop.CONVERGED:
+                claimed = Verdict.CONVERGED
+        else:
+            trials = _Trials(problem, scales, self._evaluator)
+            with np.errstate(all="ignore"):
+                trail = [earlier[free] for earlier in fit.trail]
+                differences = _try_newton(trials, trail, _NOISY_STEP if is_noisy else _STEP)
+            point, score, self._runs = trials.point, trials.score, self._runs + trials.runs
+        gain = fit.evaluation.score - score
+        moved = float(np.abs((point - problem.start) / scales).max(initial=0))
+        is_short = gain > 0.01 * abs(score) if is_noisy else _matters(fit, gain, moved)
+        return Convergence(Verdict.SHORT if is_short else claimed, gain, self._runs, differences)
+
+    def _problem(self, fit: Fit, start: Parameters) -> Problem:
+        driver = Driver(self._model, self._evaluator.at(start), fit.evaluation)
+        return driver.problem(random_stream(0), 0, {})
+
+    def _descend(self, fit: Fit, runs: int) -> Fit | None:
+        evaluator = self._evaluator.at(fit.parameters)
+        plan = Plan([optimiser_class("levmar")(budget=runs + 1)], 0)
+        try:
+            found = Driver(self._model, evaluator, fit.evaluation).run(plan)
+        except ModelBroken:
+            return None
+        self._runs += found.evaluations - 1
+        return found
+
+
+def _matters(fit: Fit, gain: float, moved: float) -> bool:
+    """Whether a gain is more than the last digits of a minimum.
+
+    It is if the parameters moved visibly for a slight gain, as along a valley, or at all for a
+    large one. Where the least score is zero every gain is a large share of it, so it must also be
+    above 1e-6, or a millionth of what the run has gained.
+    """
+    if is_likelihood(fit.evaluation):
+        return gain > 1e-3  # about a twentieth of a standard error
+    score = abs(fit.evaluation.score)
+    slight = 1e-5 * score
+    if fit.evaluation.residuals is None:
+        # The score may be a likelihood with any constant added, in which 0.01 is a real change.
+        slight = min(max(0.01, 1e-9 * score), slight)
+    drop = fit.history[0][1] - fit.evaluation.score if fit.history else 1.0
+    is_large = gain > 1e-4 * score and gain > 1e-6 * (min(drop, 1.0) if moved > 1e-4 else 1.0)
+    return (moved > 1e-3 and gain > slight) or (moved > 1e-6 and is_large)
+
+
+class _Trials:
+    """Evaluates points of the free parameters within the check's budget, and keeps the best."""
+
+    def __init__(self, problem: Problem, scales: Array, evaluator: Evaluator) -> None:
+        self.problem, self.scales, self._evaluator = problem, scales, evaluator
+        self.point, self.score = problem.start, problem.evaluation.score
+        self.runs, self.budget = 0, 2 * len(problem.start) + _SPARE_RUNS
+
+    def __call__(self, points: Array) -> list[Evaluation]:
+        points = self.problem.clip(points)
+        results = self._evaluator.aside(self._evaluator.complete(points)) if len(points) else []
+        self.runs += len(points)
+        for point, result in zip(points, results, strict=True):
+            if result.score < self.score:
+                self.point, self.score = point, result.score
+        return results
+
+    def rises(self, steps: Array) -> Array:
+        """The change in the score for each row of steps from the final point."""
+        return scores_of(self(self.problem.start + steps)) - self.problem.evaluation.score
+
+
+def _differences(trials: _Trials, share: float) -> tuple[Differences, Array]:
+    """Central where the bounds allow. Also gives the changes in the score."""
+    problem = trials.problem
+    here, score, columns = problem.start, problem.evaluation.score, np.arange(len(problem.start))
+    scales = trials.scales
+    ahead = stepped(problem, here, share * np.maximum(np.abs(here), 1e-2 * scales))
+    first = trials(neighbours(here, columns, ahead))
+    steps, rises = ahead - here, scores_of(first) - score
+    behind = np.where(problem.clip(here - steps) == here - steps, here - steps, here + 2 * steps)
+    unfelt = np.abs(rises) <= 1e-13 * abs(score)
+    far = np.maximum(_LONG_STEP * scales, 1e-3 * np.minimum(problem.upper - problem.lower, 1e3))
+    far *= np.where(rises > 0, -np.sign(steps), np.sign(steps))
+    behind = problem.clip(np.where(unfelt, stepped(problem, here, far), behind))
+    second = trials(neighbours(here, columns, behind))
+    differences = Differences(np.array([steps, behind - here]), (first, second))
+    return differences, np.array([rises, scores_of(second) - score])
+
+
+def _try_newton(trials: _Trials, trail: Sequence[Array], share: float) -> Differences:
+    problem = trials.problem
+    differences, (rise_a, rise_b) = _differences(trials, share)
+    a, b = differences.steps
+    # The parabola through the three points, with the first step as the unit of length.
+    ratio = b / a
+    curvature = 2 * (rise_b / ratio - rise_a) / (ratio - 1)
+    slope = rise_a - curvature / 2
+    is_known = np.isfinite(curvature) & np.isfinite(slope)
+    outwards = problem.clip(problem.start - np.sign(slope) * a) == problem.start
+    moving = np.flatnonzero(is_known & ~outwards & ((slope != 0) | (curvature < 0)))
+    best_alone = trials.point - problem.start
+    if len(moving):
+        slope, curvature, units = slope[moving], curvature[moving], a[moving]
+        spread = np.zeros((len(moving), len(a)))
+        spread[np.arange(len(moving)), moving] = units
+        if len(moving) <= _FULL_HESSIAN:
+            basis, diagonal = np.eye(len(moving)), curvature
+        else:
+            paths = [(problem.start - earlier)[moving] / units for earlier in trail]
+            basis = _directions(slope, curvature, paths)
+            diagonal = 2 * (trials.rises(basis @ spread) - basis @ slope)
+        step = _newton_step(trials, basis @ spread, basis @ slope, diagonal)
+        _search_line(trials, step, reserve=int(best_alone.any()))
+    if best_alone.any():
+        _search_line(trials, 10 * best_alone, reserve=0)
+    return differences
+
+
+def _directions(slope: Array, curvature: Array, paths: Sequence[Array]) -> Array:
+    """Up to three, as rows of unit length that are orthogonal once scaled by the curvature."""
+    weights = np.sqrt(np.maximum(np.abs(curvature), 1e-3 * np.abs(slope)))
+    recent = [paths[len(paths) * 3 // 4 - 1], paths[0]] if len(paths) > 1 else []
+    rows: list[Array] = []
+    for direction in (slope / weights**2, *recent, slope, np.sign(slope)):
+        scaled = direction * weights
+        rest = scaled - sum((scaled @ row) * row for row in rows)
+        if len(rows) < 3 and np.linalg.norm(rest) > 1e-6 * np.linalg.norm(scaled):
+            rows.append(rest / np.linalg.norm(rest))
+    basis = np.array(rows).reshape(-1, len(slope)) / weights
+    return np.asarray(basis / np.abs(basis).max(axis=1, keepdims=True))
+
+
+def _newton_step(trials: _Trials, directions: Array, slopes: Array, diagonal: Array) -> Array:
+    """Measure the cross terms between the directions, and give the step to the model's minimum."""
+    pairs = np.array(list(combinations(range(len(slopes)), 2)), int).reshape(-1, 2).T
+    alone = slopes + diagonal / 2
+    hessian = np.diag(diagonal)
+    cross = trials.rises(directions[pairs].sum(axis=0)) - alone[pairs].sum(axis=0)
+    hessian[pairs[0], pairs[1]] = hessian[pairs[1], pairs[0]] = cross
+    hessian[~np.isfinite(hessian)] = 0
+    scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-3 * np.abs(slopes)) + 1e-300)
+    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
+    along = -(slopes / scale) @ vectors / np.maximum(np.abs(values), 1e-9)
+    step = vectors @ along / scale
+    if len(values) and values[0] < -1e-6:  # a saddle, where the slope may be zero
+        downhill = vectors[:, 0] / scale * (1 if along[0] >= 0 else -1)
+        step += 30 * downhill / np.abs(downhill).max()
+    step /= max(1.0, np.abs(step).max(initial=0) / 500)  # at most half a parameter's size
+    return np.asarray(np.nan_to_num(step @ directions))
+
+
+def _search_line(trials: _Trials, step: Array, reserve: int) -> None:
+    """Lengthen the step while that gains, or else shorten it, leaving `reserve` runs."""
+    least, factor = 0.0, 0.0
+    while step.any() and trials.runs < trials.budget - reserve:
+        (rise,) = trials.rises(step[None])
+        gained = rise < least
+        if least < 0 and not gained:
+            return
+        least = min(least, rise)
+        factor = factor or (3.0 if gained else 0.15)
+        step = step * factor

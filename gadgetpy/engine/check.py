@@ -1,0 +1,54 @@
+"""`-check`: validate all input and show it, without optimising or writing."""
+
+import contextlib
+
+import numpy as np
+
+from gadgetpy.engine import inputs
+from gadgetpy.engine.events import Events
+from gadgetpy.engine.request import Request
+from gadgetpy.evaluation import Evaluation
+from gadgetpy.formats.output import comment
+from gadgetpy.formats.parameters import format_parameters
+from gadgetpy.formats.text import format_number
+from gadgetpy.keywords import values_of
+from gadgetpy.models.base import Placement
+from gadgetpy.run.backends import worker_for
+from gadgetpy.run.driver import check_chain
+from gadgetpy.run.job import Job
+from gadgetpy.studies.base import Study
+
+
+def check(
+    request: Request, events: Events, *, optimising: bool, study: Study | None = None
+) -> None:
+    inputs.check_outputs(request)
+    job = inputs.load_job(request, events.warn)
+    start, is_real = _start(job)
+    if optimising:
+        job.require_free()
+        check_chain(job.chain, job.model, start)
+    if study and is_real:
+        study.check(job, start)
+        job.chain = job.chain if job.chain_is_given else study.default_chain(job, start)
+    lines = [comment(text) for text in (f"Model: {job.model.description}", *job.model.facts())]
+    lines.append(f"seed {job.seed}")
+    for optimiser in job.chain:
+        lines.append(f"[{optimiser.block}]")
+        for name, value in values_of(optimiser).items():
+            lines.append(f"{name:<12}{value if isinstance(value, str) else format_number(value)}")
+    events.say(*lines, "", format_parameters(job.parameters, []), "All input is valid.")
+
+
+def _start(job: Job) -> tuple[Evaluation, bool]:
+    """Only a built-in model is evaluated: the user's own may be slow, or write files."""
+    model = job.model
+    if model.placement in (Placement.INLINE, Placement.PARALLEL):
+        start = model.evaluate(job.parameters.values[None])[0]
+        if start.failure is not None:
+            raise job.fails_at_start(start)
+        return start, True
+    with contextlib.closing(worker_for(model, parallel=False)) as worker:
+        worker.open()
+    residuals = None if model.placement is Placement.EXTERNAL else np.zeros(1)
+    return Evaluation(0.0, {}, residuals), False

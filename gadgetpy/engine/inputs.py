@@ -1,0 +1,117 @@
+"""From a request to a job, with every check that can be made before a model is run."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from gadgetpy.engine.request import Request
+from gadgetpy.errors import Warn, error_at
+from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
+from gadgetpy.formats.output import check_writable, is_stream
+from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.models import named_model
+from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.capabilities import OwnOutput
+from gadgetpy.optimisers import BLOCKS, default_chain
+from gadgetpy.optimisers.search import Optimiser
+from gadgetpy.run.driver import random_stream
+from gadgetpy.run.job import Job, Start, draw_seed, make_job, read_model
+
+
+def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Job:
+    """`stored_seed` is that of the run being resumed, which may have drawn it."""
+    chain, own_seed = _chain(request, warn)
+    if own_seed is not None and request.seed not in (None, own_seed):
+        source = request.optinfo if isinstance(request.optinfo, Path) else "chain"
+        warn(f"{source}: its seed, {own_seed}, overrides -seed {request.seed}")
+    seed = next((s for s in (own_seed, request.seed, stored_seed) if s is not None), draw_seed())
+    given: Start
+    if isinstance(request.parameters, Path):
+        given = read_parameters(request.folder / request.parameters, random_stream(seed, 0))
+    else:
+        given = request.parameters
+    model = _model(request, warn)
+    _warn_of_gadgets_flags(request, model, warn)
+    if request.timeout and model.placement is not Placement.INLINE:
+        model.timeout = request.timeout
+    job = make_job(model, given, chain or default_chain(model.has_local_minima), seed, warn)
+    job.chain_is_given = request.optinfo is not None
+    _check_inputs_are_safe(request, model)
+    if request.force_print and isinstance(model, OwnOutput):
+        for path in model.printed_files():
+            check_writable(path)
+    return job
+
+
+def _chain(request: Request, warn: Warn) -> tuple[Sequence[Optimiser], int | None]:
+    """A file wins over the names of blocks, as in `-opt auto` or `-opt simann,hooke`."""
+    if request.optinfo is None:
+        return (), None
+    from gadgetpy.formats.optinfo import parse_optinfo, read_optinfo
+
+    if isinstance(request.optinfo, str):
+        return parse_optinfo(request.optinfo, "chain", warn)
+    path = request.folder / request.optinfo
+    names = re.findall(r"[^\s,\[\]]+", str(request.optinfo).lower())
+    if names and set(names) <= BLOCKS.keys() and (path.is_dir() or not os.path.lexists(path)):
+        return parse_optinfo(" ".join(f"[{name}]" for name in names), "-opt", warn)
+    return read_optinfo(path, warn)
+
+
+def _model(request: Request, warn: Warn) -> Model:
+    if isinstance(request.model, Model):
+        return request.model
+    folder, lines = request.folder, (request.settings, request.given)
+    main = folder / (request.main or "main")
+    if request.model or request.data:
+        if request.main:
+            warn(f"{request.main}: ignored, because -model or -data names the model")
+        return named_model(request.model, request.data, folder, warn, *lines)
+    if os.path.lexists(main) or request.main:
+        return read_model(main, folder, warn, request.gadget, request.max_ratio, *lines)
+    if request.parameters:
+        cause = "there is no such file; name the model with -main, -data or -model"
+        raise error_at(main, None, cause)
+    model = named_model(None, BUNDLED_TABLE, folder, warn, *lines)
+    model.description = BUNDLED
+    warn(f"no model is named and there is no main file, so this is {BUNDLED}")
+    return model
+
+
+def _warn_of_gadgets_flags(request: Request, model: Model, warn: Warn) -> None:
+    if request.max_ratio is not None and not 1e-10 <= request.max_ratio <= 1:
+        warn(f"-maxratio: {request.max_ratio:g} is not in (0, 1], so Gadget uses 0.95")
+    if not isinstance(model, OwnOutput):
+        unused = {
+            "-forceprint": request.force_print,
+            "-printinitial": request.print_initial,
+            "-printfinal": request.print_final,
+            "-maxratio": request.max_ratio,
+        }
+        for flag in filter(unused.__getitem__, unused):
+            warn(f"{flag}: ignored, because it is for real Gadget models")
+
+
+def check_outputs(request: Request) -> None:
+    taken: dict[str, str] = {}
+    for flag, path in request.outputs.items():
+        check_writable(path)
+        if is_stream(path):
+            continue
+        for suffix in ("", ".partial", ".journal"):
+            other = taken.setdefault(os.path.realpath(path) + suffix, flag)
+            if other != flag:
+                raise error_at(path, None, f"{other} and {flag} would write one file; name two")
+
+
+def _check_inputs_are_safe(request: Request, model: Model) -> None:
+    def real(*paths: object) -> set[str]:
+        return {os.path.realpath(request.folder / p) for p in paths if isinstance(p, Path)}
+
+    read = real(request.optinfo, request.main or Path("main"), *request.more)
+    read |= set(map(os.path.realpath, model.files))
+    for flag, path in request.outputs.items():
+        start = real(request.parameters) if flag != "-p" else set()
+        if not is_stream(path) and os.path.realpath(path) in read | start:
+            raise error_at(path, None, f"{flag} would overwrite this input; name another file")

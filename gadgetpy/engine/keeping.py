@@ -1,0 +1,62 @@
+"""The hidden folder beside an output, which keeps what a run would otherwise destroy."""
+
+import contextlib
+import os
+import re
+import shutil
+import time
+from pathlib import Path
+
+from gadgetpy.formats.output import beside, draft_for, is_stream, move, writing
+
+FOLDER = ".gadgetpy"
+MOST_KEPT = 50  # more than the fits that one reweighting has under way
+MOST_BYTES = 10**9
+_STAMPED = re.compile(r"\d{8}-\d{6}-.+")
+
+
+def shelf_for(output: Path) -> Path:
+    """A new folder for the files of one run."""
+    real = beside(output, "")
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{real.name[:100]}"
+    with writing(real.parent / FOLDER):
+        (real.parent / FOLDER).mkdir(exist_ok=True)
+        shelf, copies = real.parent / FOLDER / stem, 1
+        while True:
+            try:
+                shelf.mkdir()
+            except FileExistsError:
+                copies += 1
+                shelf = shelf.with_name(f"{stem}-{copies}")
+            else:
+                return shelf
+
+
+def prune(newest: Path) -> None:
+    """Remove the oldest of our own folders beyond the bounds, but never the newest."""
+    with contextlib.suppress(OSError):  # another run may be pruning too
+        shelves = [p for p in newest.parent.iterdir() if _STAMPED.fullmatch(p.name) and p != newest]
+        shelves.sort(key=lambda shelf: (shelf.stat().st_mtime_ns, shelf.name), reverse=True)
+        total = 0
+        for count, shelf in enumerate([newest, *shelves], 1):
+            total += sum(path.stat().st_size for path in shelf.iterdir())
+            if shelf != newest and (count > MOST_KEPT or total > MOST_BYTES):
+                shutil.rmtree(shelf, ignore_errors=True)
+
+
+def keep_fit(final: Path) -> Path | None:
+    """Copy a final point that is the result of an optimisation. Returns where to."""
+    if is_stream(final) or not final.is_file():
+        return None
+    with writing(final), open(final, "rb") as file:
+        if not re.search(rb"^; .*algorithm ran for ", file.read(1 << 16), re.MULTILINE):
+            return None
+        kept = shelf_for(final) / os.path.basename(final)
+        file.seek(0)
+        with open(draft := draft_for(kept), "wb") as copy:
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
+        move(draft, kept)
+    prune(kept.parent)
+    return kept

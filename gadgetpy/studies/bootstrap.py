@@ -1,0 +1,129 @@
+"""The residual bootstrap: refit to the fitted values plus resampled residuals.
+
+Residuals are resampled within each group that shares a variance, and are first enlarged by
+sqrt(r / (r - p)), since a fit makes them too small. Those with a stated standard deviation, such
+as surveys and priors, get fresh normal errors. Intervals are percentiles of the refits.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gadgetpy.analysis.result import Result
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.display import Listing, listing
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import RebuildsData, residual_groups
+from gadgetpy.parameters import Parameters
+from gadgetpy.report.drawing import Json, Picture, picture
+from gadgetpy.report.spread import histogram
+from gadgetpy.run.job import Job
+from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
+from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies.options import SEVERAL, level_option, option
+
+_MOST_PICTURES = 24
+
+
+def resampled(model: Model, residuals: Array, inflation: float, rng: np.random.Generator) -> Array:
+    parts, start = [], 0
+    for group in residual_groups(model, len(residuals)):
+        own, start = residuals[start : start + group.size], start + group.size
+        if group.standardised:
+            own = rng.standard_normal(group.size)
+        elif not group.penalty and group.size:
+            own = inflation * rng.choice(own - own.mean() * group.centred, group.size)
+        parts.append(own)
+    return np.concatenate(parts)
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    estimate: Parameters
+    residuals: Array
+    inflation: float
+    seed: int
+
+    def __call__(self, refitter: Refitter) -> Record:
+        errors = resampled(
+            refitter.model, self.residuals, self.inflation, np.random.default_rng(self.seed)
+        )
+        try:
+            model = None
+            if isinstance(refitter.model, RebuildsData):
+                model = refitter.model.with_residuals(self.estimate.values, errors)
+        except GadgetpyError as error:
+            raise RefitFailed(f"the resampled data cannot be used: {error}") from None
+        shift = None if model else errors - self.residuals
+        fit, _ = refitter.fit(self.estimate, self.seed, model, shift=shift)
+        return record_of(fit, model or refitter.model)
+
+
+def refit_replicates(context: Context, result: Result, replicates: int) -> list[Record]:
+    residuals, found = result.fit.evaluation.residuals, result.uncertainty
+    if residuals is None or found is None or found.table["mean_square"] is None:
+        raise GadgetpyError("bootstrap: it needs more observations than free parameters")
+    count, estimate = found.table["observations"], result.fit.parameters
+    inflation = (count / (count - found.table["parameters"])) ** 0.5
+    seeds = map(context.seed_for, range(replicates))
+    return context.refit([_Replicate(estimate, residuals, inflation, seed) for seed in seeds])
+
+
+def _interval(estimate: float, values: Array, level: float) -> dict[str, float]:
+    lower, median, upper = np.quantile(values, [(1 - level) / 2, 0.5, (1 + level) / 2]).tolist()
+    spread = float(values.std(ddof=1))
+    return {"estimate": estimate, "median": median, "lower": lower, "upper": upper, "sd": spread}
+
+
+@dataclass(frozen=True)
+class Bootstrap(Study):
+    name = "bootstrap"
+    summary = "Intervals from refits to resampled residuals."
+
+    replicates: int = option("replicates", 1000, "Refits.", SEVERAL)
+    level: float = level_option()
+
+    def check(self, job: Job, start: Evaluation) -> None:
+        if start.residuals is None or job.model.stochastic:
+            raise self.needs(job, "a model that gives residuals")
+
+    def run(self, context: Context) -> Findings:
+        result, replicates = context.fit(), self.replicates
+        records = refit_replicates(context, result, replicates)
+        counts = tally(records, context.warn)
+        good = [record.parameters | record.derived for record in records if not record.failure]
+        if pinned := sum(bool(record.on_bounds) for record in records):
+            context.warn(
+                f"{pinned} of {replicates} refits end on a bound, which may cut an interval"
+            )
+        point = result.fit.parameters
+        estimates = {name: point.named()[name] for name in point.free_names}
+        intervals = {}
+        for name, estimate in (estimates | result.assessment.derived).items():
+            if len(values := np.array([row[name] for row in good if name in row])) > 1:
+                intervals[name] = _interval(estimate, values, self.level)
+        found = counts | {"level": self.level, "on_bounds": pinned, "intervals": intervals}
+        rows = [flat(record, replicate=i) for i, record in enumerate(records, 1)]
+        note = (
+            f"{100 * self.level:g}% percentile intervals, from {len(good)} of {replicates} refits"
+        )
+        return Findings(result, found, rows, records, [note])
+
+    @classmethod
+    def listings(cls, result: Json) -> Iterator[Listing]:
+        intervals = result["bootstrap"]["intervals"]
+        yield listing("Bootstrap intervals", [{"name": n, **row} for n, row in intervals.items()])
+
+    @classmethod
+    def pictures(cls, result: Json) -> Iterator[Picture]:
+        found = result["bootstrap"]
+        caption = "The estimate is red, and the ends of its interval are dashed."
+        for key, interval in list(found["intervals"].items())[:_MOST_PICTURES]:
+            marks = interval["estimate"], interval["lower"], interval["upper"]
+            if rows := found.get("rows"):
+                yield picture(
+                    f"Bootstrap of {key}", caption, partial(histogram, rows, key, marks), 2.2
+                )

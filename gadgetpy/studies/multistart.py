@@ -1,0 +1,129 @@
+"""Fits from many starting points. If few agree, the best of them may not be the best there is."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.display import Listing, listing
+from gadgetpy.keywords import Range
+from gadgetpy.parameters import Parameters
+from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
+from gadgetpy.run.job import Job
+from gadgetpy.run.refits import Record, Refit, Refitter, Task
+from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies.options import COUNT, option
+
+
+def jittered(start: Parameters, spread: float, rng: np.random.Generator) -> Array:
+    """By log-normal factors, or for a value of zero by a share of its range."""
+    noise = spread * rng.standard_normal(len(start.values))
+    span = np.where(np.isfinite(start.upper - start.lower), (start.upper - start.lower) / 4, 1)
+    moved = np.where(start.values == 0, noise * span, start.values * np.exp(noise))
+    # Reflected, since clipping would pile starts onto the bounds.
+    moved = np.where(moved > start.upper, 2 * start.upper - moved, moved)
+    moved = np.where(moved < start.lower, 2 * start.lower - moved, moved)
+    return np.clip(moved, start.lower, start.upper)
+
+
+def drawn(start: Parameters, rng: np.random.Generator) -> Array:
+    """Uniform within the bounds, or log-uniform where they span more than two decades."""
+    share = rng.random(len(start.values))
+    lower, upper = start.lower, start.upper
+    with np.errstate(all="ignore"):
+        ratio = upper / lower
+        wide = (ratio > 0) & np.isfinite(ratio) & (np.abs(np.log10(ratio)) > 2)
+        return np.clip(
+            np.where(wide, lower * ratio**share, lower + share * (upper - lower)), lower, upper
+        )
+
+
+@dataclass(frozen=True)
+class _Start:
+    start: Parameters
+    seed: int
+    jitter: float | None
+
+    def __call__(self, refitter: Refitter) -> Record:
+        rng, start = np.random.default_rng(self.seed), self.start
+        values = drawn(start, rng) if self.jitter is None else jittered(start, self.jitter, rng)
+        start = start.at(np.where(start.free, values, start.values))
+        record = Refit(start, self.seed)(refitter)
+        record.extra["start"] = dict(start.named())
+        return record
+
+
+@dataclass(frozen=True)
+class Multistart(Study):
+    name = "multistart"
+    summary = "Fit from many starting points, and count how many agree."
+    finds_the_fit = True
+
+    starts: int = option("starts", 20, "Starting points, the given one among them.", COUNT)
+    jitter: float = option("jitter", 0.3, "The standard deviation of a start's log.", Range(0, 10))
+    random: bool = option("random", False, "Draw starts from the whole of the bounds instead.")
+    agree: float = option(
+        "agree", 1e-3, "Scores within this share of the best agree with it.", Range(0, 1)
+    )
+
+    def check(self, job: Job, start: Evaluation) -> None:
+        given = job.parameters
+        if self.random and not np.isfinite((given.upper - given.lower)[given.free]).all():
+            raise GadgetpyError(
+                f"{job.origin}: -random needs finite bounds on every free parameter"
+            )
+
+    def run(self, context: Context) -> Findings:
+        start, jitter = context.job.parameters, None if self.random else self.jitter
+        others = (_Start(start, context.seed_for(i), jitter) for i in range(1, self.starts))
+        tasks: Sequence[Task] = [Refit(start, context.job.seed), *others]
+        records = context.refit(tasks)
+        counts = tally(records, context.warn)
+        scores = {i: record.score for i, record in enumerate(records) if record.score is not None}
+        if not scores:
+            raise GadgetpyError(f"multistart: every start failed; the first: {records[0].failure}")
+        winner = min(scores, key=scores.__getitem__)
+        best = scores[winner]
+        # Where the best score is zero but for rounding, a share of it would be no tolerance at all.
+        margin = max(self.agree * abs(best), 1e-9 * min(context.start.score - best, 1.0))
+        agreeing = {i for i, score in scores.items() if score <= best + margin}
+        if len(agreeing) == 1 < self.starts:
+            context.warn(
+                "only one start reached the best score, so a better one may exist; add starts"
+            )
+        found = {
+            "agree": len(agreeing),
+            "tolerance": self.agree,
+            "best_start": winner + 1,
+            "starts": [record.as_json() for record in records],
+        }
+        rows = [flat(r, start=i + 1, agrees=int(i in agreeing)) for i, r in enumerate(records)]
+        share = f"{len(agreeing)} of {self.starts} starts"
+        note = f"{share} agree with the best score, to {self.agree:g} of it"
+        return Findings(context.describe(records[winner]), counts | found, rows, records, [note])
+
+    @classmethod
+    def listings(cls, result: Json) -> Iterator[Listing]:
+        keys = ("start", "score", "evaluations", "stop")
+        yield listing("Best starts", [{k: row[k] for k in keys} for row in _ranked(result)[:10]])
+
+    @classmethod
+    def pictures(cls, result: Json) -> Iterator[Picture]:
+        caption = "A long level run is a minimum that many reach."
+        yield picture("Scores of the starts", caption, partial(_scores, _ranked(result)))
+
+
+def _ranked(result: Json) -> list[Json]:
+    rows = [start | {"start": i} for i, start in enumerate(result["multistart"]["starts"], 1)]
+    return sorted((row for row in rows if row["score"] is not None), key=lambda row: row["score"])
+
+
+def _scores(ranked: Sequence[Json], axes: Axes) -> None:
+    scores = column(ranked, "score")
+    axes.plot(np.arange(1, len(scores) + 1), scores, "o")
+    if scores[0] > 0 and scores[-1] > 20 * scores[0]:
+        axes.set_yscale("log")
+    axes.set(xlabel="Rank", ylabel="Score")
