@@ -1,20 +1,30 @@
 """The menhaden model's speed, and Robbins-Monro's accuracy, stopping rule and savings."""
 
 import itertools
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 
+from benchmarks.lockstep import searches
 from benchmarks.peers import ScalarMenhaden
 from benchmarks.tools import GADGETPY, best_times, measures, peak_megabytes, seconds, table
 from gadgetpy import FunctionModel, optimise
 from gadgetpy.models.menhaden import Menhaden, Settings
 from gadgetpy.models.menhaden.biology import DEFAULT_FILE, read_biology
+from gadgetpy.optimisers.robbinsmonro import RobbinsMonro
 
 BIOLOGY = read_biology(DEFAULT_FILE)
+POLICIES = [
+    ("Constant catch", 40, {"policy": "constantcatch"}),
+    ("Phase-in, log utility", 20, {"policy": "phasein", "utility": "log"}),
+    ("Constant F", 20, {"policy": "constantf"}),
+    ("Adaptive, theta 1", 20, {}),
+    ("Adaptive, theta 1, log utility", 20, {"utility": "log"}),
+    ("Adaptive, theta 0.5", 20, {"theta": 0.5}),
+    ("Adaptive, theta 0.5, log utility", 20, {"theta": 0.5, "utility": "log"}),
+]
 
 
 def _model(**settings) -> Menhaden:
@@ -44,61 +54,67 @@ def speed() -> None:
     )
 
 
+def _scores(model: Menhaden, points) -> np.ndarray:
+    return np.array([evaluation.score for evaluation in model.evaluate(np.array(points))])
+
+
 @cache
-def _judge(theta: float, utility: str):
-    """A function that gives policies' shortfall from the brute-force optimum, as a share of it."""
-    fresh, coarse = (
-        _model(theta=theta, utility=utility, replicates=n, seed=999) for n in (20_000, 500)
-    )
+def _optimum(**settings):
+    """The best point by brute force, and a function that gives the shortfall of stages."""
+    fresh, coarse = (_model(**settings, replicates=n, seed=999) for n in (20_000, 200))
     given = fresh.defaults({})
-
-    def scores(model: Menhaden, points) -> np.ndarray:
-        return np.array([evaluation.score for evaluation in model.evaluate(np.array(points))])
-
-    axes = (
-        np.geomspace(given.lower[0], given.upper[0], 25),
-        np.linspace(given.lower[1], given.upper[1], 41),
-    )
+    axes = [np.linspace(given.lower[-1], given.upper[-1], 41)]
+    if len(given.names) == 2:
+        axes.insert(0, np.geomspace(given.lower[0], given.upper[0], 25))
     grid = np.array(list(itertools.product(*axes)))
-    start = grid[scores(coarse, grid).argmin()] / given.values
-    options = {"xatol": 0.005, "fatol": np.inf, "initial_simplex": start + 0.2 * np.eye(3, 2)}
+    start = grid[_scores(coarse, grid).argmin()] / given.values
+    simplex = start + 0.2 * np.eye(len(axes) + 1, len(axes))
     best = minimize(
-        lambda x: scores(fresh, [x * given.values])[0], start, method="Nelder-Mead", options=options
-    ).fun
-    return lambda results: (
-        1 - scores(fresh, [list(r["parameters"].values()) for r in results]) / best
+        lambda x: _scores(fresh, [x * given.values])[0],
+        start,
+        method="Nelder-Mead",
+        options={"xatol": 0.005, "fatol": np.inf, "initial_simplex": simplex},
     )
+    return best.x * given.values, lambda stages: 1 - _scores(fresh, _points(stages)) / best.fun
 
 
-def _runs(seeds: int, theta: float = 1.0, utility: str = "linear", **keywords) -> list[dict]:
-    chain = [("robbinsmonro", keywords)]
-    with ProcessPoolExecutor() as pool:
-        run = partial(optimise, _model(theta=theta, utility=utility), None, chain)
-        return list(pool.map(run, range(1, seeds + 1)))
+def _points(stages: list[dict]) -> np.ndarray:
+    return np.array([stage["point"] for stage in stages])
+
+
+def _stages(seeds: int, optimiser: RobbinsMonro, **settings) -> list[dict]:
+    model = _model(**settings)
+    return searches(model.simulate, model.defaults({}), optimiser, range(1, seeds + 1))
 
 
 def policies() -> None:
-    def row(theta: float, utility: str) -> tuple[object, ...]:
-        results = _runs(10, theta, utility)
-        losses = _judge(theta, utility)(results)
-        runs = int(np.median([result["evaluations"] for result in results]))
-        return theta, utility, runs, f"{np.median(losses):.3%}", f"{losses.max():.3%}"
+    def row(name: str, seeds: int, settings: dict) -> tuple[object, ...]:
+        stages, (best, shortfall) = _stages(seeds, RobbinsMonro(), **settings), _optimum(**settings)
+        losses, given = shortfall(stages), [s for s in stages if s["standard_errors"]]
+        covers = [
+            np.abs(s["point"] - best) <= 1.96 * np.array([*s["standard_errors"].values()])
+            for s in given
+        ]
+        return (
+            name,
+            f"{sum(stage['stop'] == 'converged' for stage in stages)} of {seeds}",
+            int(np.median([stage["evaluations"] for stage in stages])),
+            f"{np.median(losses):.3%}",
+            f"{losses.max():.3%}",
+            len(given),
+            f"{np.mean(covers):.0%}" if given else "",
+        )
 
-    headers = [
-        "Theta",
-        "Utility",
-        "Median simulations",
-        "Median shortfall",
-        "Worst of seeds 1-10 (target 0.5%)",
-    ]
-    table(headers, itertools.starmap(row, itertools.product((1.0, 0.5), ("linear", "log"))))
+    headers = ["Policy", "Converged", "Median simulations", "Median shortfall"]
+    headers += ["Worst (target 0.5%)", "With standard errors", "Their 95% intervals cover"]
+    table(headers, itertools.starmap(row, POLICIES))
 
 
 def stopping_rule() -> None:
     def row(delta: float, least: int) -> tuple[object, ...]:
-        results = _runs(20, rmeps=delta, minsteps=least)
-        losses = _judge(1.0, "linear")(results)
-        steps = int(np.median([result["stages"][0]["steps"] for result in results]))
+        stages = _stages(20, RobbinsMonro(tolerance=delta, min_steps=least))
+        losses = _optimum()[1](stages)
+        steps = int(np.median([stage["steps"] for stage in stages]))
         return f"{delta:g}", least, steps, f"{losses.mean():.2g}", f"{np.mean(losses < delta):.0%}"
 
     headers = ["Delta", "Fewest steps", "Median steps", "Mean shortfall", "Runs within Delta"]
@@ -111,8 +127,10 @@ def common_random_numbers() -> None:
     def row(budget: int) -> tuple[object, ...]:
         losses = []
         for method in ("robbinsmonro", "kieferwolfowitz"):
-            results = _runs(10, method=method, rmiter=budget, rmeps=1e-12, gridreps=5)
-            losses.append(float(_judge(1.0, "linear")(results).mean()))
+            optimiser = RobbinsMonro(
+                method=method, budget=budget, tolerance=1e-12, grid_replicates=5
+            )
+            losses.append(float(_optimum()[1](_stages(10, optimiser)).mean()))
         return budget, *(f"{loss:.2g}" for loss in losses)
 
     table(

@@ -47,6 +47,18 @@ def differences(scores: Array, dimensions: int) -> Quadratic:
     return Quadratic(centre[..., 0], (ahead - behind) / 2, hessian)
 
 
+def _terms(offsets: Array) -> Array:
+    first, second = np.triu_indices(offsets.shape[1])
+    return np.column_stack([np.ones(len(offsets)), offsets, offsets[:, first] * offsets[:, second]])
+
+
+def misfits(offsets: Array, scores: Array) -> Array:
+    """What the least-squares quadratic leaves of each point's score."""
+    terms = _terms(offsets)
+    left: Array = scores - terms @ np.linalg.lstsq(terms, scores, rcond=None)[0]
+    return left
+
+
 def fitted(offsets: Array, scores: Array) -> tuple[Quadratic, float]:
     """The least-squares quadratic of each replicate's row of scores, and the misfit of their mean.
 
@@ -54,10 +66,8 @@ def fitted(offsets: Array, scores: Array) -> tuple[Quadratic, float]:
     """
     dimensions = offsets.shape[1]
     first, second = np.triu_indices(dimensions)
-    terms = np.column_stack(
-        [np.ones(len(offsets)), offsets, offsets[:, first] * offsets[:, second]]
-    )
-    coefficients = np.linalg.lstsq(terms, scores.T, rcond=None)[0].T
+    terms = _terms(offsets)
+    coefficients: Array = np.linalg.lstsq(terms, scores.T, rcond=None)[0].T.astype(float)
     upper = np.zeros((len(scores), dimensions, dimensions))
     upper[:, first, second] = coefficients[:, 1 + dimensions :]
     means = scores.mean(axis=0)

@@ -13,8 +13,8 @@ from gadgetpy.optimisers.boxqp import minimise_in_box
 from gadgetpy.optimisers.robbinsmonro.designs import fitted, made_definite
 from gadgetpy.optimisers.search import Ask, Problem, Steps, scores_of
 
-_MOST_GRIDS = 20
-_GOOD_FIT = 0.03
+_MOST_GRIDS = 20  # each moves up to three widths, so this covers any reasonable start
+_GOOD_FIT = 0.03  # the share of the variation over the grid that a quadratic may leave
 
 
 @dataclass
@@ -28,8 +28,10 @@ class Estimates:
     widths: Array
     """Half the extent of the region that a quadratic described."""
     weight: int
-    """How many replicates these are worth: the paper's k, plus the steps so far."""
+    """How many replicates these are worth: the paper's k, plus the steps that count."""
     steps: int = 0
+    discounted: int = 0
+    """Steps that no longer count in rule 4.9, since a review found fault with them."""
 
 
 def grid_start(
@@ -51,7 +53,7 @@ def grid_start(
         scores = scores[np.isfinite(scores).all(axis=1)]
         means = scores.mean(axis=0) if len(scores) else np.full(len(points), np.inf)
         if len(scores) < max(2, len(streams) // 4) or means.min() > best_score + np.ptp(means) / 10:
-            point, widths = best, widths / 2  # it has walked into failures, or up a cliff
+            point, widths = best, widths / 2  # the model fails here, or scores are worse
             continue
         if means.min() < best_score:
             best, best_score = points[np.argmin(means)], means.min()
@@ -69,7 +71,7 @@ def grid_start(
             Estimates(hessian / np.outer(widths, widths), value, noise, widths, len(scores)),
         )
         if np.abs(step).max() <= 1:
-            # On a smaller grid still, the quirks of these few replicates would pass for curvature.
+            # On a still smaller grid, the noise of these few replicates would dominate the fit.
             if misfit <= _GOOD_FIT or (widths <= first / 2).all():
                 break
             widths = np.maximum(widths / 2, np.minimum(widths, first / 2))
