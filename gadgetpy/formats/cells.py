@@ -10,7 +10,30 @@ Cell = str | float
 """Text, or a workbook's number, which has no spelling to doubt."""
 Mark = Literal[".", ","]
 
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "#n/a", "null", "-", "\u2013", "\u2014", "."}
+
+class Uncomputed(str):
+    """A workbook's formula that was saved without its value."""
+
+    address: str
+
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "#n/a",
+    "null",
+    "<na>",
+    "..",
+    "...",
+    "--",
+    "-",
+    "\u2013",
+    "\u2014",
+    ".",
+}
 _GROUPED = {
     mark: re.compile(
         rf"[+\-\u2212]?[1-9]\d{{0,2}}([{other} '\u2019\xa0\u2009\u202f])\d{{3}}(?:\1\d{{3}})*"

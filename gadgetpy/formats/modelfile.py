@@ -39,6 +39,12 @@ class Given(Enum):
         return f"the model-file line{'s' if len(lines) > 1 else ''} {typed}"
 
 
+def shortened(message: str) -> str:
+    """A message that offers several model-file lines need say only once that they are such."""
+    first, phrase, rest = message.partition("the model-file line ")
+    return first + phrase + rest.replace(phrase, "")
+
+
 class Entry(NamedTuple):
     text: str
     where: str

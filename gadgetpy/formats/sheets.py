@@ -3,26 +3,34 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gadgetpy.errors import GadgetpyError, error_at, one_line
+from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.formats.cells import Cell
 from gadgetpy.formats.text import decode, read_bytes
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 200_000
 MAX_COLUMNS = 1_000
-_MAX_UNPACKED = 5 * MAX_BYTES
 _SPACED = re.compile(r'"([^"]*)"|([^ \t]+(?:[ \t]+(?:\([^()]*\)|\[[^\[\]]*\]))?)')
 
 
 class Row(NamedTuple):
     line: int
     cells: list[Cell]
+    """Without the empty ones at its end."""
+    width: int = 0
+    """The number of cells as written, with those."""
+    starts_quoted: bool = False
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+Remarks = Callable[[list[Row], int], list[tuple[int, str]]]
+"""For some rows and a column: the line and text of each warning about how they are displayed."""
 
 
 class Reading(NamedTuple):
@@ -32,44 +40,56 @@ class Reading(NamedTuple):
     """None for a sheet of a workbook."""
     sheet: str
     rows: Iterator[Row]
+    hidden: bool = False
+    remarks: Remarks | None = None
 
 
 def readings(path: Path) -> list[Reading]:
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04"):
-        return _sheets(data, path)
+        from gadgetpy.formats.workbook import sheets_of
+
+        return sheets_of(data, path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise error_at(path, None, "it is an old or encrypted workbook; save it as xlsx or CSV")
     text = decode(data, path)
     if text.count("\n") > MAX_ROWS:
-        raise _too_large(path, None, f"{MAX_ROWS:,} rows")
+        raise too_large(path, None, f"{MAX_ROWS:,} rows")
     delimited = [Reading(mark, "", _delimited(text, mark, path)) for mark in "\t;,|"]
     return [*delimited, Reading(" ", "", _spaced(text, path))]
 
 
-def _too_large(path: Path, line: int | None, limit: str) -> GadgetpyError:
+def too_large(path: Path, line: int | None, limit: str) -> GadgetpyError:
     return error_at(path, line, f"the table is over the limit of {limit}")
 
 
-def _row(line: int, cells: list[Cell], path: Path) -> Row:
+def make_row(line: int, cells: list[Cell], path: Path, starts_quoted: bool = False) -> Row:
+    width = len(cells)
     while cells and cells[-1] == "":
         cells.pop()
     if len(cells) > MAX_COLUMNS:
-        raise _too_large(path, line, f"{MAX_COLUMNS:,} columns")
-    return Row(line, cells)
+        raise too_large(path, line, f"{MAX_COLUMNS:,} columns")
+    return Row(line, cells, width, starts_quoted)
 
 
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     # A stray quote in a comment must not open a cell that swallows the table.
-    lines = ("\n" if line.startswith(("#", "; ")) and line.count('"') % 2 else line
+    typed = ("\n" if line.startswith(("#", "; ")) and line.count('"') % 2 else line
              for line in io.StringIO(text))  # fmt: skip
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    quotes: list[bool] = []
+
+    def lines() -> Iterator[str]:
+        for line in typed:
+            quotes.append(line.startswith('"'))
+            yield line
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
             if reader.line_num > line + 20 or any(_swallows(cell, delimiter) for cell in cells):
                 raise error_at(path, line, 'a quote (") opens here and is not closed in its cell')
-            yield _row(line, [cell.strip() for cell in cells], path)
+            yield make_row(line, [cell.strip() for cell in cells], path, quotes[line - 1])
             line = reader.line_num + 1
     except csv.Error as error:
         raise error_at(path, line, f"cannot read this row: {error}") from None
@@ -84,57 +104,4 @@ def _spaced(text: str, path: Path) -> Iterator[Row]:
     """Split on blanks, but keep quoted text whole, and a unit with its name: Catch (t)."""
     for number, line in enumerate(text.split("\n"), 1):
         cells = [(quoted or bare).strip() for quoted, bare in _SPACED.findall(line)]
-        yield _row(number, cells, path)
-
-
-def _sheets(data: bytes, path: Path) -> list[Reading]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
-                raise _too_large(path, None, f"{_MAX_UNPACKED / 1e6:g} MB unpacked")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-    except GadgetpyError:
-        raise
-    except Exception as error:  # a damaged archive fails in many ways
-        raise _damaged(path, error) from None
-    return [
-        Reading(None, sheet.title, _sheet_rows(sheet, formulas[sheet.title], path))
-        for sheet in values.worksheets
-    ]
-
-
-def _damaged(path: Path, error: Exception) -> GadgetpyError:
-    return error_at(path, None, f"it is not a readable xlsx workbook ({one_line(error)})")
-
-
-def _sheet_rows(values: Any, formulas: Any, path: Path) -> Iterator[Row]:
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table
-    try:
-        for line, (row, sources) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-            cells = _row(line, [_cell(*pair) for pair in zip(row, sources, strict=True)], path)
-            if cells.cells and line > MAX_ROWS:
-                raise _too_large(path, None, f"{MAX_ROWS:,} rows")
-            yield cells
-    except GadgetpyError:
-        raise
-    except Exception as error:
-        raise _damaged(path, error) from None
-
-
-def _cell(cell: Any, source: Any) -> Cell:
-    value = cell.value
-    if value is None:
-        # A formula that was never computed is not a missing value; one that gave "" is.
-        uncomputed = source.data_type == "f" and cell.data_type != "str"
-        return str(source.value) if uncomputed else ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return str(value).strip()
+        yield make_row(number, cells, path, line.startswith('"'))

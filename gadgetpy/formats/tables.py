@@ -1,33 +1,42 @@
-"""Data tables as people save them.
-
-The caller says which column names it knows. The header is then the row, under whichever
-delimiter, that has most of those names and numbers beneath it. That one rule finds the
-delimiter, and passes over titles and comments.
-"""
+"""Data tables as people save them: named columns of numbers, from text or from a workbook."""
 
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, place, quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.formats import cells as spelling
-from gadgetpy.formats.cells import Cell, Mark
-from gadgetpy.formats.sheets import Reading, Row, readings
+from gadgetpy.formats import layout
+from gadgetpy.formats.cells import Cell, Mark, Uncomputed
+from gadgetpy.formats.modelfile import Given, shortened
+from gadgetpy.formats.sheets import Reading, Remarks, Row, readings
 
 _MAX_PREAMBLE = 500
-_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+_MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
 
 
 def plain_name(header: str) -> str:
     """A header without case, units or quotes: "Total Catch (t)" is "total catch"."""
     bare = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", header.lower())
     return " ".join(re.sub(r"""[_.\-#"'*:]""", " ", bare).split())
+
+
+class Source(NamedTuple):
+    """A table's file, and what the user has said about reading it."""
+
+    path: Path
+    decimal: str = ""
+    sheet: str = ""
+    sheet_keyword: str = "sheet"
+    """Empty if the user has no keyword for this table's sheet."""
+    given: Given = Given.FILE
 
 
 @dataclass
@@ -39,33 +48,76 @@ class Table:
     delimiter: str | None
     decimal: Mark | None
     warn: Warn
+    given: Given = Given.FILE
+    remarks: Remarks | None = None
+    _said: set[str] = field(default_factory=set)
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         """An error at a data row, or at the header."""
-        return error_at(
-            self.path, self.header_line if row is None else self.rows[row].line, message
-        )
+        return self.error_at(self.header_line if row is None else self.rows[row].line, message)
 
-    def missing_column(self, what: str) -> GadgetpyError:
-        found = listed(quoted(header) for header in self.headers)
-        return self.error(None, f"there is no column for {what}; the header has {found}")
+    def error_at(self, line: int, message: str) -> GadgetpyError:
+        return error_at(self.path, line, shortened(message))
+
+    @property
+    def width(self) -> int:
+        return len(self.headers)
+
+    def is_same(self, other: "Table") -> bool:
+        return self.path.samefile(other.path) and self.rows == other.rows
+
+    def remark(self, line: int | None, message: str) -> None:
+        """Warn, once, about a line or else about the header."""
+        if message not in self._said:
+            self._said.add(message)
+            self.warn(f"{place(self.path, line or self.header_line)}: {shortened(message)}")
+
+    def missing_column(self, what: str, remedy: str = "") -> GadgetpyError:
+        found = listed((quoted(header) for header in self.headers), 12)
+        message = f"there is no column for {what}; the header has {found}"
+        return self.error(None, f"{message}; {remedy}" if remedy else message)
+
+    def title(self, column: int) -> str:
+        """What a message calls the column."""
+        return self.headers[column] or f"column {column + 1}"
+
+    def titles(self, columns: Iterable[int]) -> str:
+        return listed((quoted(self.title(column), 80) for column in columns), 60)
+
+    def only(self, rows: list[int]) -> "Table":
+        return replace(self, rows=[self.rows[row] for row in rows])
 
     def cells(self, column: int) -> list[Cell]:
-        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+        return [row.cell(column) for row in self.rows]
+
+    def labels(self, column: int) -> list[str]:
+        """A column's cells as text, with "" where one is missing."""
+        return ["" if spelling.is_missing(c) else layout.header_text(c) for c in self.cells(column)]
+
+    def glance(self, column: int) -> Array:
+        """A column's values, to judge what it is: NaN where one is no number, and no messages."""
+        cells = self.cells(column)
+        mark = self.decimal or spelling.evident_mark(cells) or "."
+        return np.array([spelling.read_cell(cell, mark) for cell in cells], float)
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether it has numbers, and at least as many as it has other text."""
+        cells = [cell for cell in self.cells(column) if not spelling.is_missing(cell)]
+        count = sum(spelling.is_numeric(cell) or isinstance(cell, Uncomputed) for cell in cells)
+        return count > 0 and 2 * count >= len(cells)
 
     def numbers(self, column: int) -> Array:
         """A column's values, with NaN where one is missing."""
+        for line, message in self.remarks(self.rows, column) if self.remarks else ():
+            self.remark(line, message)
         cells = self.cells(column)
         mark = self.decimal or spelling.evident_mark(cells) or self._mark_from_context(column)
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             value = math.nan if spelling.is_missing(cell) else spelling.read_cell(cell, mark)
             if value is None:
-                expected = "a number, or NA or nothing if it is missing"
-                if spelling.is_numeric(cell):
-                    expected = f"the decimal mark '{mark}', as in the other rows"
-                found = f"{self.headers[column]} is {quoted(str(cell))}"
-                raise self.error(row, f"{found}; expected {expected}")
+                found = f"{self.title(column)} is {quoted(str(cell))}"
+                raise self.error(row, f"{found}{_why_no_number(cell, mark)}")
             values[row] = value
         return values
 
@@ -79,111 +131,118 @@ class Table:
         if mark := spelling.evident_mark(c for other in self.rows for c in other.cells):
             return mark
         doubt = f"{self.headers[column]} is {cell}, whose mark could be decimal or for thousands"
-        remedy = "save it without thousands separators, or set 'decimal point' or 'decimal comma'"
+        point, comma = (self.given.spell(f"decimal {name}") for name in _MARKS)
+        remedy = f"save it without thousands separators, or add {point} or {comma}"
         if self.delimiter == ";":
-            raise self.error(row, f"{doubt}; {remedy} in a model file")
+            raise self.error(row, f"{doubt}; {remedy}")
         if self.delimiter != ",":
             taken = f"it is read as {spelling.read_cell(cell, '.'):g}"
-            self.warn(
-                f"{place(self.path, self.rows[row].line)}: {doubt}; {taken}. If not, {remedy}"
-            )
+            self.remark(self.rows[row].line, f"{doubt}; {taken}. If not, {remedy}")
         return "."
 
 
-def read_table(
-    path: Path, knows: Callable[[str], bool], warn: Warn, decimal: str | None = None
-) -> Table:
-    """`knows` tells whether a header is one that the caller looks for."""
-    found: list[tuple[tuple[int, bool], Reading, list[Row]]] = []
-    faults = []
-    for reading in readings(path):
+def _why_no_number(cell: Cell, mark: Mark) -> str:
+    if isinstance(cell, Uncomputed):
+        remedy = "open the workbook in a spreadsheet program and save it again"
+        return f": the formula in cell {cell.address} has no stored value; {remedy}"
+    if spelling.is_numeric(cell):
+        return f"; expected the decimal mark '{mark}', as in the other rows"
+    return "; expected a number, or NA or nothing if it is missing"
+
+
+class _Found(NamedTuple):
+    rank: layout.Rank
+    reading: Reading
+    head: list[Row]
+    """The header, and the rows after it that have been taken from the reading."""
+
+
+def read_table(source: Source, knows: layout.Knows, warn: Warn, by_year: bool = False) -> Table:
+    """`knows` tells whether a header is one that the caller looks for.
+
+    A table `by_year` may have its years across the page.
+    """
+    path = source.path
+    _, reading, (header, *rows) = _best_reading(source, knows, warn, by_year)
+    body = layout.body_of(itertools.chain(rows, (row for row in reading.rows if row.cells)))
+    if header.cells[0] == "#" and reading.delimiter == " ":  # as numpy.savetxt writes it
+        header = header._replace(cells=header.cells[1:], width=header.width - 1)
+    if reading.delimiter and header.width:
+        if layout.has_row_names(header, body, reading.delimiter == ",", path, warn):
+            header = header._replace(cells=["", *header.cells], width=header.width + 1)
+        layout.check_widths(header, body, reading.delimiter, path, warn)
+    width = max(len(row.cells) for row in (header, *body))
+    headers = [layout.header_text(header.cell(column)) for column in range(width)]
+    mark = _MARKS.get(source.decimal)
+    return Table(
+        path,
+        header.line,
+        headers,
+        body,
+        reading.delimiter,
+        mark,
+        warn,
+        source.given,
+        reading.remarks,
+    )
+
+
+def _best_reading(source: Source, knows: layout.Knows, warn: Warn, by_year: bool) -> _Found:
+    found, faults = [], []
+    for reading in _offered(source):
         try:
-            head = list(itertools.islice(filter(_has_cells, reading.rows), _MAX_PREAMBLE))
+            head = list(itertools.islice((r for r in reading.rows if r.cells), _MAX_PREAMBLE))
         except GadgetpyError as fault:
             faults.append(fault)
             continue
-        if header := _find_header(head, knows):
-            found.append((header[0], reading, head[header[1] :]))
-    if faults and not any(rank[0] for rank, _, _ in found):
+        if by_year and len(head) < _MAX_PREAMBLE and (rows := layout.turned(head)):
+            head, reading = rows, reading._replace(remarks=None)
+        if header := layout.find_header(head, knows):
+            found.append(_Found(header[0], reading, head[header[1] :]))
+    if faults and not any(each.rank[0] for each in found):
         raise faults[0]
     if not found:
-        raise error_at(path, None, "found no table; expected a row of names, then rows of numbers")
-    rank, reading, (header_row, *rows) = max(found, key=lambda candidate: candidate[0])
-    if reading.sheet and sum(other == rank for other, _, _ in found) > 1:
-        warn(f"{path}: several sheets hold such a table; reading the first, {reading.sheet}")
-    headers = [_header_text(cell) for cell in header_row.cells]
-    if headers[0] == "#" and reading.delimiter == " ":  # as numpy.savetxt writes it
-        del headers[0]
-    body = _body(itertools.chain(rows, filter(_has_cells, reading.rows)))
-    table = Table(
-        path, header_row.line, headers, body, reading.delimiter, _MARKS.get(decimal), warn
-    )
-    _check_widths(table)
-    return table
-
-
-def _header_text(cell: Cell) -> str:
-    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}"
-
-
-def _has_cells(row: Row) -> bool:
-    return bool(row.cells)
-
-
-def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
-    return isinstance(first, str) and first.startswith(("#", ";", "//")) and first[1:4] != "N/A"
-
-
-def _has_number(row: Row) -> bool:
-    return any(map(spelling.is_numeric, row.cells))
-
-
-def _is_marred_data(row: Row) -> bool:
-    """Such as `1967*, 178944*`, which must be an error and not pass for a note."""
-    starts = [re.match(r"[<>~]?\s*\d", str(cell)) is not None for cell in row.cells]
-    return starts[0] and sum(starts) > 1
-
-
-def _known(row: Row, knows: Callable[[str], bool]) -> int:
-    return len({cell for cell in row.cells if isinstance(cell, str) and knows(cell)})
-
-
-def _find_header(
-    rows: list[Row], knows: Callable[[str], bool]
-) -> tuple[tuple[int, bool], int] | None:
-    """The best header among the rows, as its rank and its index."""
-    best = None
-    for index, row in enumerate(rows):
-        if spelling.is_numeric(row.cells[0]) and _known(row, knows) == 0:
-            continue
-        below = list(itertools.islice((r for r in rows[index + 1 :] if not _is_comment(r)), 2))
-        if below and not _has_number(below[0]) and _known(below[0], knows) == 0:
-            below = below[1:]  # a row of units
-        if not below or not _has_number(below[0]) or _known(below[0], knows) > 1:
-            continue
-        # Of equals, take one as wide as its data and not a comment, and then the first.
-        fits = len(row.cells) > 1 and len(row.cells) >= len(below[0].cells) and not _is_comment(row)
-        rank = (_known(row, knows), fits)
-        if best is None or rank > best[0]:
-            best = (rank, index)
+        expected = "expected a row of names, then rows of numbers"
+        raise error_at(source.path, None, f"found no table; {expected}")
+    # Splitting on blanks can find more names, but only by cutting a delimited header's apart.
+    headers = (f.head[0] for f in found if f.reading.delimiter != " " and f.rank[0])
+    delimited = {header.line for header in headers if len(header.cells) > 1}
+    found = [f for f in found if f.reading.delimiter != " " or f.head[0].line not in delimited]
+    best = max(found, key=lambda each: (each.rank[0] > 0, not each.reading.hidden, each.rank))
+    if best.reading.sheet and not source.sheet:
+        _say_which_sheet(source, best, found, warn)
     return best
 
 
-def _body(rows: Iterable[Row]) -> list[Row]:
-    """The data rows, without comments, a row of units above or notes below."""
-    body = [row for row in rows if not _is_comment(row)]
-    for end in (0, -1):
-        while not (_has_number(body[end]) or _is_marred_data(body[end])):
-            del body[end]
-    return body
+def _offered(source: Source) -> list[Reading]:
+    """Every reading of the file, or only the sheet that the user named."""
+    found = readings(source.path)
+    if not source.sheet:
+        return found
+    for form in (str, lambda name: re.sub(r"[\W_]+", " ", name).strip().lower()):
+        if named := [r for r in found if r.sheet and form(r.sheet) == form(source.sheet)]:
+            return named
+    sheets = listed(quoted(reading.sheet) for reading in found if reading.sheet)
+    has = f"it has {sheets}" if sheets else f"it is no workbook, so drop {source.sheet_keyword}"
+    raise error_at(source.path, None, f"there is no sheet {quoted(source.sheet)}; {has}")
 
 
-def _check_widths(table: Table) -> None:
-    width = len(table.headers)
-    for index, row in enumerate(table.rows):
-        found = f"found {len(row.cells)} cells under {width} headers"
-        if table.delimiter == " " and len(row.cells) != width:
-            raise table.error(index, f"{found}; write NA for a gap, and quote names with spaces")
-        if table.delimiter in (",", ";") and any(map(spelling.is_numeric, row.cells[width:])):
-            raise table.error(index, f"{found}; name every column, and quote numbers with commas")
+def _say_which_sheet(source: Source, best: _Found, found: list[_Found], warn: Warn) -> None:
+    def line(each: _Found) -> str:
+        name = re.sub(r"\W+", "_", each.reading.sheet)
+        return source.given.spell(f"{source.sheet_keyword} {name}")
+
+    def remedy(*sheets: _Found) -> str:
+        if not source.sheet_keyword:
+            return "save the right one as a file of its own"
+        return "add " + " or ".join(map(line, sheets))
+
+    name = quoted(best.reading.sheet)
+    enough = min(best.rank[0], 3)  # a sheet with further known columns is no better for that
+    rivals = [f for f in found if f is not best and f.rank[0] >= enough and not f.reading.hidden]
+    if best.reading.hidden:
+        warn(f"{source.path}: reading the hidden sheet {name}; to confirm it, {remedy(best)}")
+    elif rivals:
+        others = listed(quoted(each.reading.sheet) for each in rivals)
+        doubt = f"several sheets hold such a table; reading {name}, and not {others}"
+        warn(f"{source.path}: {doubt}. To choose, {remedy(best, rivals[0])}")

@@ -223,7 +223,7 @@ def test_the_columns_read_are_shown_and_those_beside_an_index_are_not_fitted(cli
     write_model("pellatomlinson", datafile="data.csv", indexfile="indices.csv")
     outcome = cli("-s")
     assert "Data: 1990-1995, columns 'Landings (t)', 'trawl'; conditioned on catch" in outcome.out
-    assert outcome.err.count("it is no index") == 3
+    assert "not using 'n_hauls' (a sample size), 'lower95' (a limit)" in outcome.err
 
 
 def test_a_missing_catch_is_left_out_and_says_so():

@@ -89,3 +89,37 @@ def test_bad_models(formula, message):
     write("data.csv", "x,y\n1,1\n2,0\n3,2\n")
     with pytest.raises(GadgetpyError, match=message):
         optimise(write_model("formula", formula=formula, datafile="data.csv"), {"a": 1})
+
+
+def test_a_name_in_the_starting_values_is_a_parameter_whatever_the_columns():
+    stock = np.arange(10.0, 200, 20)
+    write_table("data.csv", S=stock, R=stock * np.exp(1.2 * (1 - stock / 150)), K=stock * 0 + 9)
+    write_model("formula", formula="R ~ S*exp(r*(1-S/K))", datafile="data.csv")
+    result = optimise("main", {"r": 1, "K": 100, "spare": 1}, "levmar", 1)
+    assert result["parameters"] == pytest.approx({"r": 1.2, "K": 150})
+    said = " ".join(result["warnings"])
+    assert "K is in -i, so it is a parameter" in said
+    assert "ignoring spare" in said
+    assert "r and R are both taken for" in optimise("main", {"K": 100}, "levmar", 1)["warnings"][0]
+
+
+def test_a_column_in_exactly_its_case_beats_another():
+    write_table("data.csv", t=[1, 2, 3, 4], T=[5, 1, 7, 2], y=[17, 7, 27, 14])
+    write_model("formula", formula="y ~ a*t + b*T", datafile="data.csv")
+    found = optimise("main", {"a": 1, "b": 1}, "levmar", 1)["parameters"]
+    assert found == pytest.approx({"a": 2, "b": 3})
+
+
+def test_weights_may_be_an_expression_and_a_bare_sd_is_doubted():
+    x, sd = np.arange(1.0, 9), np.linspace(0.1, 2, 8)
+    y = 2 + 3 * x + np.random.default_rng(2).normal(0, sd)
+    write_table("data.csv", x=[*x, 1], y=[*y, 99], sd=[*sd, 1], sex=[*"F" * 8, "M"])
+    keywords = {"formula": "y ~ a + b*x", "datafile": "data.csv", "rows": "sex=F"}
+    result = optimise(
+        write_model("formula", **keywords, weights="sd"), {"a": 0, "b": 1}, "levmar", 1
+    )
+    assert '"weights 1/sd^2"' in result["warnings"][0]
+    write_model("formula", **keywords, weights="1 / sd^2")
+    result = optimise("main", {"a": 0, "b": 1}, "levmar", 1)
+    assert [*result["parameters"].values()][::-1] == pytest.approx(np.polyfit(x, y, 1, w=1 / sd))
+    assert result["warnings"] == []

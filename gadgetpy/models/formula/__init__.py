@@ -1,17 +1,20 @@
 """Non-linear regression: `y ~ expression` over the columns of a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, listed, place, quoted
-from gadgetpy.evaluation import Array, Evaluation, Indices, failed, scored
-from gadgetpy.formats.tables import Table, plain_name, read_table
+from gadgetpy.evaluation import Array, Evaluation, failed, scored
+from gadgetpy.formats.choices import pick_rows
+from gadgetpy.formats.modelfile import Given
+from gadgetpy.formats.tables import Source, Table, plain_name, read_table
 from gadgetpy.keywords import SettingError, keyword
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Assessment
+from gadgetpy.models.formula import columns
 from gadgetpy.models.formula.expression import Expression, ExpressionError, parse_formula
 from gadgetpy.parameters import Parameter, Parameters
 
@@ -20,10 +23,15 @@ from gadgetpy.parameters import Parameter, Parameters
 class Settings:
     formula: str = keyword("formula", "", "such as y ~ b1*(1-exp(-b2*x))", kind="line")
     datafile: Path | None = keyword("datafile", None, "a table with those columns", kind="path")
-    weights: str = keyword("weights", "", "the column that weights each squared residual")
+    weights: str = keyword("weights", "", "of each squared residual: a column, or such as 1/sd^2")
     decimal: str = keyword(
         "decimal", "", "the table's decimal mark, where in doubt", choices=("point", "comma")
     )
+    sheet: str = keyword("sheet", "", "the workbook's sheet, where in doubt", added=True)
+    rows: str = keyword(
+        "rows", "", "only these rows, such as sex=F age=1..10", kind="line", added=True
+    )
+    given: Given = field(default=Given.FILE, compare=False)
 
 
 class FormulaModel(Model):
@@ -34,33 +42,38 @@ class FormulaModel(Model):
     ) -> None:
         self.settings, self.files = settings, [table.path]
         self.description = f"the formula {quoted(settings.formula, 60)}"
-        self._right, self._path = right, table.path
-        self._headers = table.headers
-        needed = [*left.names, *([settings.weights] if settings.weights else [])]
-        found = {name: _column(table, name) for name in (*needed, *right.names)}
-        for name in needed:
-            if found[name] is None:
-                raise table.missing_column(quoted(name))
-        columns = {name: table.numbers(i) for name, i in found.items() if i is not None}
-        self._unknowns = [name for name in right.names if name not in columns]
-        keep = _usable_rows(table, columns, settings.weights)
-        self._columns = {name: values[keep] for name, values in columns.items()}
-        self._lines = [table.rows[row].line for row in keep]
-        self._scale = np.sqrt(self._columns[settings.weights]) if settings.weights else 1.0
-        with np.errstate(all="ignore"):
-            self._observed = left(self._columns)
-        for row in keep[~np.isfinite(self._observed)][:1]:
-            raise table.error(int(row), "the formula's left side is not a finite number here")
+        self._left, self._right, self._path = left, right, table.path
+        self._weights = columns.weighting(settings.weights, table)
+        self._needed = columns.required(table, [*left.names, *self._weights.names])
+        self._table: Table | None = table
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
-        if missing := [name for name in self._unknowns if name.lower() not in given]:
-            columns = f"{self._path} has the columns {listed(self._headers)}"
-            needed = f"the formula needs a starting value for {listed(missing)}"
-            raise GadgetpyError(f"-i: {needed}, or a column of that name; {columns}")
+        """Which names are columns depends on `given`, so the table's numbers are read here."""
+        if self._table is not None:
+            self._read(self._table, given)
+            self._table = None  # it does not pickle
         spelt = {name.lower(): name for name in reversed(self._unknowns)}
         names = [spelt[name] for name in given if name in spelt]
+        if missing := [name for name in self._unknowns if name.lower() not in given]:
+            has = f"{self._path} has the columns {listed(self._headers)}"
+            needed = f"the formula needs a starting value for {listed(missing)}"
+            raise GadgetpyError(f"-i: {needed}, or a column of that name; {has}")
         self._places = {name: names.index(spelt[name.lower()]) for name in self._unknowns}
         return Parameters.of(Parameter(n, given[n.lower()], -np.inf, np.inf) for n in names)
+
+    def _read(self, table: Table, given: Mapping[str, float]) -> None:
+        found = columns.among(table, self._right.names, self._needed, set(given))
+        self._headers = table.headers
+        self._unknowns = [name for name in self._right.names if name not in found]
+        values = {name: table.numbers(i) for name, i in (self._needed | found).items()}
+        keep, weights = columns.usable_rows(table, values, self._weights)
+        self._columns = {name: column[keep] for name, column in values.items()}
+        self._lines = [table.rows[row].line for row in keep]
+        self._scale = np.sqrt(weights)
+        with np.errstate(all="ignore"):
+            self._observed = self._left(self._columns)
+        for row in keep[~np.isfinite(self._observed)][:1]:
+            raise table.error(int(row), "the formula's left side is not a finite number here")
 
     def _predicted(self, point: Array) -> Array:
         values = self._columns | {name: point[i] for name, i in self._places.items()}
@@ -91,33 +104,6 @@ class FormulaModel(Model):
         return Assessment(details={"rows": rows})
 
 
-def _column(table: Table, name: str) -> int | None:
-    """By its exact header, else in any case, else without its units."""
-    for form in (str, str.lower, plain_name):
-        found = [i for i, header in enumerate(table.headers) if form(header) == form(name)]
-        if len(found) > 1:
-            raise table.error(None, f"several columns could be {quoted(name)}; rename all but one")
-        if found:
-            return found[0]
-    return None
-
-
-def _usable_rows(table: Table, columns: Mapping[str, Array], weights: str) -> Indices:
-    complete = ~np.isnan(list(columns.values())).any(axis=0)
-    if len(gaps := np.flatnonzero(~complete)):
-        where = place(table.path, table.rows[gaps[0]].line)
-        table.warn(
-            f"{where}: leaving out {len(gaps)} row(s) with a missing value; this is the first"
-        )
-    if weights:
-        for row in np.flatnonzero(columns[weights] < 0)[:1]:
-            raise table.error(int(row), f"{weights} is negative; a weight is 0 or more")
-        complete &= columns[weights] > 0
-    if not complete.any():
-        raise table.error(None, "no row has a value in every column of the formula")
-    return np.flatnonzero(complete)
-
-
 def build(settings: Settings, folder: Path, warn: Warn) -> Model:
     if not settings.formula or settings.datafile is None:
         raise SettingError("type", "this model needs a main file with a formula and a datafile")
@@ -127,6 +113,8 @@ def build(settings: Settings, folder: Path, warn: Warn) -> Model:
         raise SettingError("formula", f"the formula: {error}") from None
     if not left.names:
         raise SettingError("formula", "the formula's left side must name a column")
-    known = {plain_name(name) for name in (*left.names, *right.names, settings.weights) if name}
-    table = read_table(settings.datafile, lambda h: plain_name(h) in known, warn, settings.decimal)
-    return FormulaModel(settings, left, right, table)
+    names = [*left.names, *right.names, *columns.names_in_weights(settings.weights)]
+    known = set(map(plain_name, names))
+    source = Source(settings.datafile, settings.decimal, settings.sheet, given=settings.given)
+    table = read_table(source, lambda header: plain_name(header) in known, warn)
+    return FormulaModel(settings, left, right, *pick_rows([table], settings.rows))

@@ -6,9 +6,9 @@ import numpy as np
 
 from gadgetpy.errors import Warn, place
 from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.data import read_fishery
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.outside import with_fmsy_resolved
+from gadgetpy.models.pellatomlinson.reading import read_fishery
 from gadgetpy.models.pellatomlinson.settings import Settings
 
 __all__ = ["Settings", "build"]
@@ -18,23 +18,16 @@ def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
     if settings.datafile is None:
         raise SettingError("datafile", "this model needs a table: give -data FILE, or datafile")
     fishery = with_fmsy_resolved(read_fishery(settings, warn), warn)
-    gap = fishery.first_year_without_effort()
-    reason = "has an indexfile" if settings.indexfile else "has no effort for some year"
-    if settings.condition == "catch" or (not settings.condition and (gap or settings.indexfile)):
+    if settings.condition == "catch" or (not settings.condition and fishery.needs_catch):
         from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 
         for name, default in (("form", "five"), ("errors", "proportional")):
             if getattr(settings, name) != default:
-                why = "" if settings.condition else f", because it {reason}"
+                why = "" if settings.condition else f", because it {fishery.needs_catch}"
                 raise SettingError(
                     name, f"{name} needs condition effort, but this is on catch{why}"
                 )
-        if gap and not settings.condition and fishery.has_effort_column:
-            changed = "so the model is conditioned on catch; say 'condition catch' if you mean that"
-            warn(f"{place(settings.datafile, gap[1])}: there is no effort for {gap[0]}, {changed}")
         return ConditionedOnCatch(settings, fishery)
-    if settings.indexfile:
-        raise SettingError("indexfile", "indexfile needs condition catch")
     for row in np.flatnonzero(np.isnan(fishery.catch))[:1]:
         missing = f"there is no catch for {fishery.years[row]:.0f}, so only its effort is used"
         warn(

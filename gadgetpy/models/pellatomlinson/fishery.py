@@ -88,19 +88,16 @@ class Fishery:
     priors: tuple[Prior, ...] = ()
     path: Path | str = "data"
     lines: tuple[int, ...] = ()
-    has_effort_column: bool = True
+    needs_catch: str = ""
+    """Why effort cannot drive the stock, to follow "it"; empty if it can."""
     headers: tuple[str, ...] = ()
     """Of the columns that were read, so that the user can see which."""
+    files: tuple[Path, ...] = ()
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         return error_at(
             self.path, self.lines[row] if self.lines and row is not None else None, message
         )
-
-    def first_year_without_effort(self) -> tuple[int, int] | None:
-        """That year and its line."""
-        gaps = np.flatnonzero(np.isnan(self.effort))
-        return (int(self.years[gaps[0]]), self.lines[gaps[0]]) if len(gaps) else None
 
     def until(self, year: float) -> "Fishery":
         """What was known at the end of that calendar year.

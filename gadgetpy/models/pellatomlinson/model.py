@@ -57,8 +57,7 @@ class PellaTomlinson(Model):
         self.settings, self.fishery = settings, fishery
         self.names = tuple(self.parameter_names())
         self.description = f"the Pella-Tomlinson model of {fishery.path}"
-        paths = (settings.datafile, settings.indexfile, settings.surveyfile, settings.priorfile)
-        self.files = [path for path in paths if path]
+        self.files = fishery.files
         self._outside = Outside(fishery, [*self.names, *quantities.NAMES])
         for prior in fishery.priors:
             if prior.parameter == "depletion" and settings.depletion:

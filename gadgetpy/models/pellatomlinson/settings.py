@@ -6,12 +6,13 @@ from pathlib import Path
 from gadgetpy.errors import quoted
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import FRACTION, Range, SettingError, keyword
+from gadgetpy.models.pellatomlinson.naming import Naming
 
 _SHAPES = {"free": None, "schaefer": 2.0, "fox": 1.0}
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Naming):
     datafile: Path | None = keyword(
         "datafile", None, "year, catch, and effort or CPUE", kind="path"
     )

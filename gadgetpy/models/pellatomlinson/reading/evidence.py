@@ -1,0 +1,153 @@
+"""What a series holds, judged by its values and by its neighbours as well as by its name."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gadgetpy.evaluation import Array
+from gadgetpy.models.pellatomlinson.reading import vocabulary as names
+from gadgetpy.models.pellatomlinson.reading.layout import looks_like_years
+from gadgetpy.models.pellatomlinson.reading.series import Series
+from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, kind_of, without
+
+_FEWEST = 5  # with fewer values, any pattern could be chance
+_LAST_MONTH = 12
+_SLACK = 0.01  # beyond rounding, for figures that were computed from rounded ones
+_WIDEST_LIMITS = 30  # upper over lower, for a 95% interval at a cv of about 1
+_SHARED_NOISE = 0.9  # limits repeat their index's yearly changes; another survey has its own
+_MOST_COMPARED = 25  # the search for limits is cubic in the number of columns
+_LARGEST_SPREAD = 0.5  # a standard deviation is rarely more than this share of its index
+
+
+def rounding(values: Array) -> float:
+    """Half the unit of the last decimal place that the values use."""
+    known = values[np.isfinite(values)]
+    places = (n for n in range(12) if np.allclose(known, np.round(known, n), 1e-12, 0))
+    return 0.5 * 10.0 ** -next(places, 12)
+
+
+def common_ratio(above: Array, *below: Array) -> float | None:
+    """The constant that `above` is, divided by all of `below`, if rounding explains the rest."""
+    columns = np.array([above, *below])
+    columns = columns[:, (columns > 0).all(axis=0)]
+    if not columns.size:
+        return None
+    ratios = columns[0] / columns[1:].prod(axis=0)
+    slack = _SLACK + sum(rounding(column) / column for column in columns)
+    if (np.abs(np.log(ratios)) <= slack).all():
+        return 1.0
+    ratio = float(np.median(ratios))
+    fits = len(ratios) >= 3 and (np.abs(np.log(ratios / ratio)) <= slack).all()
+    return ratio if fits else None
+
+
+def is_sum(total: Array, parts: Sequence[Array]) -> bool:
+    known = ~np.isnan(total)
+    slack = rounding(total) + sum(map(rounding, parts)) + _SLACK / 10 * total[known]
+    return bool(known.any() and (np.abs(np.nansum(parts, axis=0) - total)[known] <= slack).all())
+
+
+def refine(series: Sequence[Series]) -> None:
+    """Correct the kinds that the names alone suggested."""
+    for each in series:
+        others = [s for s in series if s is not each and s.label in (each.label, "")]
+        if each.kind is Kind.SPREAD and not _is_spread(each, others or series):
+            kind = kind_of(without(each.words, "se|sd|std", 1))
+            each.kind = Kind.UNKNOWN if kind is Kind.SPREAD and each.words == "se" else kind
+        if each.kind in (Kind.UNKNOWN, Kind.INDEX, Kind.CODE):
+            each.kind = _by_values(each) or each.kind
+    for _, group in itertools.groupby(sorted(series, key=lambda s: s.label), lambda s: s.label):
+        _mark_limits([s for s in group if s.kind in (Kind.UNKNOWN, Kind.INDEX)])
+
+
+def _is_spread(series: Series, others: Sequence[Series]) -> bool:
+    """SE may be the south-east, SD 25 a subdivision, and std standardised."""
+    words = series.words
+    rest = without(words, "se|sd|std", 1)
+    if rest == words or has(rest, f"{names.SPREAD}|dev|{names.LOG}"):
+        return True
+    partner = next((s for s in others if s.words == rest and s is not series), None)
+    if has(words, "std") and kind_of(rest) in (Kind.INDEX, Kind.EFFORT):
+        return partner is not None and _is_small_beside(series, partner)
+    if partner:
+        return True
+    if has(words, "se") and any(has(s.words, names.COMPASS) for s in others):
+        return False
+    if has(words, r"sd (2\d|3[0-2])"):  # the Baltic's
+        return False
+    about = set(names.subject(words).split())
+    is_of_another = any(about & set(s.words.split()) for s in others if s is not series)
+    return not about or is_of_another or not words.startswith("se ") or kind_of(rest) is Kind.INDEX
+
+
+def _is_small_beside(series: Series, partner: Series) -> bool:
+    both = (series.glance > 0) & (partner.glance > 0) if series.label == partner.label else None
+    if both is None or not both.any():
+        return True
+    is_scaled_to_one = abs(series.glance[both].mean() - 1) < 2 * _SLACK
+    ratio = np.median(series.glance[both] / partner.glance[both])
+    return bool(ratio < _LARGEST_SPREAD and not is_scaled_to_one)
+
+
+def _by_values(series: Series) -> Kind | None:
+    values = series.glance[~np.isnan(series.glance)]
+    is_whole = bool((values == np.round(values)).all())
+    if len(values) > 3 and values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all():
+        return Kind.COUNTER
+    if not series.header and is_whole and series.column == 0:
+        return Kind.COUNTER  # R's row names, which keep their numbers when rows are dropped
+    if len(values) < _FEWEST:
+        return None
+    distinct = np.unique(values)
+    if series.kind is Kind.INDEX:
+        return None
+    if len(distinct) == 1:
+        return Kind.CONSTANT
+    if is_whole and (np.diff(values) == 1).all():
+        return Kind.COUNTER
+    if looks_like_years(values) and (np.diff(values) >= 0).all():
+        return Kind.YEAR
+    is_small = distinct[0] >= 0 and distinct[-1] <= _LAST_MONTH
+    if is_whole and len(distinct) <= len(values) * (0.75 if is_small else 0.25):
+        return Kind.CODE
+    return None
+
+
+def _mark_limits(series: Sequence[Series]) -> None:
+    known = [s for s in series if np.count_nonzero(s.glance > 0) >= _FEWEST][:_MOST_COMPARED]
+    known.sort(key=lambda s: float(np.nanmedian(s.glance)))
+    for lower, middle, upper in itertools.combinations(known, 3):
+        if middle.kind is not Kind.LIMIT and _encloses(lower.glance, middle.glance, upper.glance):
+            lower.kind = upper.kind = Kind.LIMIT
+
+
+def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
+    columns = np.array([lower, middle, upper])
+    present = ~np.isnan(columns)
+    if (present != present[1]).any():
+        return False
+    low, value, high = columns[:, present[1]]
+    if not ((low <= value) & (value <= high) & (value > 0)).all():
+        return False
+    if is_sum(2 * value, [low, high]):
+        return True
+    if not (low > 0).all() or np.median(high / low) > _WIDEST_LIMITS:
+        return False
+    if common_ratio(low * high, value, value) == 1:
+        return True
+    with np.errstate(all="ignore"):
+        shared = np.corrcoef(np.diff(np.log([value, low, high])))[0, 1:]
+    return bool((shared > _SHARED_NOISE).all())
+
+
+def versions_of_one_index(series: Sequence[Series]) -> list[Series]:
+    """Such as a nominal and a standardised CPUE, which must not both be fitted."""
+    marks = f"{names.STANDARDISED}|{names.NOMINAL}|scaled|normali[sz]ed"
+    stems: dict[tuple[str, str], list[Series]] = {}
+    for each in series:
+        stem = without(each.words, marks)
+        is_generic = not stem or is_just(stem, "cpue|index")
+        stems.setdefault((each.label, "" if is_generic else stem), []).append(each)
+    groups = (g for g in stems.values() if len(g) > 1 and any(has(s.words, marks) for s in g))
+    return next(groups, [])

@@ -1,0 +1,147 @@
+"""What a column's name says it holds, in the words of R, Excel, ICES, SPiCT, JABBA and CMSY."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+from gadgetpy.formats.tables import plain_name
+
+
+class Kind(Enum):
+    """The value is what a message calls it."""
+
+    YEAR = "a year"
+    CATCH = "a catch"
+    DISCARDS = "other removals"
+    EFFORT = "an effort"
+    INDEX = "an index"
+    SPREAD = "a spread"
+    LIMIT = "a limit"
+    COMPUTED = "a computed or advised value"
+    COUNT = "a sample size"
+    PERIOD = "a time of year"
+    COVARIATE = "a covariate"
+    CODE = "a code"
+    COUNTER = "a row number"
+    CONSTANT = "a constant"
+    UNKNOWN = ""
+
+
+YEAR = "years?|yrs?|tsyear|anos?|annees?|anno|jahr|jaar|ar|aar"
+TIME = r"time|season|time ?[cei]( \d+)?"
+CATCH = (
+    "catch|catches|yields?|landings?|harvest|removals|ct|obs ?c"
+    "|capturas?|captures?|prises|desembarques|debarquements|afli|fangst|fang"
+)
+DISCARDS = "discards?|discarded|by ?catch(es)?|unreported|unallocated|iuu|bms|descartes|rejets"
+EFFORT = "efforts?|obs ?e|esfuerzo|esforco|sokn|innsats"
+INDEX = (
+    r"[cl]pue|cpua|index|indices|indice|idx|abundance|bt|obs ?i"
+    r"|catch rates?|(catch|landings) (per|/) (?!y(ea)?r\b)\w+"
+)
+SD = "sd|se|sem|std|stdev|stddev|stderr|stderror|sigma|stdevfac ?[cei]?|selog|logse|logsd|sdlog"
+SD += "|(standard|std|st) (deviation|dev|error|err)|s [de]|err|error"
+VARIANCE = "variance|var"
+CV = "cvs?|c v|rse|pse"
+SPREAD = f"{SD}|{VARIANCE}|{CV}"
+LIMIT = "(ci)?(lower|upper)(c[il]|limit|bound)?|lwr|upr|[lu]c[ilb]|[lu] 9[05]"
+LIMIT += "|ci|ci(lo|low|hi|high)|conf|confidence|quantile|percentile"
+LOG = "log|ln|selog|logse|logsd|sdlog"
+STANDARDISED = "std|stand|stdz|standardi[sz]ed|glm|gam"
+NOMINAL = "nominal|nom|raw|unstandardi[sz]ed"
+COMPASS = "ne|nw|sw|north ?east|north ?west|south ?west"
+TOTAL = "totals?|all|sum|overall|combined"
+VALUE = "values?|tsvalue|data|obs|observed|est|estimate|mean|amount|quantity|tonnes|tons"
+"""Headers that leave it to the row's label to say what the number is."""
+FLEET = "fleets?|gears?|surveys?|series|fishery|metier|country|category|qname|variable|index|cpue"
+STOCK = "stocks?|species|spp?|scenario|run|assessid|iter"
+NOTE = "notes?|comments?|remarks?|status|sources?|ref|references?|flag|quality|units?"
+
+_COMPUTED = (
+    "log|ln|cum|cumulative|cumsum|limit|quota|tac|advice|advised|msy|bmsy|fmsy|catch ability"
+    "|pred|predicted|fitted|resid|residuals?"
+)
+_SAMPLES = "hauls|samples|sample size|nobs|ntows|nhauls|nsamp"
+# These words also occur in the names of surveys ("High seas", "Research vessels"), so they count
+# only where the name has nothing else but filler.
+_WEAK = {
+    Kind.LIMIT: r"lo|hi|low|high|min|max|[lu]b|cl|[qp] (0\d+|2 5|97 5|5|9\d+)|x? ?(2|97) 5",
+    Kind.COUNT: "n|tows|sets|stations|trips|vessels|boats|records|nrec",
+    Kind.PERIOD: "months?|mon|quarters?|qtr|seas|season|semester|week|day|doy|date|timing|step",
+    Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao|price",
+    Kind.CODE: "id|code|key|area|region|zone|stratum|fleet|gear|vessel|age|sex|flag",
+}
+_FILLER = f"{VALUE}|of|the|no|number|num|avg|average|bottom|surface|survey|bound|pct|%|{LOG}|\\d+"
+_JOINED = re.compile(
+    r"[cl]pue|catch(?:es)?|effort|landings?|discards?|index|stock|fleet|year(?![a-z])", re.I
+)
+
+
+@lru_cache(maxsize=4096)
+def wording(header: str) -> str:
+    """A header as plain words: "TotalCatch_t (1000s)" is "total catch t".
+
+    Brackets hold units, and are dropped, unless they say what the column is: "CPUE (SE)".
+    """
+    text = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
+    telling = f"({SPREAD}|{LIMIT}|{LOG}|{STANDARDISED}|{NOMINAL}|low|high|[\\d %])+"
+
+    def unbracketed(found: re.Match[str]) -> str:
+        inside = plain_name(found[1])[:24]
+        return f" {inside} " if re.search("[a-z]", inside) and is_just(inside, telling) else " "
+
+    text = re.sub(r"[(\[]([^()\[\]]*)[)\]]", unbracketed, text[:200])
+    text = _JOINED.sub(lambda found: f" {found[0].lower()} ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?=[/%])|(?<=/)", " ", text)
+    return plain_name(text.replace(",", " "))
+
+
+def has(words: str, pattern: str) -> bool:
+    return re.search(rf"(?<!\S)(?:{pattern})(?!\S)", words) is not None
+
+
+def is_just(words: str, pattern: str) -> bool:
+    return re.fullmatch(pattern, words) is not None
+
+
+def without(words: str, pattern: str, count: int = 0) -> str:
+    return " ".join(re.sub(rf"(?<!\S)(?:{pattern})(?!\S)", " ", words, count=count).split())
+
+
+def subject(words: str) -> str:
+    """What a spread or a limit is of: "trawl" for "se of log trawl"."""
+    return without(words, f"{SPREAD}|{LIMIT}|{_WEAK[Kind.LIMIT]}|{_FILLER}")
+
+
+def kind_of(words: str) -> Kind:
+    """In order of precedence: "catch per unit effort" is an index, and "cpue cv" is not."""
+    if is_just(words, f"{TIME}|(catch|fishing|index) ({YEAR})"):
+        return Kind.YEAR
+    for kind, pattern in ((Kind.SPREAD, SPREAD), (Kind.LIMIT, LIMIT), (Kind.COMPUTED, _COMPUTED)):
+        if has(words, pattern):
+            return kind
+    is_rate = has(words, "per|/")
+    if has(words, _SAMPLES) and not is_rate and not has(words, EFFORT):
+        return Kind.COUNT
+    for kind, pattern in _WEAK.items():
+        rest = without(words, f"{pattern}|{_FILLER}")
+        # "cpue n" may be in numbers, and "cpue area 2" is an index; "cpue low" is a limit.
+        of_series = kind in (Kind.LIMIT, Kind.PERIOD) and is_just(rest, f"{INDEX}|{CATCH}")
+        numbered = kind is not Kind.LIMIT and has(words, r"\d+")
+        if has(words, pattern) and (not rest or of_series) and not numbered:
+            return kind
+    series = (
+        (Kind.INDEX, INDEX),
+        (Kind.EFFORT, EFFORT),
+        (Kind.DISCARDS, DISCARDS),
+        (Kind.CATCH, CATCH),
+        (Kind.YEAR, "" if is_rate else f"{YEAR}|time|season"),
+    )
+    return next((kind for kind, pattern in series if pattern and has(words, pattern)), Kind.UNKNOWN)
+
+
+def is_known(header: str) -> bool:
+    """Whether it marks a row as the header of a table of catches or indices."""
+    kinds = (Kind.YEAR, Kind.CATCH, Kind.EFFORT, Kind.INDEX)
+    return len(header) < 80 and kind_of(wording(header)) in kinds
