@@ -4,6 +4,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,8 @@ def optimise(
     output: FilePath | None = None,
     resume: bool = False,
     progress: Progress = False,
+    tables: FilePath | None = None,
+    fages: tuple[int, int] | None = None,
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
 
@@ -63,6 +66,8 @@ def optimise(
         resume: As `-resume`. It needs `output`.
         progress: True shows what the command line does. A function is called after each
             evaluation or refit, with a dictionary of `stage`, `done`, `total`, `unit` and `score`.
+        tables: As `-tables`.
+        fages: As `-fages`, the first and the last age.
 
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
@@ -70,7 +75,7 @@ def optimise(
     request = _request(
         model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
     )
-    return fit.optimise(request, _events(progress))
+    return fit.optimise(_assessing(request, tables, fages), _events(progress))
 
 
 def study(
@@ -87,6 +92,8 @@ def study(
     output: FilePath | None = None,
     resume: bool = False,
     progress: Progress = False,
+    tables: FilePath | None = None,
+    fages: tuple[int, int] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Run a study, such as "bootstrap", and return what `-json` holds.
@@ -104,7 +111,7 @@ def study(
     request = _request(
         model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
     )
-    return conduct(chosen, request, _events(progress))
+    return conduct(chosen, _assessing(request, tables, fages), _events(progress))
 
 
 def write_report(result: Mapping[str, Any], path: FilePath) -> None:
@@ -167,6 +174,14 @@ def _request(
         workers=workers,
         scheduler=scheduler,
     )
+
+
+def _assessing(request: Request, tables: FilePath | None, ages: Any) -> Request:
+    is_pair = isinstance(ages, Sequence) and len(ages) == 2
+    if ages is not None and not (is_pair and all(isinstance(a, numbers.Integral) for a in ages)):
+        raise GadgetpyError(f"fages: it is {ages!r}; expected the first and the last age")
+    folder = None if tables is None else Path(tables)
+    return replace(request, tables=folder, f_ages=ages and (int(ages[0]), int(ages[1])))
 
 
 def _lines(keywords: Any) -> list[str]:

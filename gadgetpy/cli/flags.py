@@ -78,6 +78,8 @@ def common_options() -> list[click.Option]:
         valued("-json", "json", Path, "Write the result, for programs."),
         valued("-csv", "csv", Path, "Write the result's table, for spreadsheets."),
         valued("-report", "report", Path, "Write the result as an HTML page."),
+        valued("-tables", "tables", Path, "Real Gadget: write stocks and fits.", metavar="DIR"),
+        valued("-fages", "f_ages", Number(True, 0), "Real Gadget: ages of mean F.", nargs=2),
         switch(
             "-check",
             "check",

@@ -14,7 +14,7 @@ from gadgetpy.engine.request import Request
 from gadgetpy.engine.session import MOST_LISTED, Session
 from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation
-from gadgetpy.formats.display import fit_listings
+from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.output import beside, is_stream
 from gadgetpy.formats.text import format_number
 from gadgetpy.optimisers import optimiser_class
@@ -127,7 +127,7 @@ def _conclude(
 ) -> dict[str, Any]:
     session.publish(result, json, outputs.table_of(json), final)
     fit, events = result.fit, session.events
-    events.show(fit_listings(json, MOST_LISTED))
+    events.show([*fit_listings(json, MOST_LISTED), *determinability_listings(json)])
     count = f"{fit.evaluations:,} evaluation{'s' * (fit.evaluations != 1)}"
     failures = f", of which {fit.failures:,} failed" if fit.failures else ""
     where = f"; the point is in {final}" if final else ""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from gadgetpy.engine import assessing
 from gadgetpy.engine.request import Request
 from gadgetpy.errors import Warn, error_at
 from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
@@ -38,6 +39,7 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
     job = make_job(model, given, chain or default_chain(model.has_local_minima), seed, warn)
     job.chain_is_given = request.optinfo is not None
     _check_inputs_are_safe(request, model)
+    assessing.prepare(request, model, warn)
     if request.force_print and isinstance(model, OwnOutput):
         for path in model.printed_files():
             check_writable(path)

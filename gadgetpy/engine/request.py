@@ -33,6 +33,8 @@ class Request:
     json: Path | None = None  # -json
     csv: Path | None = None  # -csv
     report: Path | None = None  # -report
+    tables: Path | None = None  # -tables
+    f_ages: tuple[int, int] | None = None  # -fages
     log: Path | None = None  # -log
 
     resume: bool = False  # -resume

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gadgetpy.analysis.result import Result
-from gadgetpy.engine import inputs, keeping, outputs, resuming
+from gadgetpy.engine import assessing, inputs, keeping, outputs, resuming
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
 from gadgetpy.evaluation import Array, Evaluation
@@ -32,6 +32,7 @@ class Session(contextlib.ExitStack):
         self.journal: Journal | None = None
         self.trace: Trace | None = None
         self.is_resuming = False
+        self._tables: dict[Path, str] = {}
 
     def load(self, guarded: Path | None = None) -> Job:
         """`guarded` is the output beside which the journal lies. No other run may then have it."""
@@ -103,6 +104,8 @@ class Session(contextlib.ExitStack):
         for warning in finish(result.model, self.job.parameters, points, score, printing):
             events.warn(warning)
         in_full = bool(request.json or request.report or request.given is Given.PYTHON)
+        if in_full or request.tables:
+            self._tables = assessing.add_assessment(result, request, events)
         return result.as_json(events.warnings, region=in_full)
 
     def publish(
@@ -118,7 +121,7 @@ class Session(contextlib.ExitStack):
         if final:
             texts[final] = outputs.final_text(result, self.comments, self.request.precision)
         with self.events.uninterrupted():
-            with drafted(texts):
+            with drafted(self._tables | texts):
                 if self.trace:
                     self.trace.publish()
             if self.journal:

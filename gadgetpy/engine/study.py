@@ -14,7 +14,7 @@ from gadgetpy.engine.resuming import fingerprint
 from gadgetpy.engine.session import MOST_LISTED, Session
 from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation
-from gadgetpy.formats.display import fit_listings
+from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.final import unfinished_comments
 from gadgetpy.formats.journal import format_note
 from gadgetpy.formats.output import is_stream, write_files
@@ -125,7 +125,7 @@ def _conclude(study: Study, session: Session, findings: Findings) -> dict[str, A
     _fill_trace(session, findings)
     written = session.publish(result, json, findings.rows, request.final, findings.files)
     if study.shows_the_fit:
-        events.show(fit_listings(json, MOST_LISTED))
+        events.show([*fit_listings(json, MOST_LISTED), *determinability_listings(json)])
     events.show(study.listings(json))
     own = [str(path) for path in written if path not in findings.files]
     wrote = f"; wrote {', '.join(own)}" if own else ""

@@ -41,7 +41,7 @@ EXAMPLES = {
         "A Gadget model of two stocks; it needs the Gadget executable",
         "gadget",
         _chain("auto"),
-        f"{_RUN} -i params.in -report fit.html",
+        f"{_RUN} -i params.in -tables tables -report fit.html",
     ),
     "formula": Example(
         "A growth curve, as a formula", "formula", _chain("levmar"), f"{_RUN} -i params.in"

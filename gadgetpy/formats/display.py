@@ -3,6 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gadgetpy.errors import listed
+
+_TEXTS = ("note", "failure", "which")
+_MOST_NAMED = 12  # parameters in one cell; the JSON has them all
 _LEAST_SQUARES = {
     "iterations": "iterations",
     "lambda": "final lambda",
@@ -78,6 +82,22 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         yield listing(title, [{text: table.get(key) for key, text in words.items()}])
 
 
+def determinability_listings(result: Mapping[str, Any]) -> Iterator[Listing]:
+    if not (found := result.get("determinability")):
+        return
+    rows = [["no effect on the score", listed(found["no_effect"], _MOST_NAMED)]]
+    for side in ("lower", "upper"):
+        pinned = [name for name, where in found["on_bounds"].items() if where == side]
+        rows.append([f"on the {side} bound", listed(pinned, _MOST_NAMED)])
+    for group in found["trade_offs"]:
+        rises = listed([n for n, change in group["changes"].items() if change > 0], _MOST_NAMED)
+        falls = listed([n for n, change in group["changes"].items() if change < 0], _MOST_NAMED)
+        change = f"{rises} up, with {falls} down" if falls else f"{rises} up together"
+        rows.append([f"trade-off ({group['curvature']:.2%})", change])
+    if rows := [row for row in rows if row[1]]:
+        yield Listing("Ill-determined parameters", ["finding", "which"], rows)
+
+
 def _estimate(result: Mapping[str, Any], kind: str, name: str, value: float) -> dict[str, Any]:
     error = result["standard_errors"].get(name)
     row = {kind: name, "value": value}
@@ -92,7 +112,7 @@ def as_text(table: Listing) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     return [
         "  ".join(
-            cell.rjust(width) if index and header not in ("note", "failure") else cell.ljust(width)
+            cell.rjust(width) if index and header not in _TEXTS else cell.ljust(width)
             for index, (cell, width, header) in enumerate(zip(row, widths, grid[0], strict=True))
         ).rstrip()
         for row in grid

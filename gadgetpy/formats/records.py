@@ -39,6 +39,19 @@ def format_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
+def format_columns(columns: Mapping[str, Sequence[Any]]) -> str:
+    """As `format_csv`, for long tables whose cells are Python's own numbers and strings."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    cells = [
+        map(_inert if any(type(cell) is str for cell in column) else plain, column)
+        for column in columns.values()
+    ]
+    writer.writerows(zip(*cells, strict=True))
+    return text.getvalue()
+
+
 def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):

@@ -1,6 +1,6 @@
 """What a model may offer beyond its score. It has a capability by having the methods."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -143,6 +143,26 @@ class OwnOutput(Protocol):
         self, start: Parameters, points: Array, score: float, printing: Printing
     ) -> list[str]:
         """Write its output for the points, of which the last has this score. Returns warnings."""
+
+
+class Reviewed(NamedTuple):
+    outline: dict[str, Any]
+    """What `-json` holds under `assessment`."""
+    tables: Callable[[], Mapping[str, Mapping[str, Sequence[Any]]]]
+    """Makes the columns of each file of `-tables`."""
+    penalties: Sequence[str]
+    """The components that have no data."""
+    warnings: Sequence[str]
+
+
+@runtime_checkable
+class Reviews(Protocol):
+    """It can tabulate its stocks and its fit to each set of data, at the cost of some runs."""
+
+    f_ages: range | None
+    """The ages over which F is averaged; None for the highest F of any age."""
+
+    def review(self, point: Array) -> Reviewed: ...
 
 
 @runtime_checkable

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import logging
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,11 +12,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gadgetpy.evaluation import Array
+from gadgetpy.formats.display import Listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
 else:  # Matplotlib loads only when a figure is drawn
-    Axes = Any
+    Axes = Figure = Any
 
 Json = Mapping[str, Any]
 """A result, or a part of one, as `-json` holds it."""
@@ -23,6 +26,9 @@ Json = Mapping[str, Any]
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", "#000000", "#999999")
 
+_WIDTH = 4.8  # inches; two such pictures fill the page's width
+_RASTER_DPI = 130  # for marks too many to keep as vectors: sharp on a screen, and small
+_PATH, _DECIMALS = re.compile(rb'<path d="[^"]*"'), re.compile(rb"(\.\d\d)\d+")
 _STYLE: Any = {
     "text.parse_math": False,  # users' names are text, even with a $ in them
     "svg.hashsalt": "gadgetpy",
@@ -41,6 +47,19 @@ class Picture(NamedTuple):
     caption: str
     source: str
     """A data URI. Inside an <img>, an SVG can neither run a script nor load anything."""
+    wide: bool = False
+    """It takes the page's whole width, and not half."""
+
+
+class Chapter(NamedTuple):
+    """A part of the page with its own heading."""
+
+    title: str
+    text: str = ""
+    listings: Sequence[Listing] = ()
+    pictures: Sequence[Picture] = ()
+    folded: Sequence[Listing] = ()
+    """Long tables, which the reader opens."""
 
 
 @contextlib.contextmanager
@@ -58,15 +77,27 @@ def styled() -> Iterator[None]:
 def picture(
     title: str, caption: str, draw: Callable[[Axes], object], height: float = 3.0
 ) -> Picture:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
-
-    figure = Figure(figsize=(4.8, height), layout="constrained")
+    figure = blank(height)
     axes = figure.add_subplot()
     draw(axes)
+    set_ticks(axes)
+    return finished(title, caption, figure)
+
+
+def blank(height: float, wide: bool = False) -> Figure:
+    """For a picture of several axes, which `finished` then turns into one."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(_WIDTH * (2.05 if wide else 1), height), layout="constrained")
+
+
+def set_ticks(axes: Axes) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_label_text() in ("Year", "Step"):
             axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter("{x:.0f}")
         elif axis.get_scale() == "log":
             axis.set_major_formatter(FuncFormatter(_tick))
             narrow = bool(np.ptp(np.log10(axis.get_view_interval())) < 1)
@@ -76,13 +107,16 @@ def picture(
         elif isinstance(axis.get_major_formatter(), ScalarFormatter):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def finished(title: str, caption: str, figure: Figure) -> Picture:
     image = io.BytesIO()
-    figure.savefig(
-        image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    return Picture(
-        title, caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    )
+    metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    figure.savefig(image, format="svg", metadata=metadata, dpi=_RASTER_DPI)
+    # Two decimals of a point are more than any screen shows, and make the page a third smaller.
+    svg = _PATH.sub(lambda path: _DECIMALS.sub(rb"\1", path[0]), image.getvalue())
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return Picture(title, caption, source, figure.get_figwidth() > _WIDTH)
 
 
 def _tick(value: float, _: object = None) -> str:

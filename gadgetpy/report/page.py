@@ -9,7 +9,7 @@ import jinja2
 from gadgetpy.formats.display import Listing, fit_listings, listing, shown
 from gadgetpy.formats.output import banner
 from gadgetpy.report import fisheries, general
-from gadgetpy.report.drawing import Json, Picture, styled
+from gadgetpy.report.drawing import Chapter, Json, Picture, styled
 
 _MOST_CORRELATED = 15
 
@@ -30,6 +30,7 @@ def render(result: Json, study: Section | None = None) -> str:
         study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
+        chapters = _chapters(result)
     listings = [*fit_listings(result), *_correlation(result)]
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     environment = jinja2.Environment(
@@ -41,12 +42,22 @@ def render(result: Json, study: Section | None = None) -> str:
         result=result,
         score=shown(result["score"], 10),
         study=study,
+        chapters=chapters,
         study_pictures=study_pictures,
         listings=sorted(listings, key=lambda table: table.title in ("Stages", "Least squares")),
         model_pictures=model_pictures,
         general_pictures=general_pictures,
         years=listing("By year", result["years"]) if "years" in result else None,
     )
+
+
+def _chapters(result: Json) -> list[Chapter]:
+    if "assessment" in result:
+        from gadgetpy.report.assessment import chapters
+
+        return list(chapters(result))
+    cause = result.get("assessment_failure")
+    return [Chapter("Assessment", f"It is left out: {cause}")] if cause else []
 
 
 def _correlation(result: Json) -> list[Listing]:

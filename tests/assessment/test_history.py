@@ -108,7 +108,7 @@ def test_formulas(text, value):
     ("row", "message"),
     [
         ("2005 1 1 1 (* 2 #x) 20 3 1 3", "recruits:2: .* the model has no parameter x"),
-        ("2005 1 1 1 (rand) 20 3 1 3", "recruits:2: .* cannot compute the function rand"),
+        ("2005 1 1 1 (rand ) 20 3 1 3", "recruits:2: .* cannot compute the function rand"),
         ("2005 1 1 1 (* 2 20 3 1 3", "recruits:2: this row is incomplete"),
     ],
 )

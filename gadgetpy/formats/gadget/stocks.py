@@ -29,6 +29,9 @@ class Stock:
     """Whether fleets and predators can take it."""
     renewal: Renewal | None
     spawn_file: str | None
+    maturity_file: str | None = None
+    moves_to: tuple[str, ...] = ()
+    """The stocks that its oldest fish join, in lower case, among the words of their ratios."""
 
     @property
     def renews(self) -> bool:
@@ -57,9 +60,15 @@ def read_stock(path: Path) -> Stock:
     ages = range(words.whole_after("minage"), words.whole_after("maxage") + 1)
     lengths = words.number_after("minlength"), words.number_after("maxlength")
     is_eaten = _switch(words, "iseaten")
+    maturity_file = None
+    if _switch(words, "doesmature"):
+        words.until("maturityfile")
+        maturity_file = words.word_after("maturityfile")
+    moves = words.until("transitionstep") if _switch(words, "doesmove") else ()
+    moves_to = tuple(map(str.lower, moves))
     renewal = _renewal(words) if _switch(words, "doesrenew") else None
     spawn_file = words.word_after("spawnfile") if _switch(words, "doesspawn") else None
-    return Stock(name, areas, ages, lengths, is_eaten, renewal, spawn_file)
+    return Stock(name, areas, ages, lengths, is_eaten, renewal, spawn_file, maturity_file, moves_to)
 
 
 def _whole_numbers(words: Words, what: str) -> tuple[int, ...]:
@@ -93,6 +102,11 @@ def read_spawning(path: Path, years: range) -> Spawning:
     last = words.whole("a year") if words.skip("lastspawnyear") else years[-1]
     stocks = words.until("proportionfunction") if words.skip("spawnstocksandratios") else ()
     return Spawning(steps, range(first, last + 1), tuple(word.lower() for word in stocks))
+
+
+def read_mature_stocks(path: Path) -> tuple[str, ...]:
+    """The stocks that maturing fish join, in lower case, among the words of their ratios."""
+    return tuple(map(str.lower, Words(path).until("coefficients", "maturitysteps")))
 
 
 def read_fleets(path: Path) -> list[Fleet]:

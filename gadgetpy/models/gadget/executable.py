@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from gadgetpy.children import Child, scratch_folder, tail_of
 from gadgetpy.errors import GadgetpyError, error_at, quoted
+from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.output import writing
 from gadgetpy.models.gadget.messages import distinct_warnings, opened_files, own_message
 
@@ -128,4 +129,5 @@ class Executable:
                 raise GadgetFailed(f"Gadget {child.ending(timeout)}: {own_message(tail_of(said))}")
             with open(said, "rb") as lines, open(log if log.exists() else os.devnull, "rb") as file:
                 opened = [name for name in opened_files(file) if Path(name).parent != scratch]
-                return Output(trace.read_text("utf-8", "replace"), distinct_warnings(lines), opened)
+                text = "\n".join(map(readable, map(os.fsdecode, trace.read_bytes().splitlines())))
+                return Output(text, distinct_warnings(lines), opened)

@@ -12,7 +12,7 @@ from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
 from gadgetpy.formats.output import check_writable
 from gadgetpy.models.base import ForeignModel, Placement, digest
-from gadgetpy.models.capabilities import Printing
+from gadgetpy.models.capabilities import Printing, Reviewed
 from gadgetpy.models.gadget import files
 from gadgetpy.models.gadget.copies import Changes, silenced
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
@@ -28,6 +28,7 @@ _MOST_WARNINGS = 20  # of Gadget's own; more would hide gadgetpy's
 class GadgetModel(ForeignModel):
     kind = "gadget"
     placement = Placement.EXTERNAL
+    f_ages: range | None = None
 
     def __init__(
         self,
@@ -163,6 +164,11 @@ class GadgetModel(ForeignModel):
                 shown = origin.name if origin else "printers"
                 said = str(failure).replace(main.with_name("printfiles").as_posix(), shown)
                 raise error_at(origin or self._label, None, said) from None
+
+    def review(self, point: Array) -> Reviewed:
+        from gadgetpy.models.gadget.outline import reviewed
+
+        return reviewed(self, point, self.f_ages)
 
     def finish(
         self, start: Parameters, points: Array, score: float, printing: Printing

@@ -9,7 +9,7 @@ import numpy as np
 
 from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation
-from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, printers
+from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, printers, readable
 from gadgetpy.formats.gadget.stocks import Stock
 from gadgetpy.formats.output import writing
 from gadgetpy.models.gadget.copies import plain_scratch
@@ -73,7 +73,7 @@ def print_out(model: Printable, point: Array, labels: Mapping[str, int]) -> Prin
         steps = len(files.time.steps())
         try:
             return Printout(
-                evaluation.components,
+                {c.name: evaluation.components[readable(c.name)] for c in files.components},
                 printers.read_scores(folder / "summary"),
                 {s.name: _read_stock(s, steps, stems[s.name]) for s in files.stocks},
                 {name: printers.read_numbers(outputs[name], labels[name]) for name in labels},

@@ -11,6 +11,7 @@ from gadgetpy.models.gadget import smallcatches
 from gadgetpy.models.gadget.fits import Fit, fit_of, why_left_out
 from gadgetpy.models.gadget.history import StockHistory, histories
 from gadgetpy.models.gadget.printout import Printable, print_out
+from gadgetpy.models.gadget.totals import totals
 
 _AGREEMENT = 1e-5  # a rebuilt score that is further from Gadget's own gets a warning
 _ROUNDING = 1e-7  # of the modelled values, which Gadget prints to 8 digits
@@ -24,6 +25,7 @@ class Review:
     yearly_scores: dict[str, dict[int, float]] = field(default_factory=dict)
     observations: dict[str, Observations] = field(default_factory=dict)
     stocks: list[StockHistory] = field(default_factory=list)
+    totals: list[StockHistory] = field(default_factory=list)
     fits: dict[str, Fit] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     """The components with data that have no fit, each with the reason."""
@@ -49,6 +51,7 @@ def review(model: Printable, point: Array) -> Review:
     found.scores = dict(printout.scores)
     try:
         found.stocks = histories(model, point, printout)
+        found.totals = totals(found.files, found.stocks)
     except GadgetpyError as error:
         found.warnings.append(f"{error}; the stocks' histories are left out")
     _compare(found, dict(printout.modelled))

@@ -1,0 +1,106 @@
+"""The assessment that `-tables`, `-json` and `-report` get from a model that can review a point.
+
+The fit is finished by then, so no fault here may stop the run.
+"""
+
+import contextlib
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+from gadgetpy.analysis.determinability import determine
+from gadgetpy.analysis.result import Result
+from gadgetpy.engine.events import Events
+from gadgetpy.engine.request import Request
+from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
+from gadgetpy.formats.modelfile import Given
+from gadgetpy.formats.output import check_writable, writing
+from gadgetpy.formats.records import format_columns
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Itemised, Reviewed, Reviews
+
+
+def prepare(request: Request, model: Model, warn: Warn) -> None:
+    """Check the request before any time is spent on the fit."""
+    dash = "-" * (request.given is not Given.PYTHON)
+    if not isinstance(model, Reviews):
+        for flag, value in (("tables", request.tables), ("fages", request.f_ages)):
+            if value:
+                warn(f"{dash}{flag}: ignored, because it is for real Gadget models")
+        return
+    if request.f_ages:
+        first, last = request.f_ages
+        if first > last:
+            raise GadgetpyError(f"{dash}fages: {first} is above {last}; give the lower age first")
+        model.f_ages = range(first, last + 1)
+    if folder := request.tables:
+        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not existing.is_dir():
+            raise error_at(existing, None, f"it is no folder; name one for {dash}tables")
+        if not os.access(existing, os.W_OK | os.X_OK):
+            raise error_at(existing, None, "cannot write the tables: this folder is read-only")
+        for flag, path in request.outputs.items():
+            if os.path.realpath(path) == os.path.realpath(folder):
+                raise error_at(path, None, f"{flag} and {dash}tables name one path; name two")
+
+
+def add_assessment(result: Result, request: Request, events: Events) -> dict[Path, str]:
+    """Adds its keys to the result, and returns the texts of the tables."""
+    model = result.model
+    if not isinstance(model, Reviews):
+        return {}
+    try:
+        reviewed = model.review(result.fit.parameters.values)
+        result.sections["assessment"] = reviewed.outline
+        for warning in reviewed.warnings:
+            events.warn(warning)
+        _add_determinability(result, reviewed)
+        return _table_texts(reviewed, request, model, events.warn) if request.tables else {}
+    except Exception as error:
+        is_known = isinstance(error, GadgetpyError)
+        cause = str(error) if is_known else f"{model.description}: {one_line(error)}"
+        result.sections["assessment_failure"] = cause
+        if request.tables or request.report:
+            events.warn(f"{cause}; the result is kept, but without the assessment")
+        return {}
+
+
+def _add_determinability(result: Result, reviewed: Reviewed) -> None:
+    model, fit = result.model, result.fit
+    if not (result.convergence and result.convergence.differences):
+        return
+    if isinstance(model, Itemised):
+        model.itemise()
+    with contextlib.ExitStack() as stack:
+        stack.callback(getattr(model, "close", lambda: None))
+        found = determine(
+            fit.parameters,
+            fit.evaluation,
+            result.convergence.differences,
+            [model.component(name) for name in fit.evaluation.components],
+            {n: w for n, w in result.weights.items() if w and n not in reviewed.penalties},
+            model.evaluate,
+        )
+    result.sections["determinability"] = asdict(found)
+
+
+def _table_texts(reviewed: Reviewed, request: Request, model: Model, warn: Warn) -> dict[Path, str]:
+    assert request.tables is not None
+    with writing(request.tables):
+        request.tables.mkdir(parents=True, exist_ok=True)
+    inputs = (request.parameters, request.optinfo, *request.more)
+    others = [*model.files, *request.outputs.values()]
+    others += [request.folder / path for path in inputs if isinstance(path, Path)]
+    taken = set(map(os.path.realpath, others))
+    texts = {}
+    for name, columns in reviewed.tables().items():
+        path = request.tables / name
+        try:
+            if os.path.realpath(path) in taken:
+                raise error_at(path, None, "this run reads or writes that file already")
+            check_writable(path)
+        except GadgetpyError as error:
+            warn(f"{error}; the table is left out, so name another folder for the tables")
+        else:
+            texts[path] = format_columns(columns)
+    return texts

@@ -1,0 +1,97 @@
+"""The tables that `-tables` writes, as columns by file name."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.formats.gadget import readable
+from gadgetpy.models.gadget.fits import Fit
+from gadgetpy.models.gadget.history import StockHistory
+from gadgetpy.models.gadget.review import Review
+
+Columns = dict[str, Sequence[Any]]
+_UNSAFE = re.compile(r'^\.|[\x00-\x1f/\\:*?"<>|]')  # in a file's name, on some system
+_LONGEST_STEM = 200  # bytes; file systems allow 255 for a name
+
+
+def tables(review: Review, f_ages: range | None = None) -> dict[str, Columns]:
+    """A component has the first claim to a name, so that scripts find `COMPONENT.csv`."""
+    named = [(readable(name), _cells(fit)) for name, fit in review.fits.items()]
+    for name, stocks in (("stocks", review.stocks), ("totals", review.totals)):
+        if stocks:
+            named.append((name, _joined(stock_years(stock, f_ages) for stock in stocks)))
+            named.append((f"{name}_by_age", _joined(map(_stock_ages, stocks))))
+    files: dict[str, Columns] = {}
+    for name, columns in named:
+        stem = _UNSAFE.sub("_", name).encode()[:_LONGEST_STEM].decode(errors="ignore")
+        while f"{stem}.csv".lower() in map(str.lower, files):
+            stem += "_"
+        files[f"{stem}.csv"] = columns
+    return files
+
+
+def stock_years(stock: StockHistory, f_ages: range | None) -> Columns:
+    series = stock.by_year(f_ages=f_ages)
+    return {
+        "stock": [readable(stock.name)] * len(series.years),
+        "year": series.years,
+        "steps": series.steps,
+        "number": series.number.tolist(),
+        "biomass": series.biomass.tolist(),
+        "recruitment": series.recruitment.tolist(),
+        "catch": series.catch.tolist(),
+        "catch_number": series.catch_number.tolist(),
+        "F": series.fishing_mortality.tolist(),
+    }
+
+
+def _stock_ages(stock: StockHistory) -> Columns:
+    years, ages = np.meshgrid(stock.time.years, stock.ages, indexing="ij")
+    arrays: dict[str, Any] = {
+        "year": years,
+        "age": ages,
+        "number": stock.at_start(stock.number),
+        "biomass": stock.at_start(stock.biomass),
+        "catch": stock.catch.sum(axis=1),
+        "catch_number": stock.catch_number.sum(axis=1),
+        "F": stock.fishing_mortality.sum(axis=1),
+    }
+    columns = {name: values.ravel().tolist() for name, values in arrays.items()}
+    return {"stock": [readable(stock.name)] * years.size, **columns}
+
+
+def _joined(parts: Iterable[Columns]) -> Columns:
+    first, *rest = parts
+    return {name: [cell for part in (first, *rest) for cell in part[name]] for name in first}
+
+
+def _cells(fit: Fit) -> Columns:
+    """A row for every cell that Gadget scores, whether or not the data file has it."""
+    cells, comparison = fit.cells, fit.comparison
+    shape = cells.data.shape
+
+    def along(axis: int, values: Sequence[Any]) -> list[Any]:
+        places = np.arange(cells.data.size) // int(np.prod(shape[axis + 1 :])) % max(shape[axis], 1)
+        return list(np.array(values, object)[places])
+
+    columns: Columns = {
+        "year": along(0, [year for year, _ in cells.times]),
+        "step": along(0, [step or "all" for _, step in cells.times]),
+    }
+    for axis, (name, groups) in enumerate(cells.groups.items(), 1):
+        columns[name] = along(axis, [readable(label) for label in groups])
+    numbers = {
+        "observed": comparison.observed,
+        "fitted": comparison.fitted,
+        "residual": comparison.residual,
+        "score": comparison.score,
+        "data": cells.data,
+        "modelled": cells.modelled,
+        **cells.extra,
+    }
+    # Adding zero turns -0.0 into 0.0.
+    return columns | {
+        n: (np.broadcast_to(v, shape) + 0).ravel().tolist() for n, v in numbers.items()
+    }
