@@ -20,6 +20,7 @@ from gadgetpy.formats.records import plain
 from gadgetpy.models import TYPES
 from gadgetpy.models.base import Model
 from gadgetpy.models.python import FunctionModel
+from gadgetpy.optimisers import BLOCKS
 from gadgetpy.run.workers import available_cores
 from gadgetpy.studies import STUDIES, study_class
 
@@ -213,6 +214,8 @@ def _optinfo(chain: Any) -> Path | str | None:
         except (TypeError, ValueError, AttributeError, GadgetpyError):
             expected = "a block's name, or (name, {keyword: value})"
             raise GadgetpyError(f"chain: found {block!r}; expected {expected}") from None
+        if (word := name.strip("[] ").lower()) not in BLOCKS:  # only a file may have others
+            raise GadgetpyError(f"chain: unknown block '[{word}]'; {suggestion(word, BLOCKS)}")
     return "\n".join(lines)
 
 

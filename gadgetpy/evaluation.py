@@ -11,6 +11,8 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+_NOT_FINITE = "the score is "
+
 
 class Evaluation(NamedTuple):
     """One model run. A failed run has a cause, and a score of infinity so that it never wins."""
@@ -64,4 +66,12 @@ def scored(
     """The evaluation for a score, failed if that is not a finite number."""
     if math.isfinite(score):
         return Evaluation(score, components, residuals)
-    return failed(f"the score is {score}")
+    return failed(f"{_NOT_FINITE}{score}")
+
+
+def as_given(evaluation: Evaluation) -> Evaluation:
+    """For output only: a failure that kept its components gets back its NaN or infinite score."""
+    if evaluation.components and (evaluation.failure or "").startswith(_NOT_FINITE):
+        score = float(str(evaluation.failure).removeprefix(_NOT_FINITE))
+        return Evaluation(score, evaluation.components)
+    return evaluation

@@ -1,5 +1,6 @@
 """The flags, in Gadget's single-dash style, and the files of further flags that `-m` names."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,11 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gadgetpy.errors import GadgetpyError, error_at, place, quoted, suggestion
+from gadgetpy.errors import GadgetpyError, Warn, error_at, place, quoted, suggestion
 from gadgetpy.formats.text import read_text, to_number, word_lines
 
 if TYPE_CHECKING:
     from gadgetpy.studies.options import Option
+
+_WHOLE = {
+    "-seed": (-math.inf, math.inf),
+    "-print": (0, math.inf),
+    "-print1": (0, math.inf),
+    "-precision": (0, 99),
+    "-loglevel": (0, math.inf),
+}
+"""Gadget takes any number after these. We take its whole part, within these limits."""
+_WITHDRAWN = ("-printlikesummary", "-printlikelihood", "-printonelikelihood")
+"""Gadget ignores these in a file of flags."""
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
@@ -133,7 +145,9 @@ def data_folder() -> Path:
     return Path(os.environ.get("GADGET_DATA_DIR") or "")
 
 
-def normalised(arguments: Sequence[str], options: Sequence[click.Parameter]) -> list[str]:
+def normalised(
+    arguments: Sequence[str], options: Sequence[click.Parameter], warn: Warn
+) -> list[str]:
     """The arguments as click can take them: flags known and in lower case, and `-m` expanded.
 
     Left alone, click would read an unknown `-lop` as `-l -o p`.
@@ -142,11 +156,11 @@ def normalised(arguments: Sequence[str], options: Sequence[click.Parameter]) -> 
     for option in options:
         if isinstance(option, click.Option):
             arity |= dict.fromkeys(option.opts, 0 if option.is_flag else option.nargs)
-    return list(_normalise([(word, "") for word in arguments], arity, ()))
+    return list(_normalise([(word, "") for word in arguments], arity, (), warn))
 
 
 def _normalise(
-    words: list[tuple[str, str]], arity: dict[str, int], within: tuple[Path, ...]
+    words: list[tuple[str, str]], arity: dict[str, int], within: tuple[Path, ...], warn: Warn
 ) -> Iterator[str]:
     pending = words[::-1]
     while pending:
@@ -159,6 +173,8 @@ def _normalise(
             yield from ("-workers", "auto")
         elif flag == "-n":
             raise GadgetpyError(f"{where}-n: there is no paramin network mode; use -workers N")
+        elif flag in _WITHDRAWN and within:
+            warn(f"{where}{flag} is ignored, as in Gadget; use a printer in the model's print file")
         elif not flag.startswith("-"):
             yield word
         elif flag not in arity:
@@ -168,14 +184,34 @@ def _normalise(
             values = [pending.pop()[0] for _ in range(min(arity[flag], len(pending)))]
             if len(values) < arity[flag] or any(value.lower() in arity for value in values):
                 raise GadgetpyError(f"{where}{flag}: its value is missing")
-            yield from (flag, *values)
+            if flag in _WHOLE:
+                values = [_whole(values[0], *_WHOLE[flag], f"{where}{flag}", warn)]
             if flag == "-m":
-                yield from _from_file(data_folder() / values[0], arity, within)
+                yield from _from_file(_flag_file(values[0]), arity, within, warn)
+            else:
+                yield from (flag, *values)
 
 
-def _from_file(path: Path, arity: dict[str, int], within: tuple[Path, ...]) -> Iterator[str]:
+def _whole(word: str, low: float, high: float, flag: str, warn: Warn) -> str:
+    number = to_number(word)
+    if number is None or (taken := int(min(max(number, low), high))) == number:
+        return word
+    warn(f"{flag}: using {taken} for {word}")
+    return str(taken)
+
+
+def _flag_file(name: str) -> Path:
+    """Gadget reads it in the working folder. Failing that, it is looked for with the data."""
+    beside_data = data_folder() / name
+    return beside_data if beside_data.exists() and not os.path.exists(name) else Path(name)
+
+
+def _from_file(
+    path: Path, arity: dict[str, int], within: tuple[Path, ...], warn: Warn
+) -> Iterator[str]:
     if path.resolve() in within:
         raise error_at(path, None, "it includes itself through -m")
     lines = word_lines(read_text(path, 1_000_000))
     words = [(word, f"{place(path, number)}: ") for number, line in lines for word in line]
-    return _normalise(words, arity, (*within, path.resolve()))
+    yield from ("-m", str(path.absolute()))
+    yield from _normalise(words, arity, (*within, path.resolve()), warn)

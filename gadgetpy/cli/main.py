@@ -18,7 +18,7 @@ from gadgetpy.cli.signals import interruptible
 from gadgetpy.engine import fit
 from gadgetpy.engine.outputs import DEFAULT_FINAL
 from gadgetpy.engine.request import Request
-from gadgetpy.errors import GadgetpyError, Interrupted, error_at, quoted, suggestion
+from gadgetpy.errors import GadgetpyError, Interrupted, Warn, error_at, quoted, suggestion
 from gadgetpy.formats.output import banner
 from gadgetpy.studies import STUDIES, study_class
 
@@ -97,8 +97,11 @@ def _subcommand(arguments: list[str]) -> str | None:
 def _dispatch(arguments: list[str], console: Console) -> None:
     name = _subcommand(arguments)
     _enter_working_folder()
-    values = _parse(name, arguments)
+    warnings: list[str] = []
+    values = _parse(name, arguments, warnings.append)
     console.choose(values["quiet"], values["no_warnings"], values["log_level"])
+    for warning in warnings:
+        console.warn(warning)
     shared = {field.name: values[field.name] for field in fields(Request) if field.name in values}
     request = Request(folder=data_folder(), **shared)
     if os.environ.get("GADGETPY_RESUME", "").lower() in ("1", "true", "yes"):
@@ -137,7 +140,7 @@ def _own_options(name: str | None) -> list[click.Parameter]:
     return [study_option(_OWN + attribute, option) for attribute, option in declared.items()]
 
 
-def _parse(name: str | None, arguments: list[str]) -> dict[str, Any]:
+def _parse(name: str | None, arguments: list[str], warn: Warn) -> dict[str, Any]:
     options = [*_own_options(name), *common_options()]
     command = (click.Command if name else _Program)(
         name or "gadgetpy",
@@ -146,7 +149,7 @@ def _parse(name: str | None, arguments: list[str]) -> dict[str, Any]:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     program = f"gadgetpy {name}" if name else "gadgetpy"
-    return dict(command.make_context(program, normalised(arguments, options)).params)
+    return dict(command.make_context(program, normalised(arguments, options, warn)).params)
 
 
 def _enter_working_folder() -> None:

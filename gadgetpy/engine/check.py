@@ -1,6 +1,7 @@
 """`-check`: validate all input and show it, without optimising or writing."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,9 @@ def check(
     request: Request, events: Events, *, optimising: bool, study: Study | None = None
 ) -> None:
     inputs.check_outputs(request)
+    if not optimising:
+        request = inputs.for_simulation(request, events.warn)
+        request = replace(request, force_print=not request.no_print)
     job = inputs.load_job(request, events.warn)
     start, is_real = _start(job)
     if optimising:

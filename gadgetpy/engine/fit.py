@@ -8,12 +8,12 @@ from typing import Any
 from gadgetpy.analysis.convergence import Checker
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.summary import summarise
-from gadgetpy.engine import keeping, outputs
+from gadgetpy.engine import inputs, keeping, outputs
 from gadgetpy.engine.events import Events, Progress
 from gadgetpy.engine.request import Request
 from gadgetpy.engine.session import MOST_LISTED, Session
 from gadgetpy.errors import GadgetpyError, Interrupted
-from gadgetpy.evaluation import Evaluation
+from gadgetpy.evaluation import Evaluation, as_given
 from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.output import beside, is_stream
 from gadgetpy.formats.text import format_number
@@ -137,19 +137,23 @@ def _conclude(
 
 def simulate(request: Request, events: Events) -> dict[str, Any]:
     """It takes no lock, so that any number may run at once with the default `-p`."""
+    request = inputs.for_simulation(request, events.warn)
     with Session(request, events) as session:
         job = session.load()
         evaluator = _evaluator(session)
         results = evaluator.aside(job.points)
         causes = [result.failure for result in results if result.failure is not None]
-        if len(causes) == len(results):
+        # Gadget's outputs are how the cause of a NaN is found, so they are written all the same.
+        written = list(map(as_given, results))
+        usable = results if len(causes) < len(results) else written
+        worked = max((i for i, row in enumerate(usable) if row.failure is None), default=None)
+        if worked is None:
             raise job.fails_at_start(results[0])
-        worked = max(i for i, result in enumerate(results) if result.failure is None)
         session.begin(_counts(job))
-        if trace := session.open_trace(results[worked]):
-            for point, evaluation in zip(job.points, results, strict=True):
+        if trace := session.open_trace(written[worked]):
+            for point, evaluation in zip(job.points, written, strict=True):
                 trace.add(0, point, evaluation)  # Gadget numbers none of these
-        fit = Fit(job.parameters.at(job.points[worked]), results[worked], len(results))
+        fit = Fit(job.parameters.at(job.points[worked]), written[worked], len(results))
         fit.state = dict(job.state)
         fit.failures, fit.first_failure = len(causes), next(iter(causes), None)
         result = summarise(job.model, job.seed, fit, None, evaluator, events.warn)

@@ -3,11 +3,12 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from gadgetpy.engine import assessing
 from gadgetpy.engine.request import Request
-from gadgetpy.errors import Warn, error_at
+from gadgetpy.errors import GadgetpyError, Warn, error_at
 from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
 from gadgetpy.formats.output import check_writable, is_stream
 from gadgetpy.formats.parameters import read_parameters
@@ -32,7 +33,8 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
         given = read_parameters(request.folder / request.parameters, random_stream(seed, 0))
     else:
         given = request.parameters
-    model = _model(request, warn)
+    # As in Gadget, the model's own random numbers follow -seed, whatever the optinfo file says.
+    model = _model(request, warn, seed if request.seed is None else request.seed)
     _warn_of_gadgets_flags(request, model, warn)
     if request.timeout and model.placement is not Placement.INLINE:
         model.timeout = request.timeout
@@ -40,10 +42,23 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
     job.chain_is_given = request.optinfo is not None
     _check_inputs_are_safe(request, model)
     assessing.prepare(request, model, warn)
-    if request.force_print and isinstance(model, OwnOutput):
-        for path in model.printed_files():
-            check_writable(path)
+    if isinstance(model, OwnOutput):
+        for warning in model.input_warnings():
+            warn(warning)
+        if request.force_print:
+            model.check_printing()
     return job
+
+
+def for_simulation(request: Request, warn: Warn) -> Request:
+    """A simulation takes only a seed from its optinfo file, so a fault there does not stop it."""
+    if isinstance(request.optinfo, Path) and os.path.isfile(request.folder / request.optinfo):
+        try:
+            _chain(request, warn)
+        except GadgetpyError as fault:
+            warn(f"{fault} (without -l, this file is not used)")
+            return replace(request, optinfo=None)
+    return request
 
 
 def _chain(request: Request, warn: Warn) -> tuple[Sequence[Optimiser], int | None]:
@@ -61,7 +76,7 @@ def _chain(request: Request, warn: Warn) -> tuple[Sequence[Optimiser], int | Non
     return read_optinfo(path, warn)
 
 
-def _model(request: Request, warn: Warn) -> Model:
+def _model(request: Request, warn: Warn, seed: int) -> Model:
     if isinstance(request.model, Model):
         return request.model
     folder, lines = request.folder, (request.settings, request.given)
@@ -71,9 +86,11 @@ def _model(request: Request, warn: Warn) -> Model:
             warn(f"{request.main}: ignored, because -model or -data names the model")
         return named_model(request.model, request.data, folder, warn, *lines)
     if os.path.lexists(main) or request.main:
-        return read_model(main, folder, warn, request.gadget, request.max_ratio, *lines)
-    if request.parameters:
-        cause = "there is no such file; name the model with -main, -data or -model"
+        return read_model(main, folder, warn, request.gadget, request.max_ratio, *lines, seed)
+    working = os.environ.get("GADGET_WORKING_DIR")
+    if request.parameters or working:
+        where = f" in GADGET_WORKING_DIR ({working})" if working else ""
+        cause = f"there is no such file{where}; name the model with -main, -data or -model"
         raise error_at(main, None, cause)
     model = named_model(None, BUNDLED_TABLE, folder, warn, *lines)
     model.description = BUNDLED

@@ -33,6 +33,14 @@ def final_text(result: Result, comments: Sequence[str], precision: int | None) -
     for stage in fit.stages:
         ending = (stage.evaluations, stage.score, stage.stop, precision)
         lines += final.stage_comments(stage.optimiser.title, *ending)
+    blocks = [stage.optimiser.block for stage in fit.stages]
+    if "auto" in blocks and "bfgs" not in blocks:
+        autos = [stage for stage in fit.stages if stage.optimiser.block == "auto"]
+        total, last = sum(stage.evaluations for stage in autos), autos[-1]
+        # It stands before the stages, so that the last score and reason are the last stage's.
+        lines[len(comments) : len(comments)] = final.rgadget_comments(
+            total, last.score, last.stop, precision
+        )
     if not fit.stages:
         lines.append(final.simulation_comment(fit.evaluation.score, precision))
     elif _is_short(result) and fit.stages[-1].stop is Stop.CONVERGED:

@@ -27,6 +27,21 @@ def stage_comments(
     ]
 
 
+def rgadget_comments(
+    evaluations: int, score: float, stop: Stop, precision: int | None
+) -> list[str]:
+    """[auto] again, in the one form that Rgadget's `optim.info` reads.
+
+    The count has no unit after it, so that a script that adds up the stages does not match it.
+    """
+    return [
+        "; Rgadget has no entry for [auto], so it is also given as bfgs:"
+        " in evaluations, [auto] with its",
+        f"; BFGS algorithm ran for {evaluations}",
+        *stage_comments("", evaluations, score, stop, precision)[1:],
+    ]
+
+
 def simulation_comment(score: float, precision: int | None) -> str:
     value = format_number(score, precision)
     return f"; a simulation run was performed giving a likelihood value of {value}"

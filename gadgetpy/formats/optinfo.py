@@ -1,19 +1,24 @@
 """Gadget's optinfo file: a chain of optimiser blocks, and perhaps a seed.
 
-As in Gadget, an unknown keyword and a value out of range are warnings, and an unknown block is an
-error. The blocks and their keywords come from the optimisers' settings classes.
+As in Gadget, an unknown keyword, a value out of range and an unknown block after a known one are
+warnings. The blocks and their keywords come from the optimisers' settings classes.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gadgetpy.errors import Warn, error_at, place, quoted, suggestion
 from gadgetpy.formats.blocks import MAX_BYTES, Word, words_of
-from gadgetpy.formats.text import format_number, number_at, read_text, value_of
+from gadgetpy.formats.text import format_number, number_at, read_text, to_number, value_of
 from gadgetpy.keywords import Keyword, SettingError, keywords_of, spellings
 from gadgetpy.optimisers import BLOCKS, default_chain, optimiser_class
 from gadgetpy.optimisers.search import Optimiser
+
+# Gadget reads a number as far as it goes. With digits in the rest, as in 0,5 or 1,000, the number
+# that it reads is not the one that was meant.
+_NUMBER_AND_REST = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)([^\d%]+)", re.ASCII)
 
 
 class Optinfo(NamedTuple):
@@ -28,19 +33,41 @@ def read_optinfo(path: Path, warn: Warn) -> Optinfo:
 def parse_optinfo(text: str, path: str, warn: Warn) -> Optinfo:
     blocks: list[tuple[Word, list[tuple[Word, Word | None]]]] = []
     seed = None
-    for word, value in _entries(words_of(text, path)):
+    for word, value in _entries(_parted(words_of(text, path))):
         if word.is_header:
             blocks.append((word, []))
         elif word.text.lower() == "seed":
-            seed = _seed(word, value, path)
+            if value is None:
+                warn(f"{place(path, word.line)}: skipped seed, which has no value")
+            else:
+                seed = _seed(value, path, warn)
         elif blocks:
             blocks[-1][1].append((word, value))
         else:
             names = ", ".join(f"[{name}]" for name in BLOCKS)
             message = f"{quoted(word.text)} stands before any block; start with one of {names}"
             raise error_at(path, word.line, message)
-    chain = [_block(header, entries, path, warn) for header, entries in blocks]
+    chain = []
+    for header, entries in blocks:
+        if header.text in BLOCKS:
+            chain.append(_block(header, entries, path, warn))
+            continue
+        unknown, hint = quoted(f"[{header.text}]"), suggestion(header.text, BLOCKS)
+        if not chain:
+            raise error_at(path, header.line, f"unknown block {unknown}; {hint}")
+        warn(f"{place(path, header.line)}: skipped the unknown block {unknown}; {hint}")
     return Optinfo(chain or default_chain(), seed)
+
+
+def _parted(words: list[Word]) -> list[Word]:
+    """A header needs no space after a number, as when a file with no last line end is joined on."""
+    parted = []
+    for word in words:
+        if found := re.fullmatch(r"([-+.\deE]+)(\[\w+\])", word.text):
+            parted += [word._replace(text=part.lower()) for part in found.groups()]
+        else:
+            parted.append(word)
+    return parted
 
 
 def _entries(words: list[Word]) -> Iterator[tuple[Word, Word | None]]:
@@ -59,21 +86,27 @@ def _entries(words: list[Word]) -> Iterator[tuple[Word, Word | None]]:
         yield word, pending.pop() if has_value else None
 
 
-def _seed(word: Word, value: Word | None, path: str) -> int:
-    if value is None:
-        raise error_at(path, word.line, "seed has no value; expected a whole number")
+def _trimmed(word: Word, name: str, path: str, warn: Warn) -> Word:
+    """A number without the comma, or other text, that was typed straight after it."""
+    found = _NUMBER_AND_REST.fullmatch(word.text)
+    if found is None or to_number(word.text) is not None:
+        return word
+    warn(f"{place(path, word.line)}: {name} is {quoted(word.text)}; using {found[1]}")
+    return word._replace(text=found[1])
+
+
+def _seed(value: Word, path: str, warn: Warn) -> int:
+    value = _trimmed(value, "seed", path, warn)
     number = number_at(value.text, "seed", path, value.line)
     if not number.is_integer():
-        raise error_at(path, value.line, f"seed is {value.text}; expected a whole number")
+        whole = f"must be a whole number; using {int(number)}"
+        warn(f"{place(path, value.line)}: seed is {value.text} but {whole}")
     return int(value.text) if value.text.isdigit() else int(number)
 
 
 def _block(
     header: Word, entries: list[tuple[Word, Word | None]], path: str, warn: Warn
 ) -> Optimiser:
-    if header.text not in BLOCKS:
-        hint = suggestion(header.text, BLOCKS)
-        raise error_at(path, header.line, f"unknown block {quoted(f'[{header.text}]')}; {hint}")
     settings = optimiser_class(header.text)
     fields, declared = spellings(settings), keywords_of(settings)
     values: dict[str, Any] = {}
@@ -85,7 +118,7 @@ def _block(
             unknown = f"skipped {quoted(word.text)}, which is no keyword of [{header.text}]"
             warn(f"{place(path, word.line)}: {unknown}; {hint}")
         elif value is None:
-            raise error_at(path, word.line, f"{word.text} has no value")
+            warn(f"{place(path, word.line)}: skipped {word.text}, which has no value")
         else:
             values[field] = _checked(declared[field], value, path, warn)
             lines[field] = word.line
@@ -103,6 +136,8 @@ def _block(
 
 
 def _checked(declared: Keyword, word: Word, path: str, warn: Warn) -> Any:
+    if declared.kind in ("number", "whole", "switch"):
+        word = _trimmed(word, declared.name, path, warn)
     value = value_of(declared, word.text, path, word.line)
     if isinstance(value, str):
         return value

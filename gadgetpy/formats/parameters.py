@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gadgetpy.errors import error_at, quoted
+from gadgetpy.errors import GadgetpyError, error_at, listed, place, quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.text import format_number, number_at, read_text, to_number, word_lines
 from gadgetpy.parameters import Parameter, Parameters
@@ -30,6 +30,21 @@ class ParameterTable:
     parameters: Parameters
     lines: list[int]
     state: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def check_bounds(self, used: Collection[str] | None = None) -> None:
+        """Of the `used` names, in lower case, or of all. As in Gadget, the rest do not matter."""
+        for row, line in zip(self.parameters.rows(), self.lines, strict=True):
+            name, value, lower, upper, _ = row
+            if used is not None and name.lower() not in used:
+                continue
+            bounds = f"[{format_number(lower)}, {format_number(upper)}]"
+            if not lower <= upper:
+                reversed_ = f"the bounds of {name}, {bounds}, are the wrong way round"
+                raise error_at(self.path, line, reversed_)
+            if not (lower <= value <= upper and math.isfinite(value)):
+                outside = f"{name} is {format_number(value)}, outside its bounds {bounds}"
+                raise error_at(self.path, line, f"{outside}; move the value or widen them")
 
 
 @dataclass
@@ -40,18 +55,21 @@ class ParameterRows:
     names: tuple[str, ...] | None
     points: Array
     lines: list[int]
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_parameters(path: Path, rng: np.random.Generator) -> ParameterTable | ParameterRows:
-    """Read either layout. `rng` draws the values that are given as `random`."""
+    """Read either layout. `rng` draws the values that are given as `random`.
+
+    A table's bounds are for the caller to check, once it knows which parameters the model has.
+    """
     text = read_text(path)
     lines = list(word_lines(text))
     if not lines:
         raise error_at(path, None, f"it holds no parameters; expected the header '{_COLUMNS}'")
     line, header = lines[0]
     if header[0].lower() == "switches":
-        _refuse_repeats(header[1:], [line] * len(header[1:]), path)
-        return _rows(path, tuple(header[1:]), lines[1:], line)
+        return _last_of_each(_rows(path, tuple(header[1:]) or None, lines[1:], line), line)
     if to_number(header[0]) is not None:
         return _rows(path, None, lines, line)
     if " ".join(header).lower().replace("optimize", "optimise") != _COLUMNS:
@@ -59,9 +77,40 @@ def read_parameters(path: Path, rng: np.random.Generator) -> ParameterTable | Pa
         raise error_at(path, line, f"the header is {found}; expected '{_COLUMNS}' or 'switches'")
     if len(lines) == 1:
         raise error_at(path, line, "no parameters follow the header")
-    rows = [_parameter(words, path, number, rng) for number, words in lines[1:]]
-    table = _checked_table(path, rows, [number for number, _ in lines[1:]])
+    try:
+        table = _table(path, lines[1:], rng)
+    except GadgetpyError as error:
+        table = _table_of_stream(path, lines[1:], rng, error)
     table.state = _state(text, path)
+    return table
+
+
+def _table(path: Path, lines: _Lines, rng: np.random.Generator) -> ParameterTable:
+    rows = [_parameter(words, path, number, rng) for number, words in lines]
+    numbers = [number for number, _ in lines]
+    _refuse_repeats([row.name for row in rows], numbers, path)
+    table = ParameterTable(path, Parameters.of(rows), numbers)
+    if odd := [(line, words) for line, words in lines if to_number(words[4]) not in (0, 1)]:
+        line, (name, *_, flag) = odd[0]
+        taken = f"optimise is {flag} for {name}; as in Gadget, any whole number but 0 means 1"
+        table.warnings.append(f"{place(path, line)}: {taken}")
+    return table
+
+
+def _table_of_stream(
+    path: Path, lines: _Lines, rng: np.random.Generator, error: GadgetpyError
+) -> ParameterTable:
+    """Gadget reads five words at a time, wherever the lines end. If that fails too, `error`."""
+    uneven = [line for line, words in lines if len(words) != 5]
+    stream = [(line, word) for line, words in lines for word in words]
+    fives = [stream[i : i + 5] for i in range(0, len(stream), 5)]
+    if not uneven or any(to_number(five[0][1]) is not None for five in fives):
+        raise error
+    try:
+        table = _table(path, [(five[0][0], [word for _, word in five]) for five in fives], rng)
+    except GadgetpyError:
+        raise error from None
+    table.warnings.append(f"{place(path, uneven[0])}: a line should hold one parameter, whole")
     return table
 
 
@@ -83,19 +132,10 @@ def table_from_mapping(given: Mapping[str, Any]) -> ParameterTable:
                 "parameters", None, f"{name} is {entry!r}; expected {expected}"
             ) from None
         rows.append(Parameter(name, *numbers, bool(row.optimise)))
-    return _checked_table("parameters", rows, [0] * len(rows))
-
-
-def _checked_table(path: Path | str, rows: list[Parameter], lines: list[int]) -> ParameterTable:
-    _refuse_repeats([row.name for row in rows], lines, path)
-    for (name, value, lower, upper, _), line in zip(rows, lines, strict=True):
-        bounds = f"[{format_number(lower)}, {format_number(upper)}]"
-        if not lower <= upper:
-            raise error_at(path, line, f"the bounds of {name}, {bounds}, are the wrong way round")
-        if not (lower <= value <= upper and math.isfinite(value)):
-            outside = f"{name} is {format_number(value)}, outside its bounds {bounds}"
-            raise error_at(path, line, f"{outside}; move the value or widen them")
-    return ParameterTable(path, Parameters.of(rows), lines)
+    table = ParameterTable("parameters", Parameters.of(rows), [0] * len(rows))
+    _refuse_repeats([row.name for row in rows], table.lines, table.path)
+    table.check_bounds()
+    return table
 
 
 def _parameter(words: list[str], path: Path, line: int, rng: np.random.Generator) -> Parameter:
@@ -111,9 +151,9 @@ def _parameter(words: list[str], path: Path, line: int, rng: np.random.Generator
     else:
         raise error_at(path, line, f"{name} is random, which needs finite bounds")
     flag = to_number(words[4])
-    if flag not in (0, 1):
+    if flag is None or not flag.is_integer():
         raise error_at(path, line, f"optimise is {quoted(words[4])} for {name}; expected 0 or 1")
-    return Parameter(name, value, lower, upper, flag == 1)
+    return Parameter(name, value, lower, upper, flag != 0)
 
 
 def _bound(word: str, what: str, path: Path, line: int) -> float:
@@ -123,7 +163,7 @@ def _bound(word: str, what: str, path: Path, line: int) -> float:
 
 
 def _rows(path: Path, names: tuple[str, ...] | None, lines: _Lines, first: int) -> ParameterRows:
-    if not lines or names == ():
+    if not lines:
         raise error_at(path, first, "expected names after 'switches', then a row of values")
     width = len(names or lines[0][1])
     points = np.empty((len(lines), width))
@@ -132,6 +172,18 @@ def _rows(path: Path, names: tuple[str, ...] | None, lines: _Lines, first: int) 
             raise error_at(path, line, f"found {len(words)} values; expected {width}")
         point[:] = [number_at(word, f"value {i}", path, line) for i, word in enumerate(words, 1)]
     return ParameterRows(path, names, points, [line for line, _ in lines])
+
+
+def _last_of_each(rows: ParameterRows, line: int) -> ParameterRows:
+    """In this layout Gadget lets a name repeat, and the last of its columns counts."""
+    names = rows.names or ()
+    last = {name.lower(): column for column, name in enumerate(names)}
+    if repeated := [name for column, name in enumerate(names) if last[name.lower()] != column]:
+        kept = sorted(last.values())
+        rows.names, rows.points = tuple(names[i] for i in kept), rows.points[:, kept]
+        twice = f"{listed(repeated)} given more than once; as in Gadget, the last column counts"
+        rows.warnings.append(f"{place(rows.path, line)}: {twice}")
+    return rows
 
 
 def _refuse_repeats(names: list[str], lines: list[int], path: Path | str) -> None:

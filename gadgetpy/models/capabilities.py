@@ -133,8 +133,11 @@ class SimulatesData(Protocol):
 class OwnOutput(Protocol):
     """It writes files of its own, as Gadget's printers do."""
 
-    def printed_files(self) -> list[Path]:
-        """What `finish` writes when it is asked for print files."""
+    def input_warnings(self) -> list[str]:
+        """What the program says of the model at the start."""
+
+    def check_printing(self) -> None:
+        """Raise now what would stop `finish` from writing print files. It writes none."""
 
     def uses(self, name: str) -> Sequence[str]:
         """Where a parameter appears, for the trace's header."""

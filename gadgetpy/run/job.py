@@ -23,6 +23,10 @@ from gadgetpy.run.evaluator import Evaluator
 
 Start = ParameterTable | ParameterRows | None
 
+MOST_FREE = 4000
+"""A search holds several square matrices of this size, and they must fit in 2 GB. A gradient's
+points are a matrix of the free parameters by all of them, which may be no larger."""
+
 
 @dataclass
 class Job:
@@ -49,6 +53,13 @@ class Job:
         if not self.parameters.free.any():
             remedy = "give -i a file in which one has optimise 1, and bounds that differ"
             raise error_at(self.origin, None, f"no parameter is free; {remedy}")
+        free, size = int(self.parameters.free.sum()), len(self.parameters.names)
+        if free > MOST_FREE:
+            limit = f"{free:,} parameters are free, and the limit is {MOST_FREE:,}"
+            raise error_at(self.origin, None, f"{limit}; give the rest optimise 0")
+        if free * size > MOST_FREE**2:
+            limit = f"of {size:,} parameters at most {MOST_FREE**2 // size:,} may be free"
+            raise error_at(self.origin, None, f"{limit}, not {free:,}; give the rest optimise 0")
 
     def evaluate_start(self, evaluator: Evaluator) -> Evaluation:
         """The last of the checks that come before any optimisation."""
@@ -76,6 +87,7 @@ def read_model(
     max_ratio: float | None = None,
     settings: Sequence[str] = (),
     given: Given = Given.FLAG,
+    seed: int = 1,
 ) -> Model:
     """The model of a main file, ours or Gadget's. `folder` is where Gadget's paths start."""
     text = read_text(main, 1_000_000)
@@ -85,12 +97,14 @@ def read_model(
         if settings:
             cause = "a real Gadget model takes no model-file keywords; edit its own files"
             raise error_at(given.spell(*settings), None, cause)
-        return GadgetModel(main, folder, gadget, max_ratio)
+        return GadgetModel(main, folder, gadget, max_ratio, seed)
     return build_model(parse_model_file(text, main, settings, given), warn)
 
 
 def make_job(model: Model, given: Start, chain: Sequence[Optimiser], seed: int, warn: Warn) -> Job:
     """Match the user's parameters to the model's, and bind the model to them."""
+    for warning in given.warnings if given else ():
+        warn(warning)
     defaults = model.defaults(_starting_values(given))
     state: Mapping[str, Any] = {}
     if isinstance(given, ParameterTable):
@@ -141,6 +155,7 @@ def _match(
 def _from_table(
     table: ParameterTable, defaults: Parameters | None, model: Model, warn: Warn
 ) -> Parameters:
+    table.check_bounds({name.lower() for name in defaults.names} if defaults else None)
     if defaults is None:
         return table.parameters
     rows = table.parameters.rows()

@@ -70,15 +70,39 @@ def test_value_out_of_range_is_reset(case):
         ("[hooke]\nrho half", r"opt:2: rho is 'half'; expected a number"),
         ("[hooke]\nrho 0,5", r"opt:2: .*decimal point"),
         ("[hooke]\nrho nan", r"opt:2: rho is 'nan'"),
-        ("[hooke]\nrho\n[bfgs]", r"opt:2: rho has no value"),
+        ("[hooke]\nhookeiter 1,000", r"opt:2: hookeiter is '1,000'"),
+        ("[hooke]\nrho 50%", r"opt:2: rho is '50%'"),
         ("rho 0.5", r"opt:1: 'rho' stands before any block"),
-        ("[hooke]\nseed 1.5", r"opt:2: seed is 1.5"),
         ("[robbinsmonro]\ndesign star", r"opt:2: design is 'star'"),
     ],
 )
 def test_errors_name_the_line(text, message):
     with pytest.raises(GadgetpyError, match=message):
         parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant", "warning"),
+    [
+        ("seed 1.5\nrho 0.25", "seed 1 rho 0.25", "seed is 1.5 but must be a whole number"),
+        ("seed 7,\nrho 0.25", "seed 7 rho 0.25", "seed is '7,'; using 7"),
+        ("rho 0.25,\nhookeiter 9", "rho 0.25 hookeiter 9", "rho is '0.25,'; using 0.25"),
+        ("hookeeps 1e-3.", "hookeeps 1e-3", "hookeeps is '1e-3.'; using 1e-3"),
+        ("rho\n[bfgs]", "[bfgs]", "skipped rho, which has no value"),
+        ("seed", "", "skipped seed, which has no value"),
+        ("[pso] rho 0.1 seed 3 [bfgs]", "seed 3 [bfgs]", "skipped the unknown block '[pso]'"),
+    ],
+)
+def test_slips_that_gadget_lets_pass_are_warnings(text, meant, warning):
+    *found, (said,) = parse(f"[hooke]\n{text}")
+    assert (*found, []) == parse(f"[hooke] {meant}")
+    assert said.startswith(f"opt:2: {warning}")
+
+
+def test_a_header_straight_after_a_number():
+    assert parse("[hooke] hookeiter 9[BFGS] bfgsiter 5") == parse(
+        "[hooke] hookeiter 9 [bfgs] bfgsiter 5"
+    )
 
 
 def test_real_files(shared):

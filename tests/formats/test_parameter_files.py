@@ -65,6 +65,8 @@ def test_encodings_and_line_ends(encoding, end):
         (HEADER + "a nan 0 2 1", "p:2: the value of a"),
         (HEADER + "a 1 0 2", "p:2: found 4 columns"),
         (HEADER + "a 1 0 2 yes", "p:2: optimise is 'yes'"),
+        (HEADER + "a 1 0 2 0.5", "p:2: optimise is '0.5'"),
+        (HEADER + "a 1 0 2\nb 1 0 2 1 1", "p:2: found 4 columns"),
         (HEADER + "a random 0 inf 1", "p:2: .*finite bounds"),
         ("switches a b\n1 2\n3", "p:3: found 1 values; expected 2"),
         ("switches a b", "p:1: .*a row of values"),
@@ -72,7 +74,36 @@ def test_encodings_and_line_ends(encoding, end):
 )
 def test_errors_name_the_line(text, message):
     with pytest.raises(GadgetpyError, match=message):
-        read(text)
+        read(text).check_bounds()
+
+
+def test_only_the_bounds_of_used_parameters_matter():
+    table = read(HEADER + "a 1 0 2 1\nB 3 0 2 1\nc 1 2 0 1")
+    table.check_bounds({"a"})
+    with pytest.raises(GadgetpyError, match="p:3: B is 3"):
+        table.check_bounds({"a", "b"})
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("a 1 0 2 2\nb 3 0 4 0", "p:2: optimise is 2 for a"),
+        ("a 1 0 2 -1\nb 3 0 4 0", "p:2: optimise is -1 for a"),
+        ("a 1 0 2 1 b 3 0 4 0", "p:2: a line should hold one parameter"),
+        ("a 1 0 2 1\nb\n3 0 4 0", "p:3: a line should hold one parameter"),
+    ],
+)
+def test_tables_that_gadget_lets_pass(rows, warning):
+    table = read(HEADER + rows)
+    assert table.parameters.rows() == [("a", 1, 0, 2, True), ("b", 3, 0, 4, False)]
+    (said,) = table.warnings
+    assert said.startswith(warning)
+
+
+def test_the_last_column_of_a_repeated_switch_counts():
+    rows = read("switches a b A\n1 2 3\n4 5 6")
+    assert (rows.names, rows.points.tolist()) == (("b", "A"), [[2, 3], [5, 6]])
+    assert rows.warnings[0].startswith("p:1: a given more than once")
 
 
 def test_real_files(shared):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,16 +43,14 @@ class Changes:
 
     time: TimeFile | None = None
     components: tuple[LikelihoodComponent, ...] | None = None
-    printers: str | None = None
-    """The text of its one print file."""
+    print_files: tuple[Path, ...] | None = None
+    """These must lie in a `plain_scratch` folder."""
 
     def texts(self) -> dict[str, str]:
         """The text of each new file, by the main file's keyword for it."""
         texts = {}
         if self.time is not None:
             texts["timefile"] = format_time(self.time)
-        if self.printers is not None:
-            texts["printfiles"] = self.printers and self.printers + "\n"
         if self.components is not None:
             texts["likelihoodfiles"] = format_likelihood(self.components)
         return texts
@@ -60,11 +58,14 @@ class Changes:
     @contextlib.contextmanager
     def applied(self, main: Path) -> Iterator[Path]:
         """A main file with these changes. With none it is the user's own."""
-        if not (texts := self.texts()):
+        texts = self.texts()
+        if not texts and self.print_files is None:
             yield main
             return
         with plain_scratch() as folder:
             names = {key: [(folder / key).as_posix()] * bool(text) for key, text in texts.items()}
+            if self.print_files is not None:
+                names["printfiles"] = [path.as_posix() for path in self.print_files]
             texts["main"] = MainWords.read(main)._replace(**names).text()
             with writing(folder):
                 for name, text in texts.items():
@@ -77,12 +78,12 @@ def components_of(main: Path, folder: Path) -> list[LikelihoodComponent]:
     return [component for name in names for component in read_likelihood(folder / name)]
 
 
-def silenced(print_file: Path) -> str:
-    """The text of a print file whose printers write nowhere."""
+def redirected(print_file: Path, place_of: Callable[[str], Path]) -> bytes:
+    """A print file whose printers write elsewhere: at the place of each name that they had."""
     words = Words(print_file)
     text, start = b"", 0
     while words.until("printfile") and words.skip("printfile") and words.peek():
-        words.take("a file's name")
-        text += words.source[start : words.last.start] + os.fsencode(os.devnull)
+        place = place_of(words.take("a file's name"))
+        text += words.source[start : words.last.start] + as_bytes(place.as_posix())
         start = words.last.end
-    return os.fsdecode(text + words.source[start:])
+    return text + words.source[start:]

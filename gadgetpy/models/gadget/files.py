@@ -1,12 +1,15 @@
 """Which files a Gadget model reads and writes. They are never edited."""
 
+import contextlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gadgetpy.formats.gadget.words import Words
+from gadgetpy.errors import GadgetpyError, quoted
+from gadgetpy.formats.gadget.likelihood import read_likelihood
+from gadgetpy.formats.gadget.words import Words, readable
 from gadgetpy.formats.text import read_bytes
 
 _LARGEST = 2_000_000_000
@@ -88,6 +91,20 @@ def _is_output(path: Path) -> bool:
 
 def uses_rand(files: Iterable[Path]) -> bool:
     return any(re.search(rb"(?im)^[^;\n]*\(\s*rand\b", read_bytes(p, _LARGEST)) for p in files)
+
+
+def unread_last_words(main: Path, folder: Path) -> Iterator[tuple[Path, str]]:
+    """Each file whose last word Gadget passes over for want of a line end, and what that costs."""
+    listed = MainWords.read(main)
+    for name in listed.skipped:
+        yield main, f"Gadget skips the likelihood file {quoted(name, 200)}"
+    for path in (folder / name for name in listed.likelihoodfiles):
+        with contextlib.suppress(GadgetpyError):
+            words = Words(path)
+            names = words.until()
+            for last in read_likelihood(path)[-1:] if words.ends_in_a_word() else ():
+                if last.body[-1:].isspace():
+                    yield path, f"Gadget leaves {quoted(names[-1])} out of {readable(last.name)}"
 
 
 def print_files(main: Path, folder: Path) -> list[Path]:

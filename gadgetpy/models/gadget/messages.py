@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 _MOST_KEPT = 200  # distinct warnings; a broken data file can give one for each of its rows
+_LONGEST = 300
 _FIGURE = re.compile(r"(?<!\S)[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)(?!\S)")
 _STARTS = ("Warning", "Error", "Note")
 _OPENED = re.compile(rb"Checking to see if file (.+) can be opened \.\.\. OK\s*")
@@ -32,27 +33,27 @@ def kind_of(warning: str) -> str:
 
 
 def distinct_warnings(lines: Iterable[bytes]) -> list[str]:
-    """The first warning of each kind. One may run over several lines."""
+    """The first warning of each kind."""
     found: dict[str, str] = {}
-    warning = ""
-    for line in (*_distinct_lines(lines), "Warning"):
-        if not line.startswith(_STARTS):
-            warning = f"{warning}; {line}" if warning else line
-            continue
-        if warning and not warning.startswith(_NOT_ABOUT_THE_MODEL):
-            found.setdefault(kind_of(warning), warning[:300])
-        warning = line
+    for warning in _messages(lines):
+        if not warning.startswith(_NOT_ABOUT_THE_MODEL):
+            found.setdefault(kind_of(warning), warning)
+        if len(found) == _MOST_KEPT:
+            break
     return list(found.values())
 
 
-def _distinct_lines(lines: Iterable[bytes]) -> list[str]:
-    kept: dict[str, str] = {}
+def _messages(lines: Iterable[bytes]) -> Iterator[str]:
+    """A message may run over several lines."""
+    message = ""
     for data in lines:
-        if line := " ".join(data.decode("utf-8", "replace").split()):
-            kept.setdefault(kind_of(line), line)
-            if len(kept) == _MOST_KEPT:
-                break
-    return list(kept.values())
+        line = " ".join(data.decode("utf-8", "replace").split())
+        if message and line.startswith(_STARTS):
+            yield message
+            message = ""
+        message = "; ".join(filter(None, (message, line)))[:_LONGEST]
+    if message:
+        yield message
 
 
 def opened_files(log: Iterable[bytes]) -> list[str]:

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gadgetpy.errors import error_at, quoted
+from gadgetpy.errors import error_at, listed
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
-from gadgetpy.formats.output import check_writable
+from gadgetpy.formats.output import check_writable, writing
 from gadgetpy.models.base import ForeignModel, Placement, digest
 from gadgetpy.models.capabilities import Printing, Reviewed
 from gadgetpy.models.gadget import files
-from gadgetpy.models.gadget.copies import Changes, silenced
+from gadgetpy.models.gadget.copies import Changes, plain_scratch, redirected
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
 from gadgetpy.models.gadget.messages import kind_of
 from gadgetpy.models.gadget.scorer import Scorer
@@ -112,11 +112,16 @@ class GadgetModel(ForeignModel):
 
     def input_warnings(self) -> list[str]:
         """What Gadget says of the model at the start, and what it does without a word."""
-        found = self._shown(self._found.warnings)
-        for name in files.MainWords.read(self._main).skipped:
-            skipped = f"Gadget skips the likelihood file {quoted(name, 200)}"
-            found.insert(0, f"{self._label}: {skipped}, as no line end follows it; add one")
-        return found
+        found = [
+            f"{path}: {loss}, because no line end follows that last word; add one"
+            for path, loss in files.unread_last_words(self._main, self.source.folder)
+        ]
+        found += [
+            f"{self._label}: {name} has the default {value:g}, which is used here; Gadget would"
+            f" clamp or refuse it, as beyond {ASSUMED_BOUND:g}, so give it bounds with -i"
+            for name, value in self._found.beyond.items()
+        ]
+        return found + self._shown(self._found.warnings)
 
     def _shown(self, warnings: Sequence[str]) -> list[str]:
         shown = [f"{self._label}: Gadget says: {text}" for text in warnings[:_MOST_WARNINGS]]
@@ -140,30 +145,41 @@ class GadgetModel(ForeignModel):
     def evaluate(self, points: Array) -> list[Evaluation]:
         return self._scorer.evaluate(points, self.timeout)
 
-    def printed_files(self) -> list[Path]:
-        """What the printers write. Gadget first tries each print file, with its output unkept."""
+    def check_printing(self) -> None:
+        """Gadget runs once with the print files, whose output goes to a temporary folder."""
         folder = self.source.folder
-        targets = files.printed_files(self._main, folder)
-        for target in targets:
+        for target in files.printed_files(self._main, folder):
             check_writable(target)
-        for path in files.print_files(self._main, folder):
-            self.print_at(self._start.values, silenced(path) or ";", path)
-        return targets
+        if not (names := files.MainWords.read(self._main).printfiles):
+            return
+        with plain_scratch() as scratch:
+            places: dict[str, Path] = {}
 
-    def print_at(self, point: Array, printers: str, origin: Path | None = None) -> Evaluation:
-        """Run once with this text as the only print file. A fault is blamed on `origin`.
+            def place_of(name: str) -> Path:
+                return places.setdefault(name, scratch / f"{len(places)}.txt")
 
-        The files that it names belong in a `plain_scratch` folder.
-        """
-        changes = replace(self._changes, printers=printers)
-        with changes.applied(self._main) as main:
+            for name in names:
+                with writing(scratch):
+                    place_of(name).write_bytes(redirected(folder / name, place_of))
             try:
-                trace = self._gadget.run(main, self._scorer.table_at(point), ())
-                return self._scorer.parse(last_row(trace))
+                self._run_printing(self._start.values, tuple(map(place_of, names)))
             except GadgetFailed as failure:
-                shown = origin.name if origin else "printers"
-                said = str(failure).replace(main.with_name("printfiles").as_posix(), shown)
-                raise error_at(origin or self._label, None, said) from None
+                said = str(failure)
+                for name, place in places.items():
+                    said = said.replace(place.as_posix(), name)
+                raise error_at(listed(names), None, said) from None
+
+    def print_at(self, point: Array, printers: str) -> Evaluation:
+        """Run once with this text as the only print file. It should name a `plain_scratch`."""
+        with plain_scratch() as scratch, self._in_gadgets_words():
+            with writing(scratch):
+                (scratch / "printers").write_bytes(as_bytes(printers + "\n"))
+            return self._run_printing(point, (scratch / "printers",) * bool(printers))
+
+    def _run_printing(self, point: Array, print_files: tuple[Path, ...]) -> Evaluation:
+        with replace(self._changes, print_files=print_files).applied(self._main) as main:
+            trace = self._gadget.run(main, self._scorer.table_at(point), ())
+        return self._scorer.parse(last_row(trace))
 
     def review(self, point: Array) -> Reviewed:
         from gadgetpy.models.gadget.outline import reviewed

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,8 @@ class Survey:
     components: dict[str, Component]
     warnings: list[str]
     opened: list[str]
+    beyond: dict[str, float] = field(default_factory=dict)
+    """The defaults in use that lie beyond the assumed bounds."""
 
 
 def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey:
@@ -50,7 +52,8 @@ def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey
         with without_penalty(Changes(), main, gadget.data_folder).applied(main) as copy:
             unclamped = _read(gadget, gadget.observe(copy, _row_of(given)))
         found = replace(found, values=unclamped.values)
-    return found
+    defaults = {name: value for name, value in found.values.items() if name.lower() not in given}
+    return replace(found, beyond={n: v for n, v in defaults.items() if abs(v) > ASSUMED_BOUND})
 
 
 def without_penalty(changes: Changes, main: Path, folder: Path) -> Changes:
