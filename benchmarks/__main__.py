@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("core", "workers", "leastsquares", "menhaden", "studies", "race", "auto")
+NAMES = ("core", "workers", "leastsquares", "menhaden", "studies", "coverage", "race", "auto")
 
 
 def main() -> None:

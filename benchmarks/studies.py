@@ -23,7 +23,7 @@ def bootstrap() -> None:
             (
                 "1,000 tuna bootstrap refits over the tuna command, in time",
                 times[0] / times[1],
-                "at most 30",
+                "at most 10",
             )
         ]
     )
@@ -40,7 +40,9 @@ def long_series() -> None:
             f"[model]\ntype pellatomlinson\ndatafile long.csv\ncondition {condition}\n"
         )
         point = TUNA_FIT * [1.5, 5, 1, 0.2, 5]  # a stock that can bear the catches again and again
-        return seconds(partial(read_model(Path("main"), Path(), print).evaluate, point[None]), 100)
+        model = read_model(Path("main"), Path(), print)
+        points = iter(point * np.linspace(1, 1.01, 100)[:, None, None])  # so that none is cached
+        return seconds(lambda: model.evaluate(next(points)), 100)
 
     def row(condition: str) -> tuple[object, ...]:
         long, short = best_times(

@@ -1,11 +1,11 @@
 """What a model may offer beyond its score. It has a capability by having the methods."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
 
@@ -91,12 +91,27 @@ class GroupsResiduals(Protocol):
         """Its residuals in order, where they do not all share one variance."""
 
 
+class DataSets(DerivesRows, Protocol):
+    """A model with many data sets. It fits the i-th of its points to the i-th."""
+
+    def select(self, rows: Indices) -> "DataSets":
+        """A copy with these of the sets, which may repeat."""
+
+    def alone(self, row: int) -> Model:
+        """An ordinary model of one set. A `GadgetpyError` says that it cannot be fitted."""
+
+    def evaluate(self, points: Array) -> list[Evaluation]: ...
+
+    def residual_rows(self, points: Array) -> Array:
+        """The residuals alone. A point that fails has some that are not finite."""
+
+
 @runtime_checkable
 class RebuildsData(Protocol):
-    """Its data do not enter the residuals by addition, so a bootstrap cannot just shift those."""
+    """It makes new data from residuals. A bootstrap of any other model shifts its residuals."""
 
-    def with_residuals(self, point: Array, residuals: Array) -> Model | None:
-        """A copy on the data that would leave these residuals at this point; None: shift them."""
+    def data_sets(self, point: Array, residuals: Array) -> DataSets:
+        """For each row, the data that would leave those residuals at this point."""
 
 
 class RandomStreams(Protocol):
@@ -120,13 +135,20 @@ class Peelable(Protocol):
         """A row for each year, with `year` and the series that a peel can change."""
 
 
+class SimulatedSets(DataSets, Protocol):
+    def automatic_starts(self) -> list[Parameters]:
+        """One for each set, as `defaults` would give."""
+
+
 @runtime_checkable
 class SimulatesData(Protocol):
-    def with_noise(self, point: Array, sigma: float, seed: int) -> Model:
-        """A copy on data simulated at this point, with this relative error."""
+    def with_noise(
+        self, point: Array, sigmas: Sequence[float], seeds: Sequence[int]
+    ) -> SimulatedSets:
+        """Data simulated at this point: a set for each relative error and seed."""
 
-    def diagnose(self, estimate: Parameters) -> Assessment:
-        """Only the warnings, and whether the fit is degenerate."""
+    def degeneracies(self, estimate: Parameters) -> Iterator[str]:
+        """Faults of a fit that leave its standard errors without meaning."""
 
 
 @runtime_checkable

@@ -5,7 +5,7 @@ sqrt(r / (r - p)), since a fit makes them too small. Those with a stated standar
 as surveys and priors, get fresh normal errors. Intervals are percentiles of the refits.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,9 +21,10 @@ from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
 from gadgetpy.run.job import Job
-from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
+from gadgetpy.run.refits import Record, Refitter, record_of
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
 from gadgetpy.studies.options import SEVERAL, level_option, option
+from gadgetpy.studies.replicates import fit_sets
 
 _MOST_PICTURES = 24
 
@@ -47,22 +48,27 @@ class _Replicate:
     inflation: float
     seed: int
 
+    def errors(self, model: Model) -> Array:
+        return resampled(model, self.residuals, self.inflation, np.random.default_rng(self.seed))
+
     def __call__(self, refitter: Refitter) -> Record:
-        errors = resampled(
-            refitter.model, self.residuals, self.inflation, np.random.default_rng(self.seed)
-        )
-        try:
-            model = None
-            if isinstance(refitter.model, RebuildsData):
-                model = refitter.model.with_residuals(self.estimate.values, errors)
-        except GadgetpyError as error:
-            raise RefitFailed(f"the resampled data cannot be used: {error}") from None
-        shift = None if model else errors - self.residuals
-        fit, _ = refitter.fit(self.estimate, self.seed, model, shift=shift)
-        return record_of(fit, model or refitter.model)
+        if isinstance(refitter.model, RebuildsData):
+            return self.together([self], refitter)[0]
+        shift = self.errors(refitter.model) - self.residuals
+        return record_of(refitter.fit(self.estimate, self.seed, shift=shift)[0], refitter.model)
+
+    @staticmethod
+    def together(tasks: Sequence["_Replicate"], refitter: Refitter) -> list[Record]:
+        model, estimate = refitter.model, tasks[0].estimate
+        if not isinstance(model, RebuildsData):
+            return list(map(refitter.attempt, tasks))
+        errors = np.array([task.errors(model) for task in tasks])
+        sets, seeds = model.data_sets(estimate.values, errors), [task.seed for task in tasks]
+        return fit_sets(refitter, sets, [estimate] * len(tasks), seeds, estimate)
 
 
 def refit_replicates(context: Context, result: Result, replicates: int) -> list[Record]:
+    """The bootstrap's refits about a fit, for any study that needs them."""
     residuals, found = result.fit.evaluation.residuals, result.uncertainty
     if residuals is None or found is None or found.table["mean_square"] is None:
         raise GadgetpyError("bootstrap: it needs more observations than free parameters")

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.analysis.uncertainty import estimate_uncertainty
-from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import Range
@@ -26,9 +25,10 @@ from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
 from gadgetpy.run.job import Job
-from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
+from gadgetpy.run.refits import Record, Refitter
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
 from gadgetpy.studies.options import SEVERAL, option
+from gadgetpy.studies.replicates import fit_sets
 
 COVERAGE_WIDTH = 2.0
 """Intervals are the estimate plus or minus this many standard errors, as in the paper."""
@@ -41,27 +41,34 @@ class _Replicate:
     seed: int
 
     def __call__(self, refitter: Refitter) -> Record:
-        assert isinstance(refitter.model, SimulatesData)
-        try:
-            model = refitter.model.with_noise(self.truth.values, self.sigma, self.seed)
-        except GadgetpyError as error:
-            raise RefitFailed(f"the simulated data cannot be used: {error}") from None
-        own, truth = model.defaults({}), self.truth
-        assert own is not None
+        return self.together([self], refitter)[0]
+
+    @staticmethod
+    def together(tasks: Sequence["_Replicate"], refitter: Refitter) -> list[Record]:
+        model, truth, seeds = refitter.model, tasks[0].truth, [task.seed for task in tasks]
         assert isinstance(model, SimulatesData)
+        sets = model.with_noise(truth.values, [task.sigma for task in tasks], seeds)
         # What the truth holds fixed stays fixed. The rest knows nothing of the truth.
-        pairs = zip(own.rows(), truth.rows(), truth.free, strict=True)
-        start = Parameters.of(guess if free else true for guess, true, free in pairs)
-        fit, evaluator = refitter.fit(start, self.seed, model)
-        record = record_of(fit, model)
-        errors = {}
-        if not (record.on_bounds or model.diagnose(fit.parameters).degenerate):
-            errors = estimate_uncertainty(
-                model, evaluator.aside, fit.parameters, fit.evaluation
-            ).standard_errors
-        degenerate = any(name not in errors for name in truth.free_names)
-        record.extra = {"standard_errors": errors, "degenerate": degenerate}
-        return record
+        held = list(zip(truth.rows(), truth.free.tolist(), strict=True))
+        starts = [
+            Parameters.of(
+                guess if free else true
+                for guess, (true, free) in zip(own.rows(), held, strict=True)
+            )
+            for own in sets.automatic_starts()
+        ]
+        records = fit_sets(refitter, sets, starts, seeds, truth)
+        for row, (start, record) in enumerate(zip(starts, records, strict=True)):
+            if record.failure:
+                continue
+            estimate, errors = start.at(record.point), {}
+            if not (record.on_bounds or any(model.degeneracies(estimate))):
+                own = sets.alone(row)
+                (best,) = own.evaluate(estimate.values[None])
+                errors = estimate_uncertainty(own, own.evaluate, estimate, best).standard_errors
+            degenerate = any(name not in errors for name in truth.free_names)
+            record.extra = {"standard_errors": errors, "degenerate": degenerate}
+        return records
 
 
 @dataclass(frozen=True)

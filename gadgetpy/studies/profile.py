@@ -2,28 +2,28 @@
 
 An interval needs to know what the score is. For a sum of squares S from r observations and p
 parameters, it holds the values where S is within a factor 1 + F(1, r - p) / (r - p) of its least.
-For a negative log-likelihood, which the user must declare, it is within chi-squared(1) / 2.
+For a likelihood that estimates its variances, the same limit is a rise of r / 2 times that factor's
+log. For any other negative log-likelihood, which the user must declare, it is chi-squared(1) / 2.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Evaluation, is_likelihood
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.parameters import Parameters
+from gadgetpy.models.capabilities import DerivesRows
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.job import Job
-from gadgetpy.run.refits import Record, Refit, Refitter, best_of
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies.curves import Curve, DerivedCurve
 from gadgetpy.studies.options import SEVERAL, level_option, option
 
 _WIDENINGS = 4
@@ -31,92 +31,14 @@ _REFINEMENTS = 3
 _MOST_PICTURES = 240
 
 
-@dataclass(frozen=True)
-class _Point:
-    """A fit with one parameter held, from the better of some starts."""
-
-    starts: tuple[Parameters, ...]
-    seed: int
-
-    def __call__(self, refitter: Refitter) -> Record:
-        return best_of(refitter.attempt(Refit(start, self.seed)) for start in self.starts)
-
-
-class _Curve:
-    def __init__(self, fit: Fit, name: str, slices: bool) -> None:
-        self.name, self._fit = name, fit
-        self._column = fit.parameters.names.index(name)
-        _, self.centre, self.lower, self.upper, _ = fit.parameters.rows()[self._column]
-        self._free = fit.parameters.optimise & (not slices)
-        self._free[self._column] = False
-        self.records: dict[float, Record] = {}
-
-    def grid(self, error: float | None, span: tuple[float, float] | None, count: int) -> Array:
-        if span:
-            if not self.lower <= span[0] < span[1] <= self.upper:
-                bounds = f"[{self.lower:g}, {self.upper:g}]"
-                raise GadgetpyError(
-                    f"-range: it must rise, and lie within {self.name}'s bounds {bounds}"
-                )
-            return np.linspace(*span, count)
-        reach = (
-            3 * error if error else abs(self.centre) / 2 or min((self.upper - self.lower) / 4, 1)
-        )
-        if self.lower > 0 and reach > self.centre / 2:  # by ratios, since it cannot reach zero
-            factor = math.exp(min(reach / self.centre, 3))
-            ends = max(self.centre / factor, self.lower), min(self.centre * factor, self.upper)
-            return np.geomspace(*ends, count)
-        return np.linspace(
-            max(self.centre - reach, self.lower), min(self.centre + reach, self.upper), count
-        )
-
-    def task(self, value: float, seed: int) -> _Point:
-        """It starts from the estimate, and from the nearest point that is already fitted."""
-        estimate = self._fit.parameters
-        sources = [estimate.values]
-        if self._free.any() and (done := [v for v, r in self.records.items() if not r.failure]):
-            nearest = self.records[min(done, key=lambda other: abs(other - value))]
-            sources.append(nearest.point)
-        held = np.arange(len(estimate.names)) == self._column
-        return _Point(
-            tuple(
-                replace(estimate, values=np.where(held, value, s), optimise=self._free)
-                for s in sources
-            ),
-            seed,
-        )
-
-    def side(self, sign: int) -> list[tuple[float, float]]:
-        """Values and scores, outwards from the estimate."""
-        found = [(v, r.merit) for v, r in self.records.items() if not r.failure]
-        outwards = sorted((p for p in found if sign * (p[0] - self.centre) > 0), reverse=sign < 0)
-        return [(self.centre, self._fit.evaluation.score), *outwards]
-
-    def crossing(self, sign: int, threshold: float) -> float | None:
-        """Where the score last rises through the threshold. Its rise is taken as a parabola."""
-        points, least = self.side(sign), self._fit.evaluation.score
-        if points[-1][1] <= threshold:
-            return None
-        (a, inner), (b, outer) = [pair for pair in pairwise(points) if pair[0][1] <= threshold][-1]
-        low, goal, high = (math.sqrt(max(score - least, 0)) for score in (inner, threshold, outer))
-        return a + (b - a) * (goal - low) / (high - low)
-
-    def next_value(self, sign: int, threshold: float, may_widen: bool) -> float | None:
-        value = self.crossing(sign, threshold)
-        if value is None and may_widen:
-            edge = self.side(sign)[-1][0]
-            value = edge**2 / self.centre if self.lower > 0 > sign else 3 * edge - 2 * self.centre
-            value = min(max(value, self.lower), self.upper)
-        return None if value in self.records or value == self.centre else value
-
-
-def _threshold(context: Context, result: Result, level: float, likelihood: bool) -> float | str:
+def _threshold(context: Context, result: Result, level: float, declared: bool) -> float | str:
     """The highest score within the interval, or why there is none."""
     from scipy.special import chdtri, fdtri
 
     least, residuals = result.fit.evaluation.score, result.fit.evaluation.residuals
-    if likelihood:
-        if residuals is not None:
+    likelihood = is_likelihood(result.fit.evaluation)
+    if declared:
+        if residuals is not None and not likelihood:
             context.warn(
                 "-likelihood: this score is a sum of squares, so the intervals may be wrong"
             )
@@ -124,16 +46,24 @@ def _threshold(context: Context, result: Result, level: float, likelihood: bool)
     table = result.uncertainty and result.uncertainty.table
     if residuals is None or not table:
         return "if the score is a negative log-likelihood, pass -likelihood"
-    if row_kinds(context.job.model, len(residuals))[1].any():
-        return "surveys and priors are on another scale than the other residuals; use bootstrap"
-    if not table["mean_square"]:
+    if row_kinds(context.job.model, len(residuals))[1].any() and not likelihood:
+        cause = "surveys and priors are on another scale than the other residuals"
+        return f"{cause}; use 'objective likelihood', or bootstrap"
+    count, spare = table["observations"], table["observations"] - table["parameters"]
+    if spare < 1 or not (likelihood or table["mean_square"]):
         return "the fit leaves no residual variance"
-    spare = table["observations"] - table["parameters"]
-    return least + float(table["mean_square"] * fdtri(1, spare, level))
+    rise = float(fdtri(1, spare, level)) / spare
+    return float(least + count / 2 * math.log1p(rise) if likelihood else least * (1 + rise))
 
 
-def chosen_names(estimate: Parameters, wanted: Sequence[str], has_range: bool) -> list[str]:
-    known = {name.lower(): name for name in estimate.names}
+def chosen_names(job: Job, wanted: Sequence[str], has_range: bool) -> list[str]:
+    """Parameters, or derived quantities that move with the free ones."""
+    start, model = job.parameters, job.model
+    moves = {}
+    if wanted and isinstance(model, DerivesRows):
+        points = start.values * (1 + 0.01 * np.vstack([0 * start.free, np.diag(start.free)]))
+        moves = {n: not np.allclose(v, v[0], 1e-12, 0) for n, v in model.quantities(points).items()}
+    known = {name.lower(): name for name in (*start.names, *moves)}
     names = []
     for word in (word for listed in wanted for word in listed.split(",")):
         if word.lower() not in known:
@@ -141,7 +71,9 @@ def chosen_names(estimate: Parameters, wanted: Sequence[str], has_range: bool) -
                 f"-parameter: there is no {quoted(word)}; {suggestion(word, known)}"
             )
         names.append(known[word.lower()])
-    names = list(dict.fromkeys(names)) or estimate.free_names
+        if not moves.get(names[-1], True):
+            raise GadgetpyError(f"-parameter: no free parameter moves {names[-1]}; free one")
+    names = list(dict.fromkeys(names)) or start.free_names
     if has_range and len(names) > 1:
         raise GadgetpyError("-range: it is for one parameter; name that with -parameter")
     return names
@@ -153,7 +85,11 @@ class Profile(Study):
     summary = "Profile or slice the score along parameters."
 
     parameter: tuple[str, ...] = option(
-        "parameter", (), "Which; it may repeat. Default: all free.", kind=str, metavar="NAME"
+        "parameter",
+        (),
+        "Or a derived quantity; it may repeat. Default: all free.",
+        kind=str,
+        metavar="NAME",
     )
     points: int = option("points", 15, "Values of each parameter.", SEVERAL)
     span: tuple[float, float] | None = option(
@@ -164,19 +100,29 @@ class Profile(Study):
     level: float = level_option()
 
     def check(self, job: Job, start: Evaluation) -> None:
-        for name in chosen_names(job.parameters, self.parameter, bool(self.span)):
-            _Curve(Fit(job.parameters, start, 1), name, self.slices).grid(None, self.span, 2)
+        for name in chosen_names(job, self.parameter, bool(self.span)):
+            if name in job.parameters.names:
+                Curve(Fit(job.parameters, start, 1), name, self.slices).grid(self.span, 2)
+            elif self.slices:
+                raise GadgetpyError(f"-slice: {name} is no parameter, so it has only a profile")
+            elif self.span and not 0 < self.span[0] < self.span[1]:
+                raise GadgetpyError(f"-range: it must rise, and {name} is above 0")
 
     def run(self, context: Context) -> Findings:
         """Slices pass through `-i` as it stands."""
-        result = context.unfitted() if self.slices and context.job.given else context.fit()
-        names = chosen_names(result.fit.parameters, self.parameter, bool(self.span))
-        curves = [_Curve(result.fit, name, self.slices) for name in names]
+        job = context.job
+        result = context.unfitted() if self.slices and job.given else context.fit()
+        curves = [
+            Curve(result.fit, name, self.slices, result.standard_errors.get(name))
+            if name in job.parameters.names
+            else DerivedCurve(job.model, result, name)
+            for name in chosen_names(job, self.parameter, bool(self.span))
+        ]
         limit: float | str = "slices ignore correlation"
         if not self.slices:
             limit = _threshold(context, result, self.level, self.likelihood)
         threshold = None if isinstance(limit, str) else limit
-        self._trace(context, curves, result.standard_errors, threshold)
+        self._trace(context, curves, threshold)
         findings = _findings(context, result, curves, threshold)
         findings.found |= {"slices": self.slices, "level": self.level}
         within = f"where the score is at most {threshold or 0:.8g}"
@@ -187,19 +133,17 @@ class Profile(Study):
     def _trace(
         self,
         context: Context,
-        curves: Sequence[_Curve],
-        errors: dict[str, float],
+        curves: Sequence[Curve],
         threshold: float | None,
     ) -> None:
-        def run(wanted: Sequence[tuple[_Curve, float]]) -> None:
+        def run(wanted: Sequence[tuple[Curve, float]]) -> None:
             tasks = [curve.task(value, context.job.seed) for curve, value in wanted]
             for (curve, value), record in zip(wanted, context.refit(tasks), strict=True):
-                # A record from a journal of another processor may be for a slightly other value.
-                curve.records[record.parameters.get(curve.name, value)] = record
+                curve.add(value, record)
 
         grids = {}
         for curve in curves:
-            grid = np.unique(curve.grid(errors.get(curve.name), self.span, self.points))
+            grid = np.unique(curve.grid(self.span, self.points))
             grids[curve] = grid[np.argsort(np.abs(np.arange(len(grid)) - len(grid) // 2))].tolist()
         # The inner half first, so that the outer half has fitted neighbours to start from.
         for part in (slice(self.points // 2), slice(self.points // 2, None)):
@@ -235,7 +179,7 @@ class Profile(Study):
 
 
 def _findings(
-    context: Context, result: Result, curves: list[_Curve], threshold: float | None
+    context: Context, result: Result, curves: list[Curve], threshold: float | None
 ) -> Findings:
     least, rows, records, profiles = result.fit.evaluation.score, [], [], {}
     for curve in curves:

@@ -188,7 +188,7 @@ def test_the_two_times_of_b_bmsy_are_labelled():
 @pytest.mark.parametrize("driver", ["catch", "effort"])
 def test_stocks_in_arrays_follow_the_same_course_whatever_their_company(driver):
     rows = [1000, 10000, 1.5, 9000] * np.exp(np.random.default_rng(1).normal(0, 0.9, (60, 4)))
-    rows[0, 0], rows[1, 2] = -1, 1
+    rows[0, 0], rows[1, 2], rows[2:20, 2] = -1, 1, 2
 
     def course(part, together):
         stocks = Stocks(rows[part], together)

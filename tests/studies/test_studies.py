@@ -167,10 +167,11 @@ def write_noisy_table_1():
     return write_table("data.csv", year=years, catch=catch * noise, effort=effort)
 
 
-def test_refits_that_stall_on_the_brink_of_a_collapse_are_not_called_converged(cli):
+def test_refits_that_stop_short_are_not_called_converged(cli):
     write_model("pellatomlinson", datafile=write_noisy_table_1(), condition="catch")
-    result = cli.result("bootstrap -replicates 12 -seed 1")
-    assert f"{result['bootstrap']['unconverged']} of 12 refits did not" in result["warnings"][-1]
+    write("opt", "[levmar] levmariter 20")
+    result = cli.result("bootstrap -replicates 3 -seed 1 -opt opt")
+    assert any("3 of 3 refits did not converge" in warning for warning in result["warnings"])
 
 
 @pytest.mark.parametrize(

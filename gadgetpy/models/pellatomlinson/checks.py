@@ -11,6 +11,7 @@ from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares
 
 REMEDY = "use 'objective likelihood'"
+_FIX_SHAPE = "fix n (n schaefer, or n fox), or give it a prior"
 
 _USUAL_SHAPES = (0.1, 10.0)  # Bmsy between 8% and 77% of binf
 _WELL_ABOVE = 1.25  # more than an unfished stock's usual swings about binf
@@ -20,19 +21,19 @@ _UNLIKE = 1.5  # at this ratio of sds, the right weights differ by more than a f
 _SIGNIFICANT = 2.58  # standard errors: two-sided, at 1%
 
 
-def shape(stock: Stock, remedy: str) -> Iterator[str]:
-    if not _USUAL_SHAPES[0] < stock.n < _USUAL_SHAPES[1]:
-        running = "to zero" if stock.n < 1 else "away"
-        cause = f"n is running {running} ({stock.n:.3g}), as the data do not show the curve's shape"
-        yield f"the fit is ill determined: {cause}; {remedy}"
+def shape(n: float) -> Iterator[str]:
+    if not _USUAL_SHAPES[0] < n < _USUAL_SHAPES[1]:
+        running = "to zero" if n < 1 else "away"
+        cause = f"n is running {running} ({n:.3g}), as the data do not show the curve's shape"
+        yield f"the fit is ill determined: {cause}; {_FIX_SHAPE}"
 
 
-def extrapolation(stock: Stock, course: Course, remedy: str) -> Iterator[str]:
+def extrapolation(stock: Stock, course: Course) -> Iterator[str]:
     ratio = course.mortality * stock.bmsy / stock.m
     if not ratio.min() <= 1 <= ratio.max():
         side = "above" if ratio.max() < 1 else "below"
         cause = f"fmsy lies {side} all the observed effort, so m and fmsy are extrapolations"
-        yield f"the fit is ill determined: {cause}; add a survey, or {remedy}"
+        yield f"the fit is ill determined: {cause}; add a survey, or {_FIX_SHAPE}"
 
 
 def first_biomass(stock: Stock) -> Iterator[str]:

@@ -30,6 +30,7 @@ MAX_MORTALITY = 5.0
 
 TINY = 1e-100
 SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
+LARGEST_EXPONENT = 300.0  # leaves room for a product before overflow
 LEAST_LOG_DEPLETION = -200.0  # long after a collapse, and still far from underflow
 
 
@@ -164,6 +165,9 @@ def _solve_years(
 
 def _growth(rate: float, p: float, g: float, crowding: float) -> float:
     a, ps = g - p * rate or TINY, p * rate + crowding
+    if p == 1 and a < LARGEST_EXPONENT:  # Schaefer's model has a closed form
+        density = g + crowding or TINY
+        return math.log1p(density * math.expm1(a) / a) / density
     speed = max(abs(a), abs(ps), abs(ps / p))
     if not speed <= 1:
         rule = PLAIN if speed <= SMOOTH_RATE else GRADED
@@ -194,8 +198,11 @@ def _mortality_for(
             slope = (miss - last_miss) / (rate - last_rate)
         else:
             slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
-        last_rate, last_miss = rate, miss
         step = rate - miss / slope if slope > 0 else math.inf
+        # A secant step's error is about the product of the last two, so this one needs no check.
+        if attempt and abs(miss * last_miss) <= 1e-15 * share * share and low < step < cap:
+            return step, share / step
+        last_rate, last_miss = rate, miss
         step = min(step if low < step < high else (low + high) / 2, cap)
         if step == rate or attempt == 59:
             break

@@ -235,9 +235,6 @@ class PellaTomlinson(Model):
         other._together = False
         return other
 
-    def with_residuals(self, point: Array, residuals: Array) -> "Self":
-        return self.data_sets(point, residuals[None]).alone(0)
-
     # What a point says of the stock
 
     def catchability(self, points: Array) -> Array:
@@ -301,7 +298,7 @@ class PellaTomlinson(Model):
         stock, course = self.course_at(estimate.values)
         warnings = list(self.degeneracies(estimate))
         found = Assessment(warnings=warnings, degenerate=bool(warnings))
-        warnings += checks.extrapolation(stock, course, self._shape_remedy())
+        warnings += checks.extrapolation(stock, course)
         if "b0" in estimate.free_names and "depletion" not in self._outside.names:
             warnings += checks.first_biomass(stock)
         if not self.knows_scale(estimate):
@@ -313,11 +310,7 @@ class PellaTomlinson(Model):
     def degeneracies(self, estimate: Parameters) -> Iterator[str]:
         """Faults of a fit that leave its standard errors without meaning."""
         if "n" in estimate.free_names:
-            stock = Stock(*self.stocks(estimate.values[None])[0].tolist())
-            yield from checks.shape(stock, self._shape_remedy())
-
-    def _shape_remedy(self) -> str:
-        return "fix n (n schaefer, or n fox), or give it a prior"
+            yield from checks.shape(estimate.named()["n"])
 
     def knows_scale(self, estimate: Parameters) -> bool:
         """Whether the stock's size or productivity is known from more than its trend."""

@@ -27,7 +27,6 @@ _SHORTFALL_WEIGHT = 10.0
 
 class ConditionedOnCatch(PellaTomlinson):
     driver = "catch"
-    has_local_minima = True
     max_mortality = MAX_MORTALITY
     penalty_names: tuple[str, ...] = ("collapse",)
 

@@ -1,6 +1,6 @@
 """Conditioned on effort, as in the paper: effort drives the stock, and catches are fitted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -145,14 +145,13 @@ class ConditionedOnEffort(PellaTomlinson):
         predicted = self._predicted(self.project(point[None])[1])
         return np.maximum(predicted + (predicted * errors if self._relative else errors), 0)
 
-    def noise(self, sigma: float, rng: np.random.Generator) -> Array:
-        """A row of errors for `simulated`. Additive ones are `sigma` of the mean catch."""
-        errors: Array = rng.standard_normal(self._observed.shape[1:])
-        errors[: self._own] *= sigma * (1 if self._relative else np.nanmean(self.fishery.catch))
-        return errors
-
-    def with_noise(self, point: Array, sigma: float, seed: int) -> "Self":
-        return self.simulated(point, self.noise(sigma, np.random.default_rng(seed))[None]).alone(0)
+    def with_noise(self, point: Array, sigmas: Sequence[float], seeds: Sequence[int]) -> "Self":
+        """Equation 6. Additive errors are relative to the mean catch."""
+        count = self._observed.shape[1]
+        errors = np.array([np.random.default_rng(seed).standard_normal(count) for seed in seeds])
+        unit = 1 if self._relative else np.nanmean(self.fishery.catch)
+        errors[:, : self._own] *= np.array(sigmas)[:, None] * unit
+        return self.simulated(point, errors)
 
     def simulated(self, point: Array, errors: Array, centre: Array | None = None) -> "Self":
         other = super().simulated(point, errors, centre)

@@ -3,33 +3,20 @@
 Every operation is element by element, so a stock's result never depends on the other rows.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gadgetpy.evaluation import Array
 from gadgetpy.models.pellatomlinson import dynamics
 from gadgetpy.models.pellatomlinson.dynamics import (
-    GRADED,
     LEAST_LOG_DEPLETION,
     MAX_MORTALITY,
-    PLAIN,
-    SMOOTH_RATE,
     TINY,
     Course,
     Stock,
-    gauss_rule,
 )
-
-# The fastest rate of change that each rule serves. The short ones are good to 1e-11 there.
-_RULES = (
-    (1.0, gauss_rule([0, 1], 6)),
-    (3.0, gauss_rule([0, 1], 10)),
-    (SMOOTH_RATE, PLAIN),
-    (np.inf, GRADED),
-)
-_RULE_LIMITS = np.array([limit for limit, _ in _RULES])
-_BLOCK = 30_000  # numbers in one pass of the quadrature, so that they stay in the cache
+from gadgetpy.models.pellatomlinson.quadrature import mean_growth
 
 
 class Stocks:
@@ -116,16 +103,17 @@ class Stocks:
             ps[year] = pressure[year] + g * np.expm1(p * x[year])
             x[year + 1] = x[year] - np.log1p(spans[year] * ps[year]) / p
         biomass = np.exp(x) * self.binf.T
-        growth = _growth(np.broadcast_to(p, a.shape).ravel(), a.ravel(), ps.ravel())
+        growth = mean_growth(np.broadcast_to(p, a.shape).ravel(), a.ravel(), ps.ravel())
         mean = biomass[:-1] * growth.reshape(a.shape)
         return Course(np.ascontiguousarray(biomass.T), np.ascontiguousarray(mean.T), mortality)
 
     def under_catch(self, catch: Array, cap: float = MAX_MORTALITY) -> Course:
         """The course of each stock under one series of catches, with F at most `cap`."""
         if not self.together:
-            stocks = self.each()
-            courses = {stock: dynamics.under_catch(stock, catch, cap) for stock in set(stocks)}
-            return Course(*map(np.array, zip(*(courses[stock] for stock in stocks), strict=True)))
+            courses = [
+                _under_catch(stock, catch.astype(float).tobytes(), cap) for stock in self.each()
+            ]
+            return Course(*map(np.array, zip(*courses, strict=True)))
         # Points that differ only in a catchability share their stock.
         distinct, rows = np.unique(self.values, axis=0, return_inverse=True)
         course = Stocks(distinct)._solve_years(catch, cap)
@@ -147,23 +135,10 @@ class Stocks:
         return Course(biomass, mean, mortality)
 
 
-def _growth(p: Array, a: Array, ps: Array) -> Array:
-    """The mean over a year of B(t) / B(0), each by the shortest rule that is accurate."""
-    power, factor = -1 / p, -ps / a
-    speed = np.maximum(np.abs(a), np.abs(ps) * np.maximum(np.abs(power), 1))
-    tiers = _RULE_LIMITS.searchsorted(speed)
-    growth = np.full(len(a), np.nan)
-    for tier in np.flatnonzero(np.bincount(tiers)[: len(_RULES)]).tolist():
-        times, weights = _RULES[tier][1]
-        members, size = np.flatnonzero(tiers == tier), _BLOCK // len(times)
-        for first in range(0, len(members), size):
-            own = members[first : first + size]
-            work = np.expm1(a[own, None] * times)
-            work *= factor[own, None]
-            np.log1p(work, out=work)
-            work *= power[own, None]
-            growth[own] = np.einsum("ij,j->i", np.exp(work, out=work), weights)
-    return growth
+@lru_cache(64)
+def _under_catch(stock: Stock, catch: bytes, cap: float) -> Course:
+    """A search soon returns to a stock: with another q, or for its derived quantities."""
+    return dynamics.under_catch(stock, np.frombuffer(catch), cap)
 
 
 def _mortality_for(
@@ -174,10 +149,9 @@ def _mortality_for(
     rows = np.arange(len(share))
     rate = np.minimum(share * np.exp(np.clip((share + crowding / p) / 2, -3, 3)), cap)
     low, high = np.zeros(len(share)), np.full(len(share), np.inf)
-    last_rate = last_miss = low
+    last_rate = last_miss = high
     for attempt in range(60):
-        growth = _growth(p, g - p * rate + TINY, p * rate + crowding)
-        rates[rows], growths[rows] = rate, growth
+        growth = mean_growth(p, g - p * rate + TINY, p * rate + crowding)
         miss = rate * growth - share
         low, high = np.where(miss < 0, rate, low), np.where(miss < 0, high, rate)
         if attempt:
@@ -186,9 +160,11 @@ def _mortality_for(
             slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
         step = rate - miss / slope
         inside = (slope > 0) & (low < step) & (step < high)
+        exact = inside & (step < cap) & (np.abs(miss * last_miss) <= 1e-15 * share * share)
+        rates[rows], growths[rows] = np.where(exact, (step, share / step), (rate, growth))
         last_rate, last_miss = rate, miss
         rate = np.minimum(np.where(inside, step, (low + high) / 2), cap)
-        going = (np.abs(miss) > 1e-14 * share) & (rate != last_rate)
+        going = (np.abs(miss) > 1e-14 * share) & (rate != last_rate) & ~exact
         if not going.all():
             if not going.any():
                 break

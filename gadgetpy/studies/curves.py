@@ -1,0 +1,132 @@
+"""A profile's curve: the values to try, the fit at each, and where it crosses a threshold."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from gadgetpy.analysis.result import Result
+from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Array, is_likelihood
+from gadgetpy.models.base import Model
+from gadgetpy.run.driver import Fit
+from gadgetpy.run.refits import Record, Refit, Refitter, Task, best_of
+from gadgetpy.studies.holding import HeldFit, value_of
+
+_CLOSE = 0.003  # of the rise to the threshold: from so near, interpolation is as good as a refit
+_NEAR = 0.1  # of the way from the estimate: too short a step to reach another minimum
+_USUAL_CV = 0.2  # for a derived quantity that has no standard error
+_CVS = (1e-4, 1.0)  # beyond these, a standard error is no guide to a profile's width
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A fit with one quantity held, from the better of some starts."""
+
+    value: float
+    tries: tuple[Task, ...]
+
+    def __call__(self, refitter: Refitter) -> Record:
+        record = best_of(map(refitter.attempt, self.tries))
+        record.extra["value"] = self.value
+        return record
+
+
+class Curve:
+    """Along a parameter."""
+
+    def __init__(self, fit: Fit, name: str, slices: bool, error: float | None = None) -> None:
+        self.name, self._fit, self._error = name, fit, error
+        self._held = np.array([other == name for other in fit.parameters.names])
+        self._free = fit.parameters.optimise & ~self._held & (not slices)
+        self.centre, self.lower, self.upper = self._place()
+        self.records: dict[float, Record] = {}
+
+    def _place(self) -> tuple[float, float, float]:
+        return self._fit.parameters.rows()[int(self._held.argmax())][1:4]
+
+    def grid(self, span: tuple[float, float] | None, count: int) -> Array:
+        if span:
+            if not self.lower <= span[0] < span[1] <= self.upper:
+                bounds = f"[{self.lower:g}, {self.upper:g}]"
+                raise GadgetpyError(
+                    f"-range: it must rise, and lie within {self.name}'s bounds {bounds}"
+                )
+            return np.linspace(*span, count)
+        reach = 3 * (self._error or 0) or abs(self.centre) / 2
+        reach = reach or min((self.upper - self.lower) / 4, 1)
+        if self.lower > 0 and reach > self.centre / 2:  # by ratios, since it cannot reach zero
+            factor = math.exp(min(reach / self.centre, 3))
+            ends = max(self.centre / factor, self.lower), min(self.centre * factor, self.upper)
+            return np.geomspace(*ends, count)
+        return np.linspace(
+            max(self.centre - reach, self.lower), min(self.centre + reach, self.upper), count
+        )
+
+    def task(self, value: float, seed: int) -> Task:
+        """It starts from the estimate, and from the nearest point that is already fitted.
+
+        If that point is very near, it is the only start.
+        """
+        sources = [self._fit.parameters.values]
+        if self._free.any() and (done := [v for v, r in self.records.items() if not r.failure]):
+            nearest = min(done, key=lambda other: abs(other - value))
+            is_near = abs(nearest - value) < _NEAR * abs(value - self.centre)
+            sources = [*sources[is_near:], self.records[nearest].point]
+        return _Point(value, tuple(self._refit(source, value, seed) for source in sources))
+
+    def _refit(self, source: Array, value: float, seed: int) -> Task:
+        values = np.where(self._held, value, source)
+        return Refit(replace(self._fit.parameters, values=values, optimise=self._free), seed)
+
+    def add(self, value: float, record: Record) -> None:
+        # A record from a journal of another processor may be for a slightly other value.
+        self.records[record.extra.get("value", record.parameters.get(self.name, value))] = record
+
+    def side(self, sign: int) -> list[tuple[float, float]]:
+        """Values and scores, outwards from the estimate."""
+        found = [(v, r.merit) for v, r in self.records.items() if not r.failure]
+        outwards = sorted((p for p in found if sign * (p[0] - self.centre) > 0), reverse=sign < 0)
+        return [(self.centre, self._fit.evaluation.score), *outwards]
+
+    def crossing(self, sign: int, threshold: float) -> float | None:
+        """Where the score last rises through the threshold. Its rise is taken as a parabola."""
+        points, least = self.side(sign), self._fit.evaluation.score
+        if points[-1][1] <= threshold:
+            return None
+        (a, inner), (b, outer) = [pair for pair in pairwise(points) if pair[0][1] <= threshold][-1]
+        low, goal, high = (math.sqrt(max(score - least, 0)) for score in (inner, threshold, outer))
+        return a + (b - a) * (goal - low) / (high - low)
+
+    def next_value(self, sign: int, threshold: float, may_widen: bool) -> float | None:
+        value, points = self.crossing(sign, threshold), self.side(sign)
+        if value is not None:
+            _, nearest = min((abs(other - value), score) for other, score in points)
+            if abs(nearest - threshold) <= _CLOSE * (threshold - points[0][1]):
+                return None
+        if value is None and may_widen:
+            edge = points[-1][0]
+            value = edge**2 / self.centre if self.lower > 0 > sign else 3 * edge - 2 * self.centre
+            value = min(max(value, self.lower), self.upper)
+        return None if value in self.records or value == self.centre else value
+
+
+class DerivedCurve(Curve):
+    """Along a positive quantity that the model derives."""
+
+    def __init__(self, model: Model, result: Result, name: str) -> None:
+        self._model, fit = model, result.fit
+        super().__init__(fit, name, False, result.standard_errors.get(name))
+        self._cv = float(np.clip(self._error / self.centre, *_CVS)) if self._error else _USUAL_CV
+        assert fit.evaluation.residuals is not None
+        mean_square = max(fit.evaluation.score, 1e-20) / len(fit.evaluation.residuals)
+        self._scatter = 1.0 if is_likelihood(fit.evaluation) else mean_square**0.5
+
+    def _place(self) -> tuple[float, float, float]:
+        centre = float(value_of(self._model, self.name, self._fit.parameters.values[None])[0])
+        return centre, centre * 1e-6, centre * 1e6
+
+    def _refit(self, source: Array, value: float, seed: int) -> Task:
+        start = self._fit.parameters.at(source)
+        return HeldFit(start, seed, self.name, value, self._cv, self._scatter)

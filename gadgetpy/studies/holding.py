@@ -1,0 +1,77 @@
+"""Fits in which a derived quantity is held at a value, for its profile.
+
+The quantity is no parameter, so a stiff penalty draws it towards a target. The best fit under the
+penalty is exactly the best fit among those with the value that it reaches. The target is then
+moved by the miss, until that value is the one wanted (the method of multipliers).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gadgetpy.evaluation import Array, Evaluation, is_likelihood, scored
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import DerivesRows, Sensitive
+from gadgetpy.parameters import Parameters
+from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
+
+_STIFFNESS = 30.0  # over the data's own: a miss of a thousandth, without a very narrow valley
+_TOLERANCE = 1e-3  # of the quantity's standard error
+_MOST_FITS = 5
+
+
+def value_of(model: Model, name: str, points: Array) -> Array:
+    assert isinstance(model, DerivesRows)
+    return model.quantities(points)[name]
+
+
+class _Held(Model):
+    """The model, with one more residual: the quantity's distance from its target, in logs."""
+
+    def __init__(self, model: Model, name: str, target: float, weight: float) -> None:
+        self.kind, self.description, self.names = model.kind, model.description, model.names
+        self._model, self._name, self._target, self._weight = model, name, target, weight
+
+    def evaluate(self, points: Array) -> list[Evaluation]:
+        with np.errstate(all="ignore"):
+            values = value_of(self._model, self._name, points)
+            misses = (self._weight * np.log(values / self._target)).tolist()
+        results = self._model.evaluate(points)
+        for i, (result, miss) in enumerate(zip(results, misses, strict=True)):
+            if result.residuals is not None:
+                score = result.score + miss * miss / (2 if is_likelihood(result) else 1)
+                results[i] = scored(score, result.components, np.append(result.residuals, miss))
+        return results
+
+    def sensitive(self, points: Array) -> Array:
+        model = self._model
+        return model.sensitive(points) if isinstance(model, Sensitive) else np.ones(len(points))
+
+
+@dataclass(frozen=True)
+class HeldFit:
+    start: Parameters
+    seed: int
+    name: str
+    value: float
+    cv: float
+    """The quantity's relative standard error, roughly."""
+    scatter: float
+    """The size of a typical residual."""
+
+    def __call__(self, refitter: Refitter) -> Record:
+        model, start, target, spent = refitter.model, self.start, self.value, 0
+        weight = _STIFFNESS * self.scatter / self.cv
+        for _ in range(_MOST_FITS):
+            fit, _ = refitter.fit(start, self.seed, _Held(model, self.name, target, weight))
+            start, spent = fit.parameters, spent + fit.evaluations
+            reached = float(value_of(model, self.name, start.values[None])[0])
+            miss = math.log(reached / self.value)
+            if abs(miss) <= _TOLERANCE * self.cv:
+                fit.evaluation, fit.evaluations = model.evaluate(start.values[None])[0], spent
+                return record_of(fit, model)
+            # Far out, where the score is steep, a stiffer penalty closes the gap sooner.
+            gain = 3 if abs(miss) > self.cv / 10 else 1
+            target, weight = self.value * (target / reached) ** gain**-2, weight * gain
+        raise RefitFailed(f"no fit within the bounds was found with {self.name} {self.value:.6g}")
