@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 
 from gadgetpy.analysis.convergence import Convergence, Verdict
+from gadgetpy.analysis.residuals import residual_tests
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import assess
+from gadgetpy.models.capabilities import HasSeries, assess
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.run.evaluator import Evaluator
@@ -37,6 +38,9 @@ def summarise(
         _warn_of_stop(stage, is_minimum, warn)
     for warning in assessment.warnings:
         warn(warning)
+    if isinstance(model, HasSeries):
+        series = model.residual_series(fit.parameters)
+        result.sections["residual_tests"] = {n: residual_tests(one) for n, one in series.items()}
     if fit.evaluation.residuals is not None and not model.stochastic:
         result.uncertainty = _uncertainty(result, evaluator, warn)
     elif pinned := fit.parameters.on_bounds():

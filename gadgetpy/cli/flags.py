@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ _WHOLE = {
 """Gadget takes any number after these. We take its whole part, within these limits."""
 _WITHDRAWN = ("-printlikesummary", "-printlikelihood", "-printonelikelihood")
 """Gadget ignores these in a file of flags."""
+_NUMBERS = -1  # the arity of a flag that takes one number or more
+_NUMERIC = re.compile(r"[-+]?[\d.,]")
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
@@ -36,7 +39,10 @@ class Number(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
         number = to_number(str(value))
         if number is None or (self._whole and not number.is_integer()):
-            self.fail(f"{quoted(str(value))} is not a {'whole ' * self._whole}number", param, ctx)
+            cause = f"{quoted(str(value))} is not a {'whole ' * self._whole}number"
+            if "," in str(value) and getattr(param, "multiple", False):
+                cause += "; put spaces between values, and no commas in them"
+            self.fail(cause, param, ctx)
         if number < self._low:
             self.fail(f"{value} is below the least, {self._low:g}", param, ctx)
         if number > self._high:
@@ -156,6 +162,8 @@ def normalised(
     for option in options:
         if isinstance(option, click.Option):
             arity |= dict.fromkeys(option.opts, 0 if option.is_flag else option.nargs)
+            if option.multiple and isinstance(option.type, Number):
+                arity |= dict.fromkeys(option.opts, _NUMBERS)
     return list(_normalise([(word, "") for word in arguments], arity, (), warn))
 
 
@@ -181,8 +189,9 @@ def _normalise(
             hint = suggestion(flag, arity).replace("expected one of", "see -h, or use one of")
             raise GadgetpyError(f"{where}{quoted(word)} is no flag; {hint}")
         else:
-            values = [pending.pop()[0] for _ in range(min(arity[flag], len(pending)))]
-            if len(values) < arity[flag] or any(value.lower() in arity for value in values):
+            count = abs(arity[flag])
+            values = [pending.pop()[0] for _ in range(min(count, len(pending)))]
+            if len(values) < count or any(value.lower() in arity for value in values):
                 raise GadgetpyError(f"{where}{flag}: its value is missing")
             if flag in _WHOLE:
                 values = [_whole(values[0], *_WHOLE[flag], f"{where}{flag}", warn)]
@@ -190,6 +199,8 @@ def _normalise(
                 yield from _from_file(_flag_file(values[0]), arity, within, warn)
             else:
                 yield from (flag, *values)
+            while arity[flag] == _NUMBERS and pending and _NUMERIC.match(pending[-1][0]):
+                yield from (flag, pending.pop()[0])
 
 
 def _whole(word: str, low: float, high: float, flag: str, warn: Warn) -> str:

@@ -1,5 +1,6 @@
 """A result as small tables of text, for the console and the report alike."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,6 +29,8 @@ class Listing(NamedTuple):
     title: str
     headers: list[str]
     rows: list[list[str]]
+    shaded: bool = False
+    """Cells after a row's first are chances in percent, which the report colours."""
 
 
 def shown(value: Any, digits: int = 6) -> str:
@@ -37,6 +40,15 @@ def shown(value: Any, digits: int = 6) -> str:
         whole = 10 ** min(digits - 1, 9 if digits > 6 else 4) <= abs(value) < 1e12
         return f"{value:,.0f}" if whole else f"{value:.{digits}g}"
     return str(value)
+
+
+def rounded(value: float, digits: int = 3, beside: float = 0.0) -> str:
+    """For prose: to so many digits of the value, or of a larger one `beside` it."""
+    size = max(abs(value), beside)
+    if not 1e-6 < size < 1e15:
+        return f"{value:.{digits}g}" if size >= 1e15 or not beside else "0"
+    places = digits - 1 - math.floor(math.log10(size))
+    return f"{round(value, places):,.{max(places, 0)}f}"
 
 
 def listing(title: str, rows: Sequence[Mapping[str, Any]]) -> Listing:
@@ -80,6 +92,15 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         if "log_likelihood" in table:
             title, words = "Likelihood", _LIKELIHOOD
         yield listing(title, [{text: table.get(key) for key, text in words.items()}])
+    tests = result.get("residual_tests", {})
+    if rows := [_tests(name, found) for name, found in tests.items() if found["p"]]:
+        yield listing("Tests of the residuals", rows)
+
+
+def _tests(name: str, found: Mapping[str, Any]) -> dict[str, Any]:
+    row = {"residuals of": name, "values": found["count"]}
+    row |= {f"{test} p": "<0.001" if p < 1e-3 else f"{p:.3f}" for test, p in found["p"].items()}
+    return row | {"note": "fails: " + ", ".join(found["failed"]) if found["failed"] else "passes"}
 
 
 def determinability_listings(result: Mapping[str, Any]) -> Iterator[Listing]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from gadgetpy.evaluation import Array, Evaluation, Indices
+from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
 
@@ -133,6 +133,64 @@ class Peelable(Protocol):
 
     def year_table(self, point: Array) -> list[dict[str, Any]]:
         """A row for each year, with `year` and the series that a peel can change."""
+
+
+class Courses(Protocol):
+    """Several versions of one stock through the same years: a row each, and a column a year."""
+
+    years: Array
+    biomass: Array
+    """At the start of each year, and in one more column at the end of the last."""
+    catch: Array
+    f: Array
+    short: Mask
+    """Where the stock could not give the catch that was asked of it."""
+    msy: Array
+    bmsy: Array
+    fmsy: Array
+    """Each reference point is a single column. This one is a fishing mortality."""
+
+    def under_catch(self, catches: Array) -> "Courses":
+        """The years that follow, with one of these catches in each."""
+
+    def under_f(self, rates: Array) -> "Courses":
+        """The years that follow, with a row of fishing mortalities for each version."""
+
+
+@runtime_checkable
+class Projects(Protocol):
+    """It is of one stock with MSY reference points, which it can run forward."""
+
+    def courses(self, estimates: Sequence[Mapping[str, float]]) -> Courses:
+        """Through the years of its data. An estimate has parameters and derived quantities."""
+
+
+class Abundance(NamedTuple):
+    """An index, or catch per effort, in the years that have a value."""
+
+    years: Array
+    observed: Array
+    predicted: Array
+
+
+@runtime_checkable
+class PredictsAbundance(Protocol):
+    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
+        """By series. The estimate, as for `Projects`, may be that of a fit to fewer years."""
+
+
+class ResidualSeries(NamedTuple):
+    """Errors that the fit takes to be independent and of one variance, as shares of the data."""
+
+    years: Array
+    values: Array
+    own_level: bool = False
+    """A free parameter scales this series alone, so its mean error can show no bias."""
+
+
+@runtime_checkable
+class HasSeries(Protocol):
+    def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]: ...
 
 
 class SimulatedSets(DataSets, Protocol):

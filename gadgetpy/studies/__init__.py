@@ -10,6 +10,7 @@ STUDIES = {
     "multistart": "gadgetpy.studies.multistart:Multistart",
     "profile": "gadgetpy.studies.profile:Profile",
     "bootstrap": "gadgetpy.studies.bootstrap:Bootstrap",
+    "project": "gadgetpy.studies.project:Project",
     "retro": "gadgetpy.studies.retro:Retro",
     "montecarlo": "gadgetpy.studies.montecarlo:MonteCarlo",
 }

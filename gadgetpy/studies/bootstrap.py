@@ -25,6 +25,7 @@ from gadgetpy.run.refits import Record, Refitter, record_of
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
 from gadgetpy.studies.options import SEVERAL, level_option, option
 from gadgetpy.studies.replicates import fit_sets
+from gadgetpy.studies.status import stock_status
 
 _MOST_PICTURES = 24
 
@@ -112,6 +113,7 @@ class Bootstrap(Study):
             if len(values := np.array([row[name] for row in good if name in row])) > 1:
                 intervals[name] = _interval(estimate, values, self.level)
         found = counts | {"level": self.level, "on_bounds": pinned, "intervals": intervals}
+        found |= stock_status(result, records, self.level, context.warn)
         rows = [flat(record, replicate=i) for i, record in enumerate(records, 1)]
         note = (
             f"{100 * self.level:g}% percentile intervals, from {len(good)} of {replicates} refits"

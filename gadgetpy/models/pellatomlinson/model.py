@@ -4,16 +4,17 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment, ResidualGroup
+from gadgetpy.models.capabilities import Assessment, ResidualGroup, ResidualSeries
 from gadgetpy.models.pellatomlinson import checks, quantities
-from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
+from gadgetpy.models.pellatomlinson.courses import StockCourses
+from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock
 from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.outside import Outside
@@ -28,18 +29,6 @@ if TYPE_CHECKING:
 _GADGET_KINDS = {"catch": 7, "collapse": 2, "survey": 1}
 
 
-class Trajectories(NamedTuple):
-    """A row for each point. Biomass is at the start of each year and at the end of the last, so
-    it has one column more than `years`; F is through each year."""
-
-    years: Array
-    stocks: Stocks
-    biomass: Array
-    f: Array
-    b_bmsy: Array
-    f_fmsy: Array
-
-
 class PellaTomlinson(Model):
     """A subclass says what drives the stock and how the stock is observed.
 
@@ -50,6 +39,7 @@ class PellaTomlinson(Model):
     kind = "pellatomlinson"
     settings: Settings
     driver: str
+    max_mortality = MAX_MORTALITY
 
     def __init__(
         self, settings: Settings, fishery: Fishery, terms: Sequence[Term], observed: Array
@@ -258,11 +248,30 @@ class PellaTomlinson(Model):
     def derived(self, point: Array) -> dict[str, float]:
         return {name: float(row[0]) for name, row in self.derived_rows(point[None]).items()}
 
-    def trajectories(self, points: Array) -> Trajectories:
+    def estimated(self, estimates: Sequence[Mapping[str, float]]) -> tuple[Array, Stocks, Course]:
+        """The points, stocks and courses of fits that may have been to other data."""
+        points = np.array([[estimate[name] for name in self.names] for estimate in estimates])
         with np.errstate(all="ignore"):
-            stocks, (biomass, _, f) = self.project(points, together=True)
-            ratios = biomass / stocks.bmsy, f / stocks.fmsy
-        return Trajectories(self.fishery.years, stocks, biomass, f, *ratios)
+            values = self.stocks(points)
+            # Form three takes these two from the data, so only the fit itself can say them.
+            for row, estimate in zip(values, estimates, strict=True):
+                row[1], row[3] = estimate.get("binf", row[1]), estimate.get("b0", row[3])
+            stocks = Stocks(values)
+            return points, stocks, self.course(points, stocks)
+
+    def courses(self, estimates: Sequence[Mapping[str, float]]) -> StockCourses:
+        _, stocks, course = self.estimated(estimates)
+        asked = self.fishery.catch if self.driver == "catch" else None
+        return StockCourses(self.fishery.years[0], stocks, course, self.max_mortality, asked)
+
+    def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
+        errors = self.errors_at(estimate.values)[0]
+        years = self.fishery.years[self.years_observed()]
+        return {
+            term.name: ResidualSeries(years[part], errors[part] / (term.relative or term.unit))
+            for term, part in zip(self.objective.terms, self.objective.slices, strict=True)
+            if term.role is Role.SERIES
+        }
 
     def course_at(self, point: Array) -> tuple[Stock, Course]:
         with np.errstate(all="ignore"):

@@ -6,15 +6,15 @@ component. That is zero for any sound fit, and elsewhere it slopes towards one.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices
-from gadgetpy.models.capabilities import Assessment
+from gadgetpy.models.capabilities import Abundance, Assessment, ResidualSeries
 from gadgetpy.models.pellatomlinson import starts
-from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course
+from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery, Index
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Role, Term
@@ -27,7 +27,6 @@ _SHORTFALL_WEIGHT = 10.0
 
 class ConditionedOnCatch(PellaTomlinson):
     driver = "catch"
-    max_mortality = MAX_MORTALITY
     penalty_names: tuple[str, ...] = ("collapse",)
 
     def __init__(self, settings: Settings, fishery: Fishery) -> None:
@@ -159,6 +158,21 @@ class ConditionedOnCatch(PellaTomlinson):
                 }
                 for number, (name, index) in enumerate(self.fishery.indices.items())
             }
+
+    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
+        with np.errstate(all="ignore"):
+            predicted = self.predicted(*self.estimated([estimate]))[0]
+        return {
+            name: Abundance(index.years, index.values, predicted[self._index == number])
+            for number, (name, index) in enumerate(self.fishery.indices.items())
+        }
+
+    def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
+        found, free = super().residual_series(estimate), estimate.free_names
+        return {
+            name: ResidualSeries(index.years, found[name].values, self.q_names.get(name) in free)
+            for name, index in self.fishery.indices.items()
+        }
 
     def fitted(self, point: Array) -> dict[str, Array]:
         """A year without a value is fitted at the time of year that the index usually has."""

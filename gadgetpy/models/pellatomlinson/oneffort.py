@@ -1,12 +1,13 @@
 """Conditioned on effort, as in the paper: effort drives the stock, and catches are fitted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices, Mask
+from gadgetpy.models.capabilities import Abundance
 from gadgetpy.models.pellatomlinson import checks, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
@@ -172,6 +173,12 @@ class ConditionedOnEffort(PellaTomlinson):
 
     def years_observed(self) -> Indices:
         return self._years
+
+    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
+        fishery, predicted = self.fishery, self._predicted(self.estimated([estimate])[2])[0]
+        years, effort = fishery.years[self._years], fishery.effort[self._years]
+        rates = fishery.catch[self._years] / effort
+        return {"catch per effort": Abundance(years, rates, predicted / effort)}
 
     def fitted(self, point: Array) -> dict[str, Array]:
         residuals = np.full(len(self.fishery.years), np.nan)

@@ -1,0 +1,199 @@
+"""Projections: run each bootstrap refit forward, under constant catches or multiples of F.
+
+Each refit keeps its own parameters, final biomass and reference points. A probability is the share
+of the refits that are in a state; the table of those by scenario and year is the Kobe matrix.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gadgetpy.errors import GadgetpyError, Warn, listed
+from gadgetpy.evaluation import Evaluation
+from gadgetpy.formats.display import Listing
+from gadgetpy.keywords import Range
+from gadgetpy.models.capabilities import Courses, Projects
+from gadgetpy.report import projections
+from gadgetpy.report.drawing import Json, Picture
+from gadgetpy.run.job import Job
+from gadgetpy.run.refits import Record
+from gadgetpy.studies.base import Context, Findings, Study
+from gadgetpy.studies.bootstrap import Bootstrap
+from gadgetpy.studies.options import SEVERAL, level_option, option
+from gadgetpy.studies.status import fitted_courses, states, year_rows
+
+_CATCH, _MULTIPLE = Range(0, 1e100), Range(0, 20)
+_MOST_STEPS = 8  # among the default catches: a matrix that can be read at a glance
+_OTHER_UNITS = 100  # a catch this far from all on record is more likely kg for tonnes than a plan
+_NOTABLE = 0.01  # of a probability, which the matrix shows in whole percent
+
+
+class Scenario(NamedTuple):
+    rule: str
+    """The option that gives it: `catch`, `fmult` or `fmsy`."""
+    value: float
+
+    def label(self, last_year: float) -> str:
+        if self.rule == "catch":
+            return f"Catch {self.value:,.10g}"
+        base = f"F of {last_year:.0f}" if self.rule == "fmult" else "Fmsy"
+        return base if self.value == 1 else f"{self.value:g} x {base}"
+
+    def after(self, start: Courses, past: Courses, years: int) -> Courses:
+        """`start` is the past, or the interim years that follow it."""
+        if self.rule == "catch":
+            return start.under_catch(np.full(years, self.value))
+        base = past.f[:, -1:] if self.rule == "fmult" else past.fmsy
+        return start.under_f(np.repeat(self.value * base, years, 1))
+
+
+def default_scenarios(past: Courses) -> list[Scenario]:
+    """No catch, round catches that span MSY and the last catch, and the last year's F."""
+    catches = past.catch[0]
+    # An ill-determined MSY can be any size, and nobody will ask for twice the record catch.
+    msy = min(float(past.msy[0, 0]), 2 * float(catches.max()))
+    last = float(catches[-1]) or msy
+    low, high = 0.6 * min(msy, last), 1.2 * max(msy, last)
+    least = (high - low) / _MOST_STEPS
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(size * power for size in (1, 2, 2.5, 5, 10) if size * power >= least)
+    steps = sorted({0, *range(math.floor(low / step), math.ceil(high / step) + 1)})
+    scenarios = [Scenario("catch", float(f"{count * step:.10g}")) for count in steps]
+    return scenarios + [Scenario("fmult", 1.0)] * bool(catches[-1])
+
+
+def _several(name: str, meaning: str, allowed: Range) -> Any:
+    return option(name, (), meaning, allowed, kind=float, metavar="X ...")
+
+
+@dataclass(frozen=True)
+class Project(Study):
+    name = "project"
+    summary = "Run bootstrap fits forward under catches or F, and give the Kobe matrix."
+
+    catches: tuple[float, ...] = _several("catch", "Constant catches. Default: a range.", _CATCH)
+    multiples: tuple[float, ...] = _several("fmult", "Multiples of the last year's F.", _MULTIPLE)
+    of_fmsy: tuple[float, ...] = _several("fmsy", "Multiples of Fmsy.", _MULTIPLE)
+    interim: tuple[float, ...] = _several(
+        "interim", "The catch of each year between the data and the scenarios.", _CATCH
+    )
+    years: int = option("years", 10, "Years of each scenario.", Range(1, 200))
+    replicates: int = option("replicates", 1000, "Refits.", SEVERAL)
+    level: float = level_option()
+
+    def check(self, job: Job, start: Evaluation) -> None:
+        if not isinstance(job.model, Projects) or start.residuals is None:
+            raise self.needs(job, "a surplus-production model")
+        past = job.model.courses([job.parameters.named()])
+        if self.multiples and past.f[0, -1] == 0:
+            cause = f"there was no fishing in {past.years[-1]:.0f}, so its F has no multiples"
+            raise GadgetpyError(f"-fmult: {cause}; use -fmsy or -catch")
+
+    def fingerprinted(self) -> dict[str, Any]:
+        """The refits do not depend on the scenarios, so a resumed run may have others."""
+        return {"replicates": self.replicates}
+
+    def run(self, context: Context) -> Findings:
+        findings = Bootstrap(replicates=self.replicates, level=self.level).run(context)
+        result, records = findings.result, findings.records
+        if "stock" not in findings.found:
+            first = next(record.failure for record in records if record.failure)
+            raise GadgetpyError(f"project: fewer than two refits worked; the first fault: {first}")
+        start = past = fitted_courses(result, records)
+        self._check_units(past, context.warn)
+        futures, interim = {}, []
+        if self.interim:
+            futures["the interim catches"] = start = past.under_catch(np.array(self.interim))
+            interim = year_rows(start, self.level)
+        rows = [{"rule": "fitted", "value": None} | row for row in findings.found["stock"]["years"]]
+        for catch, row in zip(self.interim, interim, strict=True):
+            rows.append({"rule": "interim", "value": catch} | row)
+        scenarios = []
+        for scenario in self._given() or default_scenarios(past):
+            label = scenario.label(past.years[-1])
+            futures[label] = scenario.after(start, past, self.years)
+            years = year_rows(futures[label], self.level)
+            scenarios.append(scenario._asdict() | {"label": label, "years": years})
+            rows += [scenario._asdict() | row for row in years]
+        self._warn_of_futures(futures, context.warn)
+        _warn_of_refits(list(futures.values()), records, context.warn)
+        if result.assessment.degenerate:
+            context.warn("the fit is ill determined, and so are its projections; mend it first")
+        found = findings.found | {"interim": interim, "scenarios": scenarios}
+        return Findings(result, found, rows, records, _notes(found))
+
+    def _given(self) -> list[Scenario]:
+        rules = {"catch": self.catches, "fmult": self.multiples, "fmsy": self.of_fmsy}
+        return [Scenario(rule, x) for rule, values in rules.items() for x in dict.fromkeys(values)]
+
+    def _check_units(self, past: Courses, warn: Warn) -> None:
+        record = float(past.catch[0].max())
+        for flag, values in (("-catch", self.catches), ("-interim", self.interim)):
+            top = max(values, default=0)
+            if top and not record / _OTHER_UNITS < top < record * _OTHER_UNITS:
+                sizes = f"its largest is {top:,.6g}, and the largest in the past is {record:,.6g}"
+                warn(f"{flag}: {sizes}; give catches in the units of the data")
+
+    def _warn_of_futures(self, futures: dict[str, Courses], warn: Warn) -> None:
+        """A default list reaches too high on purpose, so there the table of shortfalls will do."""
+        short = []
+        for label, courses in futures.items():
+            missed = courses.short[1:].any(axis=1).mean()
+            if missed >= _NOTABLE and (self.catches or label.endswith("interim catches")):
+                year = courses.years[courses.short[1:].any(axis=0)][0]
+                short.append(f"{label.lower()} ({missed:.0%} of refits, first in {year:.0f})")
+            if lost := int((~np.isfinite(courses.biomass[1:]).all(axis=1)).sum()):
+                cause = f"{label}: {lost} refits are too extreme to be run forward"
+                warn(f"{cause}; they count as meeting neither aim; fix n, or give it a prior")
+        if short:
+            effect = "it then gives what it can, and counts as overfished"
+            warn(f"the stock cannot give {listed(short)}; {effect}; try smaller catches")
+
+    @classmethod
+    def title(cls) -> str:
+        return "Projections"
+
+    @classmethod
+    def listings(cls, result: Json) -> Iterator[Listing]:
+        return projections.listings(result)
+
+    @classmethod
+    def pictures(cls, result: Json) -> Iterator[Picture]:
+        return projections.pictures(result)
+
+
+def _warn_of_refits(futures: Sequence[Courses], records: Sequence[Record], warn: Warn) -> None:
+    """Say how far the refits that failed or did not converge could move the Kobe matrix."""
+    converged = np.array([record.stop == "converged" for record in records if not record.failure])
+    if (doubtful := len(records) - int(converged.sum())) < _NOTABLE * len(records):
+        return
+    shift = 0.0
+    for state in (state for courses in futures for state in states(courses).values()):
+        least = state[converged].sum(axis=0) / len(records)
+        gaps = state.mean(axis=0) - least
+        shift = max(shift, gaps.max(), (doubtful / len(records) - gaps).max())
+    cause = f"with {doubtful} refits failed or unconverged"
+    remedy = "refit with -opt auto, or fix a parameter that the data do not determine"
+    warn(f"{cause}, a probability may be wrong by {100 * shift:.0f} points; {remedy}")
+
+
+def _notes(found: Json) -> list[str]:
+    count = found["stock"]["refits"]
+    sampling = f"a standard error of up to {50 / math.sqrt(count):.1f} points"
+    notes = [
+        f"Probabilities are percentages of {count:,} bootstrap refits, with {sampling}",
+        "B is at the end of each year, and F is during it",
+        "Only the parameters are uncertain: production does not vary by chance, so the true risks"
+        " are larger",
+    ]
+    if interim := found["interim"]:
+        years = dict.fromkeys(str(row["year"]) for row in (interim[0], interim[-1]))
+        notes.append(f"Every scenario follows the interim catches of {'-'.join(years)}")
+    if any(scenario["rule"] == "fmsy" for scenario in found["scenarios"]):
+        notes.append(
+            "Under a multiple of Fmsy each refit is fished at its own, as if it were known"
+        )
+    return notes

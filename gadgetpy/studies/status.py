@@ -1,0 +1,94 @@
+"""What bootstrap refits say of a stock: intervals by year, and the chance of each state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.analysis.residuals import LEVEL
+from gadgetpy.analysis.result import Result
+from gadgetpy.errors import Warn, listed, quoted
+from gadgetpy.evaluation import Array, Mask
+from gadgetpy.models.capabilities import Courses, Projects
+from gadgetpy.run.refits import Record
+
+_RATIOS = {"end_b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
+_NEGLIGIBLE = 0.01  # in a ratio, which advice gives to two decimals
+
+
+def fitted_courses(result: Result, records: Sequence[Record]) -> Courses:
+    """The first row is the fit's, and each refit that did not fail has one after it."""
+    assert isinstance(result.model, Projects)
+    own = {**result.fit.parameters.named(), **result.assessment.derived}
+    refits = [record.parameters | record.derived for record in records if not record.failure]
+    return result.model.courses([own, *refits])
+
+
+def _series(courses: Courses) -> dict[str, Array]:
+    return {
+        "catch": courses.catch,
+        "end_biomass": courses.biomass[:, 1:],
+        "f": courses.f,
+        "b_bmsy": courses.biomass[:, :-1] / courses.bmsy,
+        "end_b_bmsy": courses.biomass[:, 1:] / courses.bmsy,
+        "f_fmsy": courses.f / courses.fmsy,
+    }
+
+
+def states(courses: Courses) -> dict[str, Mask]:
+    """For each refit and year. A course that is not a number meets neither aim."""
+    above = courses.biomass[1:, 1:] > courses.bmsy[1:]
+    # F is only capped where the catch cannot be taken, so it is then no sign of light fishing.
+    below = (courses.f < courses.fmsy)[1:] & ~courses.short[1:]
+    return {"p_biomass": above, "p_f": below, "p_both": above & below, "p_short": courses.short[1:]}
+
+
+def year_rows(courses: Courses, level: float) -> list[dict[str, Any]]:
+    """The chance of each state; then the fit's value, and the refits' interval and median."""
+    columns = {"year": courses.years.astype(int)}
+    columns |= {key: state.mean(axis=0) for key, state in states(courses).items()}
+    shares = (1 - level) / 2, 0.5, (1 + level) / 2
+    sound = np.isfinite(courses.biomass[1:]).all(axis=1) & np.isfinite(courses.f[1:]).all(axis=1)
+    for key, values in _series(courses).items():
+        refits = values[1:][sound] if sound.any() else values[:1] * np.nan
+        columns[key] = values[0]
+        for end, row in zip(
+            ("lower", "median", "upper"), np.quantile(refits, shares, 0), strict=True
+        ):
+            columns[f"{key}_{end}"] = row
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def stock_status(
+    result: Result, records: Sequence[Record], level: float, warn: Warn
+) -> dict[str, Any]:
+    """The key `stock` of a bootstrap's findings, where the model is of one."""
+    usable = sum(not record.failure for record in records)
+    if not isinstance(result.model, Projects) or usable < 2:
+        return {}
+    courses = fitted_courses(result, records)
+    years, series = year_rows(courses, level), _series(courses)
+    _warn_of_runs(result, warn)
+    _warn_of_bias(years[-1], warn)
+    cloud = {key: series[key][1:, -1] for key in _RATIOS}
+    return {"stock": {"refits": usable, "level": level, "years": years, "cloud": cloud}}
+
+
+def _warn_of_runs(result: Result, warn: Warn) -> None:
+    """The level is divided among the series, so that many sound ones seldom raise a warning."""
+    tests = result.sections.get("residual_tests", {})
+    chances = {name: found["p"]["runs"] for name, found in tests.items() if found["p"]}
+    if failed := [quoted(name) for name, p in chances.items() if p < LEVEL / len(chances)]:
+        cause = f"the residuals of {listed(failed)} come in runs, but are resampled as independent"
+        remedy = "where effort drives the stock use 'errors correlated', and otherwise compare fits"
+        warn(f"{cause}, so the intervals are too narrow; {remedy} with and without that index")
+
+
+def _warn_of_bias(last: dict[str, Any], warn: Warn) -> None:
+    """Refits that leave the fit in a tail are not scattering about it."""
+    for key, words in _RATIOS.items():
+        own, lower, median, upper = (last[key + end] for end in ("", "_lower", "_median", "_upper"))
+        if not lower <= own <= upper and abs(median - own) > _NEGLIGIBLE:
+            cause = f"the fit's final {words} ({own:.3g}) lies outside the refits' interval"
+            warn(f"{cause}, so the estimate is biased or no minimum; see 'gadgetpy profile'")
