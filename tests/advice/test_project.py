@@ -83,8 +83,8 @@ def test_the_default_scenarios_span_msy_and_the_last_catch():
     result = run()
     scenarios = result["project"]["scenarios"]
     catches = [one["value"] for one in scenarios if one["rule"] == "catch"]
-    assert catches == [0, *range(600, 1300, 100)]
-    assert catches[1] < min(CATCH[-1], result["parameters"]["m"])
+    assert catches == [0, *range(600, 1400, 100)]
+    assert all(catches[1] < own < catches[-1] for own in (CATCH[-1], result["parameters"]["m"]))
     assert scenarios[-1]["label"] == "F of 2020"
     final = [one["years"][-1] for one in scenarios[:-1]]
     assert (final[0]["year"], final[0]["p_both"], final[-1]["p_both"]) == (2030, 1, 0)
