@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 # The main job: Gadget's three optimisers fit the bundled catch-effort table.
 run: .venv/.run
-	$(BIN)/gadgetpy -l -opt optinfo-examples/hybrid.txt -seed 1 -o lik.out -resume
+	$(BIN)/gadgetpy -l -main gadgetpy/examples/table1/main -opt optinfo-examples/hybrid.txt -seed 1 -o lik.out -resume
 
 test: .venv/.test
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 # A batch of seeds, then a restart from the best of them. Run it with `make -j`.
 #
-#   make -j 4 SEEDS="1 2 3 4 5 6 7 8" MODEL="-data tuna.csv"
+#   make -j 4 SEEDS="1 2 3 4 5 6 7 8" MODEL="-data mine.csv"
 #
 # A final-point file appears only when its run has finished, and -resume picks up a run that was
 # killed, so after any interruption it is enough to run make again.

@@ -28,7 +28,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("GADGET_WORKING_DIR", "GADGET_DATA_DIR"):
+    for name in ("GADGET_WORKING_DIR", "GADGET_DATA_DIR", "GADGETPY_RESUME"):
         monkeypatch.delenv(name, raising=False)
 
 

@@ -1,15 +1,18 @@
 """Helpers that several test files share."""
 
+import contextlib
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 
 from gadgetpy import optimise
 from gadgetpy.examples import BUNDLED_TABLE
+from gadgetpy.run.files import BestSoFar
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -54,6 +57,25 @@ def trace_rows(name):
 def start(arguments, **options):
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([*COMMAND, *arguments.split()], **(streams | options))
+
+
+class Crash(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def crash_at(number):
+    """A run in this process dies once it has journalled this evaluation and saved its best."""
+    record = BestSoFar.record
+
+    def dying(self, count, *rest):
+        record(self, count, *rest)
+        if count == number:
+            self.save()
+            raise Crash
+
+    with mock.patch.object(BestSoFar, "record", dying):
+        yield
 
 
 def wait_for(condition, seconds=60):

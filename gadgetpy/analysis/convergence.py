@@ -189,8 +189,8 @@ def _try_newton(trials: _Trials, trail: Sequence[Array], share: float) -> Differ
     curvature = 2 * (rise_b / ratio - rise_a) / (ratio - 1)
     slope = rise_a - curvature / 2
     is_known = np.isfinite(curvature) & np.isfinite(slope)
-    outwards = problem.clip(problem.start - np.sign(slope) * a) == problem.start
-    moving = np.flatnonzero(is_known & ~outwards & ((slope != 0) | (curvature < 0)))
+    outwards = (slope != 0) & (problem.clip(problem.start - np.sign(slope) * a) == problem.start)
+    moving = np.flatnonzero(is_known & ~outwards & ((slope != 0) | (curvature != 0)))
     best_alone = trials.point - problem.start
     if len(moving):
         slope, curvature, units = slope[moving], curvature[moving], a[moving]

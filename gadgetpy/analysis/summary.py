@@ -1,6 +1,7 @@
 """From a fit to its result: the model's own assessment, the uncertainty, and the warnings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gadgetpy.analysis.convergence import Convergence, Verdict
 from gadgetpy.analysis.residuals import residual_tests
@@ -8,7 +9,7 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
-from gadgetpy.models.base import Model
+from gadgetpy.models.base import Model, Placement
 from gadgetpy.models.capabilities import HasSeries, assess
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
@@ -28,24 +29,35 @@ def summarise(
     own = {name: model.component(name).weight for name in fit.evaluation.components}
     assessment = assess(model, fit.parameters)
     result = Result(model, seed, fit, own | dict(weights or {}), assessment, convergence)
-    if fit.failures:
-        count = f"{fit.failures} of {fit.evaluations} evaluations failed"
-        warn(f"{count}; the first: {fit.first_failure}")
     if not fit.stages:
+        _warn_of_failures(fit, warn)
         return result
-    is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
-    for stage in fit.stages:
-        _warn_of_stop(stage, is_minimum, warn)
-    for warning in assessment.warnings:
-        warn(warning)
     if isinstance(model, HasSeries):
         series = model.residual_series(fit.parameters)
         result.sections["residual_tests"] = {n: residual_tests(one) for n, one in series.items()}
+    warnings: list[str] = []
     if fit.evaluation.residuals is not None and not model.stochastic:
-        result.uncertainty = _uncertainty(result, evaluator, warn)
+        result.uncertainty = _uncertainty(result, evaluator, warnings.append)
+        if result.uncertainty.is_short and convergence and convergence.verdict is Verdict.CONVERGED:
+            result.convergence = convergence = replace(convergence, verdict=Verdict.UNCONFIRMED)
     elif pinned := fit.parameters.on_bounds():
-        warn(f"{_on_bounds(pinned)}; widen the bounds unless they are real limits")
+        warnings.append(f"{_on_bounds(pinned)}; widen the bounds unless they are real limits")
+    is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
+    # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
+    is_routine = model.placement is Placement.INLINE and 100 * fit.failures < fit.evaluations
+    if not (is_minimum and is_routine):
+        _warn_of_failures(fit, warn)
+    for stage in fit.stages:
+        _warn_of_stop(stage, is_minimum, warn)
+    for warning in (*assessment.warnings, *warnings):
+        warn(warning)
     return result
+
+
+def _warn_of_failures(fit: Fit, warn: Warn) -> None:
+    if fit.failures:
+        count = f"{fit.failures} of {fit.evaluations} evaluations failed"
+        warn(f"{count}; the first: {fit.first_failure}")
 
 
 def _warn_of_stop(stage: Stage, is_minimum: bool, warn: Warn) -> None:

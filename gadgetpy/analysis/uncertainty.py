@@ -43,6 +43,8 @@ class Uncertainty:
     covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
     warnings: list[str] = field(default_factory=list)
     evaluations: int = 0
+    is_short: bool = False
+    """The linearised model has its minimum over a standard error from the estimate."""
 
 
 @dataclass
@@ -158,6 +160,7 @@ def estimate_uncertainty(
         if step is None:
             break
         if not barrier:
+            found.is_short = True
             cause = "the fit has stopped short of a minimum; restart from it with a [levmar] block"
         elif held := _first_bound_met(estimate, names, step):
             names.remove(held[0])
@@ -265,8 +268,9 @@ def _linearise(
         pull = residuals @ left
         variance = (residuals @ residuals - pull @ pull) / (len(residuals) - rank)
     step: Array = -linear.parameters @ inverse @ pull
-    # It is short if a Gauss-Newton step is over one standard error long, and more than rounding.
-    if pull @ pull > variance and (np.abs(step) > 1e-6 * np.abs(estimate.values[columns])).any():
+    # It is short if a Gauss-Newton step is over one standard error long, and would change one of
+    # an estimate's first three digits: the errors of an exact fit are only rounding.
+    if pull @ pull > variance and (np.abs(step) > 1e-3 * np.abs(estimate.values[columns])).any():
         return step
     _record(found, names, linear, inverse @ left.T * np.sqrt(variances), blind, norms)
     return None

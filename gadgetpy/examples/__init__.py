@@ -18,6 +18,8 @@ class Example(NamedTuple):
     optinfo: dict[str, str]
     """The files to add from `optinfo-examples`, each with the name that it gets."""
     command: str
+    more: tuple[Path, ...] = ()
+    """Files from elsewhere in the package."""
 
 
 def _chain(name: str) -> dict[str, str]:
@@ -55,6 +57,7 @@ EXAMPLES = {
         "menhaden",
         _chain("robbinsmonro"),
         "make -j",
+        tuple((_HERE.parent / "models" / "menhaden").glob("biology*.txt")),
     ),
 }
 
@@ -67,8 +70,7 @@ def write_example(name: str, folder: Path) -> None:
     )
     sources = {path.name: path for path in (_HERE / example.folder).iterdir() if path.is_file()}
     sources |= {target: optinfo / source for source, target in example.optinfo.items()}
-    if name == "menhaden":
-        sources["biology.txt"] = _HERE.parent / "models" / "menhaden" / "biology.txt"
+    sources |= {path.name: path for path in example.more}
     for target in sources:
         if (folder / target).exists():
             raise error_at(folder / target, None, "it exists already; name another folder")

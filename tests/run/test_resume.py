@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from gadgetpy.formats import journal
-from gadgetpy.run.files import BestSoFar
 from tests.support import (
     TABLE1,
+    Crash,
     after_first_line,
+    crash_at,
     processes_here,
     size_of,
     start,
@@ -111,26 +112,14 @@ def test_a_hung_command_does_not_outlive_a_kill():
     wait_for(lambda: not processes_here(), 10)
 
 
-class Crash(BaseException):
-    pass
-
-
 @pytest.fixture
-def crashed(cli, monkeypatch):
+def crashed(cli):
     """A run that died at its 700th evaluation. Returns the files of an unbroken one."""
     write("opt", "[simann] simanniter 500 [auto] autoiter 400 [levmar]")
     assert cli(CHEAP, "-seed 1").status == 0
-    unbroken, record = outputs(), BestSoFar.record
-
-    def dying(self, number, *rest):
-        if number == 700:
-            raise Crash
-        record(self, number, *rest)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(BestSoFar, "record", dying)
-        with pytest.raises(Crash):
-            cli(CHEAP, "-seed 1")
+    unbroken = outputs()
+    with crash_at(700), pytest.raises(Crash):
+        cli(CHEAP, "-seed 1")
     assert outputs() == unbroken  # the earlier files are whole
     return unbroken
 
