@@ -121,8 +121,22 @@ class RandomStreams(Protocol):
         """One replicate at each point, from its stream's random numbers."""
 
 
+class Yearly(NamedTuple):
+    """The series by which refits are compared, such as biomass and F."""
+
+    labels: dict[str, str]
+    """Each one's name and unit, by its key."""
+    rows: list[dict[str, Any]]
+    """For each year, `year` and each key. None stands for what the model has only a part of."""
+
+
 @runtime_checkable
-class Peelable(Protocol):
+class GivesYears(Protocol):
+    def yearly(self, point: Array) -> Yearly: ...
+
+
+@runtime_checkable
+class Peelable(GivesYears, Protocol):
     """Its last years can be taken away."""
 
     def peeled(self, last_year: int) -> Model:
@@ -130,9 +144,6 @@ class Peelable(Protocol):
 
     def uninformed(self) -> list[str]:
         """Parameters on which its data have no bearing."""
-
-    def year_table(self, point: Array) -> list[dict[str, Any]]:
-        """A row for each year, with `year` and the series that a peel can change."""
 
 
 class Courses(Protocol):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import derived
+from gadgetpy.models.capabilities import Itemised, derived
 from gadgetpy.optimisers.search import Optimiser, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.backends import Backend, Guesses, Streams
@@ -112,7 +112,10 @@ class Refitter:
 
         `shift` is added to every residual, and `weights` replace those of the named components.
         """
-        model = model or self.model
+        model, chain = model or self.model, chain or self.chain
+        is_new = model is not self.model
+        if is_new and isinstance(model, Itemised) and any(stage.uses_terms for stage in chain):
+            model.itemise()
         backend = self.backend_for(model)
         if shift is not None:
             backend = _shifted(backend, shift)
@@ -122,8 +125,8 @@ class Refitter:
         first = evaluator.aside(start.values[None])[0]
         if first.failure is not None:
             raise RefitFailed(f"the model fails at the start: {first.failure}")
-        plan = Plan((chain or self.chain) if start.free.any() else (), seed, weights=weights or {})
-        is_variant = model is not self.model or shift is not None or bool(weights)
+        plan = Plan(chain if start.free.any() else (), seed, weights=weights or {})
+        is_variant = is_new or shift is not None or bool(weights)
         return self.drive(model, evaluator, first, plan, is_variant), evaluator
 
 

@@ -25,6 +25,10 @@ from gadgetpy.run.journal import agrees
 from gadgetpy.run.refits import Record, Refit, Task, reweighted
 from gadgetpy.studies.options import options_of
 
+_RUNS_PER_PARAMETER = 120
+_LEAST_RUNS = 10_000  # [auto]'s own default
+_SMALL_GAIN = 1e-3
+
 
 @dataclass
 class Context:
@@ -146,6 +150,14 @@ class Study(ABC):
         """The values that identify the study in its journal: added options count only when set."""
         values = {name: (getattr(self, name), one) for name, one in options_of(self).items()}
         return {name: v for name, (v, one) in values.items() if not one.added or v != one.default}
+
+
+def sized_auto(job: Job) -> Optimiser:
+    """`[auto]` for each of a slow model's refits: it stops once more search gains little."""
+    from gadgetpy.optimisers.auto import Auto
+
+    budget = max(_LEAST_RUNS, _RUNS_PER_PARAMETER * int(job.parameters.free.sum()))
+    return Auto(budget=budget, tolerance=_SMALL_GAIN)
 
 
 def flat(record: Record, **labels: Any) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def hindcasts(model: Model, ends: Sequence[int], records: Sequence[Record]) -> d
             continue
         estimate, peel = record.parameters | record.derived, model.peeled(end)
         assert isinstance(peel, PredictsAbundance)
-        known, final = peel.abundance(estimate), model.year_table(record.point)[-1]["year"]
+        known, final = peel.abundance(estimate), model.yearly(record.point).rows[-1]["year"]
         for name, (years, observed, predicted) in model.abundance(estimate).items():
             usable = observed > 0  # a year of effort without catch has no log
             series = {"years": years[usable].astype(int), "observed": observed[usable]}

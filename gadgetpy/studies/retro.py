@@ -1,28 +1,31 @@
 """Retrospective analysis: how the last years' estimates change as years are taken away.
 
 A peel drops one more calendar year from every series at once. Mohn's rho is the mean, over peels,
-of (the peel's estimate - the full fit's) / the full fit's, both for the peel's last year.
+of (the peel's estimate - the full fit's) / the full fit's, both for the peel's last year. Where a
+model ends in mid-year, that is the last year of which it has the whole F or recruitment.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
+from gadgetpy.models.base import Placement
 from gadgetpy.models.capabilities import Peelable
+from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameters
-from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
+from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refit, RefitFailed, Refitter, best_of
-from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies import series
+from gadgetpy.studies.base import Context, Findings, Study, flat, sized_auto, tally
 from gadgetpy.studies.options import COUNT, option
 
-SERIES = {"biomass": "Biomass", "f": "F", "b_bmsy": "B / Bmsy", "f_fmsy": "F / Fmsy"}
+_MOST_COLUMNS = 5  # of series in one table; more would not fit a terminal
 
 
 @dataclass(frozen=True)
@@ -41,26 +44,17 @@ class _Peel:
         informed = ~np.isin(self.estimate.names, model.uninformed())
         start = replace(self.estimate, optimise=self.estimate.optimise & informed)
         starts = [start]
-        # Also from the peel's own automatic start: the full fit's valley would hide a pattern.
-        if own := model.defaults({}):
+        # A built-in model has an automatic start too. The full fit's valley could hide a pattern.
+        if model.placement is Placement.INLINE and (own := model.defaults({})):
             inside = np.clip(own.values, start.lower, start.upper)
             starts.append(start.at(np.where(start.free, inside, start.values)))
         best = best_of(refitter.attempt(Refit(begin, self.seed, model)) for begin in starts)
         if not best.failure:
-            best.extra["years"] = _series(model.year_table(best.point))
+            try:
+                best.extra["years"] = model.yearly(best.point).rows
+            except GadgetpyError as error:
+                best.failure = str(error)
         return best
-
-
-def _series(years: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [{key: row[key] for key in ("year", *SERIES)} for row in years]
-
-
-def _changes(peel: Json, full: Sequence[Json]) -> dict[str, float]:
-    """Relative to the full fit, in the peel's last year."""
-    if peel["failure"]:
-        return {}
-    then, now = peel["years"][-1], full[-1 - peel["peel"]]
-    return {key: then[key] / now[key] - 1 for key in SERIES if now[key] and then[key] is not None}
 
 
 @dataclass(frozen=True)
@@ -72,15 +66,17 @@ class Retro(Study):
 
     def check(self, job: Job, start: Evaluation) -> None:
         if not isinstance(job.model, Peelable):
-            raise self.needs(job, "a Pella-Tomlinson model")
-        if self.peels >= (years := len(job.model.year_table(job.parameters.values))):
+            raise self.needs(job, "a model with years, such as Pella-Tomlinson or Gadget")
+        if self.peels >= (years := len(job.model.yearly(job.parameters.values).rows)):
             raise GadgetpyError(f"-peels: {self.peels} is too many for {years} years")
 
+    def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
+        return [sized_auto(job)] if start.residuals is None else super().default_chain(job, start)
+
     def run(self, context: Context) -> Findings:
-        result, model = context.fit(), context.job.model
-        assert isinstance(model, Peelable)
+        result = context.fit()
         estimate = result.fit.parameters
-        full = _series(model.year_table(estimate.values))
+        labels, full = series.full_series(result)
         ends = [full[-1 - peel]["year"] for peel in range(1, self.peels + 1)]
         records = context.refit([_Peel(estimate, y, context.seed_for(y % 2**32)) for y in ends])
         rows, peels = [{"peel": 0, **row} for row in full], []
@@ -90,39 +86,71 @@ class Retro(Study):
                 rows.append(flat(record, peel=peel, year=year))
             else:
                 rows += [{"peel": peel, **row} for row in record.extra["years"]]
-        changes = [_changes(peel, full) for peel in peels]
-        series = {key: [change[key] for change in changes if key in change] for key in SERIES}
-        rho = {key: float(np.mean(values)) for key, values in series.items() if values}
+        changes = [series.last_changes(peel.get("years", ()), full) for peel in peels]
+        shares = {key: [change[key] for change in changes if key in change] for key in labels}
+        rho = {key: float(np.mean(values)) for key, values in shares.items() if values}
         if pinned := sum(bool(record.on_bounds) for record in records):
             share = f"{pinned} of {self.peels} peels"
             context.warn(f"{share} have a parameter on a bound, which affects Mohn's rho")
         found = tally(records, context.warn) | {"mohns_rho": rho, "peels": peels}
-        return Findings(result, found, rows, records)
+        notes = []
+        if early := [key for key in labels if full[-1][key] is None]:
+            names = [*dict.fromkeys(key.split()[0].replace("f", "F") for key in early)]
+            subject = f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'}"
+            notes.append(f"The model ends in mid-year, so {subject} compared a year earlier")
+        return Findings(result, found, rows, records, notes)
+
+    @classmethod
+    def title(cls) -> str:
+        return "Retrospective analysis"
 
     @classmethod
     def listings(cls, result: Json) -> Iterator[Listing]:
-        found = result["retro"]
-        rows = [
-            {key: peel[key] for key in ("peel", "last_year", "score", "failure")}
-            | _changes(peel, result["years"])
-            for peel in found["peels"]
+        found, full = result["retro"], _full(result)
+        names = {key: series.name_of(result, key) for key in found["mohns_rho"]}
+        peels = [
+            {"peel": p["peel"], "last year": p["last_year"], "score": p["score"]}
+            | {"failure": p["failure"]}
+            for p in found["peels"]
         ]
-        rho = {"peel": "Mohn's rho", **found["mohns_rho"]}
-        yield listing("Relative change in each peel's last year", [*rows, rho])
+        changes = [series.last_changes(peel.get("years", ()), full) for peel in found["peels"]]
+        title = "Relative change in each peel's last year"
+        if len(names) <= _MOST_COLUMNS:
+            rows = zip(
+                [*peels, {"peel": "Mohn's rho"}], [*changes, found["mohns_rho"]], strict=True
+            )
+            yield listing(
+                title,
+                [row | {name: by.get(key) for key, name in names.items()} for row, by in rows],
+            )
+            return
+        yield listing("Peels", peels)
+        columns = {"Mohn's rho": found["mohns_rho"]}
+        columns |= {str(p["last year"]): by for p, by in zip(peels, changes, strict=True)}
+        yield listing(
+            title,
+            [
+                {"series": name}
+                | {head: f"{by[key]:.3f}" for head, by in columns.items() if key in by}
+                for key, name in names.items()
+            ],
+        )
 
     @classmethod
     def pictures(cls, result: Json) -> Iterator[Picture]:
-        for key, title in SERIES.items():
-            rho = result["retro"]["mohns_rho"].get(key)
-            caption = "The full fit is black." + (
-                "" if rho is None else f" Mohn's rho is {rho:.3f}."
-            )
-            yield picture(f"Retrospective {title}", caption, partial(_peels, result, key, title))
+        found, full = result["retro"], _full(result)
+        peels = {str(p["last_year"]): p["years"] for p in found["peels"] if p.get("years")}
+        for key in series.keys_of(full):
+            caption = "The full fit is black, and each peel is named by its last year."
+            if (rho := found["mohns_rho"].get(key)) is not None:
+                caption += f" Mohn's rho is {rho:.3f}."
+            draw = partial(series.draw, result, key, full, peels)
+            yield picture(f"Retrospective {series.name_of(result, key)}", caption, draw)
 
 
-def _peels(result: Json, key: str, title: str, axes: Axes) -> None:
-    for peel in result["retro"]["peels"]:
-        if years := peel.get("years"):
-            axes.plot(column(years, "year"), column(years, key), "-o", markevery=[-1], linewidth=1)
-    axes.plot(column(result["years"], "year"), column(result["years"], key), color="black")
-    axes.set(xlabel="Year", ylabel=title, ylim=(0, None))
+def _full(result: Json) -> list[Json]:
+    """The full fit's series. An older result has no `rows`."""
+    found = result["retro"]
+    if "rows" in found:
+        return [row for row in found["rows"] if row["peel"] == 0]
+    return [{key: row[key] for key in ("year", *found["mohns_rho"])} for row in result["years"]]

@@ -254,7 +254,7 @@ def test_monte_carlo_takes_its_truth_from_i(cli):
     ("flags", "message"),
     [
         ("bootstrap -model menhaden", "needs a model that gives residuals"),
-        ("retro -i params.in", "needs a Pella-Tomlinson model"),
+        ("retro -i params.in", "needs a model with years"),
         (f"retro -data {TABLE1} -peels 20", "too many"),
         ("profile -i params.in -parameter c", "there is no 'c'"),
         ("profile -i params.in -range 0 1", "for one parameter"),

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gadgetpy.errors import GadgetpyError, quoted
+from gadgetpy.formats.gadget import TimeFile
 from gadgetpy.formats.gadget.likelihood import read_likelihood
 from gadgetpy.formats.gadget.words import Words, readable
 from gadgetpy.formats.text import read_bytes
 
 _LARGEST = 2_000_000_000
 _BANNER = re.compile(rb"(; )?gadget(py)? version \S+ running on ", re.IGNORECASE)
+_SWITCH = re.compile(r"#([\w.]+)", re.ASCII)
+_TIME_VARIABLE = re.compile(r"\s*\S+\s+(nrofcoeff\s+0\s+)?(multiplier\s[^\n]*\s+)?(time)?data\s")
 
 
 class MainWords(NamedTuple):
@@ -105,6 +108,30 @@ def unread_last_words(main: Path, folder: Path) -> Iterator[tuple[Path, str]]:
             for last in read_likelihood(path)[-1:] if words.ends_in_a_word() else ():
                 if last.body[-1:].isspace():
                     yield path, f"Gadget leaves {quoted(names[-1])} out of {readable(last.name)}"
+
+
+def late_switches(files: Iterable[Path], time: TimeFile) -> set[str]:
+    """In lower case, those that only time variables use, and only after the model's last step.
+
+    Gadget passes over other files' rows for such times, but reads a time variable whole.
+    """
+    late, used = set(), set()
+    for path in files:
+        text = _text(path).lower()
+        end = _end_of_rows(text, (time.last_year, time.last_step))
+        used.update(_SWITCH.findall(text, 0, end))
+        late.update(_SWITCH.findall(text, end))
+    return late - used
+
+
+def _end_of_rows(text: str, last: tuple[int, int]) -> int:
+    """Where a time variable's first row after that time starts; else the end of the text."""
+    if head := _TIME_VARIABLE.match(text):
+        for row in re.finditer(r"(?m)^[ \t]*(\d{1,9})[ \t]+(\d{1,9})[ \t]", text):
+            is_inside = text.count("(", 0, row.start()) > text.count(")", 0, row.start())
+            if row.start() >= head.end() and not is_inside and (int(row[1]), int(row[2])) > last:
+                return row.start()
+    return len(text)
 
 
 def print_files(main: Path, folder: Path) -> list[Path]:

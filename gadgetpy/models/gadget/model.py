@@ -12,7 +12,7 @@ from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
 from gadgetpy.formats.output import check_writable, writing
 from gadgetpy.models.base import ForeignModel, Placement, digest
-from gadgetpy.models.capabilities import Printing, Reviewed
+from gadgetpy.models.capabilities import Printing, Reviewed, Yearly
 from gadgetpy.models.gadget import files
 from gadgetpy.models.gadget.copies import Changes, plain_scratch, redirected
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
@@ -105,6 +105,23 @@ class GadgetModel(ForeignModel):
             other._found = survey(self._gadget, main, given)
         other.bind(self._start)
         return other
+
+    def peeled(self, last_year: int) -> "GadgetModel":
+        time = replace(self.source.time, last_year=last_year)
+        if not time.steps():
+            raise error_at(self._label, None, "the model would end before it starts")
+        return self.changed(time=time)
+
+    def uninformed(self) -> list[str]:
+        """Those that Gadget does not find, and those that only later times would use."""
+        named = files.named_files(self._main, self.source.folder, self._opened)
+        late = files.late_switches(named, self.source.time)
+        return [name for name in self.names if name not in self.switches or name.lower() in late]
+
+    def yearly(self, point: Array) -> Yearly:
+        from gadgetpy.models.gadget.yearly import yearly
+
+        return yearly(self, point, self.f_ages)
 
     def facts(self) -> list[str]:
         drawn = f"Gadget draws the model's rand values with seed {self._gadget.seed}"

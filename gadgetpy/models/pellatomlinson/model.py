@@ -11,7 +11,7 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment, ResidualGroup, ResidualSeries
+from gadgetpy.models.capabilities import Assessment, ResidualGroup, ResidualSeries, Yearly
 from gadgetpy.models.pellatomlinson import checks, quantities
 from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock
@@ -282,6 +282,12 @@ class PellaTomlinson(Model):
         stock, course = self.course_at(point)
         with np.errstate(all="ignore"):
             return quantities.year_table(self.fishery, stock, course, self.fitted(point))
+
+    def yearly(self, point: Array) -> Yearly:
+        words = quantities.labels(self.fishery.years)["years"]
+        labels = {key: words[key] for key in ("biomass", "f", "b_bmsy", "f_fmsy")}
+        rows = [{key: row[key] for key in ("year", *labels)} for row in self.year_table(point)]
+        return Yearly(labels, rows)
 
     def assess(self, estimate: Parameters) -> Assessment:
         point = estimate.values
