@@ -1,6 +1,5 @@
 """A result as small tables of text, for the console and the report alike."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -40,15 +39,6 @@ def shown(value: Any, digits: int = 6) -> str:
         whole = 10 ** min(digits - 1, 9 if digits > 6 else 4) <= abs(value) < 1e12
         return f"{value:,.0f}" if whole else f"{value:.{digits}g}"
     return str(value)
-
-
-def rounded(value: float, digits: int = 3, beside: float = 0.0) -> str:
-    """For prose: to so many digits of the value, or of a larger one `beside` it."""
-    size = max(abs(value), beside)
-    if not 1e-6 < size < 1e15:
-        return f"{value:.{digits}g}" if size >= 1e15 or not beside else "0"
-    places = digits - 1 - math.floor(math.log10(size))
-    return f"{round(value, places):,.{max(places, 0)}f}"
 
 
 def listing(title: str, rows: Sequence[Mapping[str, Any]]) -> Listing:

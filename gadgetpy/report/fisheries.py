@@ -1,4 +1,4 @@
-"""Figures for the Pella-Tomlinson and menhaden models."""
+"""Figures of a surplus-production model's fit, and of the menhaden model's catches."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,10 +7,7 @@ import numpy as np
 
 from gadgetpy.report.drawing import (
     BLUE,
-    GREEN,
     GREY,
-    ORANGE,
-    RED,
     Axes,
     Json,
     Picture,
@@ -18,6 +15,7 @@ from gadgetpy.report.drawing import (
     label,
     picture,
 )
+from gadgetpy.report.years import index_rows
 
 
 def pictures(result: Json) -> Iterator[Picture]:
@@ -26,21 +24,19 @@ def pictures(result: Json) -> Iterator[Picture]:
         yield picture("Spread of catches", caption, partial(_catches, result["years"]))
     if "equilibrium" not in result:
         return
-    years, indices = result["years"], result["indices"]
+    years, indices = index_rows(result), result["indices"]
     series = [(name, f"observed_{name}", f"fitted_{name}") for name in indices]
     for name, observed, fitted in series or [("catch", "catch", "fitted_catch")]:
         caption = "Points are observed, and the line is fitted."
         yield picture(f"Fit to {name}", caption, partial(_fit, years, name, observed, fitted))
     keys = {name: f"residual_{name}" for name in indices} or {"catch": "residual"}
-    caption = "Runs of one sign mean that the model misses something."
+    caption = "A trend, or long runs of one sign, mean a fault in the model."
     yield picture("Residuals", caption, partial(_residuals, years, keys))
     yield picture(
         "Biomass", "At the start of each year. The dashed line is Bmsy.", partial(_biomass, result)
     )
     caption = "The catch that each level of fishing sustains, dashed beyond the years observed."
     yield picture("Equilibrium yield", caption, partial(_yield_curve, result))
-    caption = "Each year's fishing mortality, and the biomass that it left."
-    yield picture("Kobe plot", caption, partial(_kobe, result))
 
 
 def _fit(years: list[Json], name: str, observed: str, fitted: str, axes: Axes) -> None:
@@ -64,7 +60,10 @@ def _residuals(years: list[Json], keys: dict[str, str], axes: Axes) -> None:
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
         )
-    axes.set(xlabel="Year", ylabel="Residual")
+    axes.set(
+        xlabel="Year",
+        ylabel="Residual" if "residual" in keys.values() else "Log of observed / fitted",
+    )
 
 
 def _biomass(result: Json, axes: Axes) -> None:
@@ -88,33 +87,6 @@ def _yield_curve(result: Json, axes: Axes) -> None:
         xlim=(0, None),
         ylim=(0, None),
     )
-
-
-def _kobe(result: Json, axes: Axes) -> None:
-    years = result["years"]
-    biomass, fishing = column([*years[1:], result["derived"]], "b_bmsy"), column(years, "f_fmsy")
-    right, top = (max(2.0, 1.1 * float(np.nanmax(values))) for values in (biomass, fishing))
-    for x, y, colour in (
-        ((1, right), (0, 1), GREEN),
-        ((0, 1), (1, top), RED),
-        ((0, 1), (0, 1), "#f0e442"),
-        ((1, right), (1, top), ORANGE),
-    ):
-        axes.fill_between(x, *y, color=colour, alpha=0.3, linewidth=0)
-    axes.plot(biomass, fishing, "o-", color="black", linewidth=0.6, markersize=2.5)
-    for end, marker in ((0, "s"), (-1, "o")):
-        axes.plot(
-            biomass[end], fishing[end], marker, color="black", markerfacecolor="white", markersize=7
-        )
-        axes.annotate(
-            str(years[end]["year"]),
-            (biomass[end], fishing[end]),
-            (6, 6),
-            textcoords="offset points",
-            weight="bold",
-            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-        )
-    axes.set(xlabel="B / Bmsy", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top))
 
 
 def _catches(years: list[Json], axes: Axes) -> None:

@@ -17,6 +17,7 @@ from gadgetpy.report.drawing import (
     label,
     picture,
 )
+from gadgetpy.report.words import component, named
 
 _PER_FIGURE = 45
 _MOST_SERIES = 8
@@ -28,7 +29,7 @@ def pictures(result: Json) -> Iterator[Picture]:
             "Convergence", "The best score so far, by stage.", partial(_convergence, result)
         )
     weighted = {
-        name: value * result["weights"][name]
+        component(result, name): value * result["weights"][name]
         for name, value in result["components"].items()
         if value is not None
     }
@@ -103,7 +104,7 @@ def _positions(result: Json, names: list[str], axes: Axes) -> None:
             zorder=3,
         )
     axes.hlines(range(len(names)), 0, 1, "#cccccc", linewidth=1)
-    axes.set_yticks(range(len(names)), list(map(label, names)))
+    axes.set_yticks(range(len(names)), [label(named(result, name)) for name in names])
     axes.set_xticks([0, 1], ["lower", "upper"])
     axes.set_ylim(len(names) - 0.5, -0.5)
 

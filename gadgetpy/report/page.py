@@ -1,4 +1,4 @@
-"""The page: warnings first, then the study if there is one, then the fit."""
+"""The page: a stock's status, the warnings, the study if there is one, and then the fit."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import jinja2
 
-from gadgetpy.formats.display import Listing, fit_listings, listing, shown
+from gadgetpy.formats.display import Listing, fit_listings, shown
 from gadgetpy.formats.output import banner
-from gadgetpy.report import fisheries, general
+from gadgetpy.report import fisheries, general, kobe, years
 from gadgetpy.report.drawing import Chapter, Json, Picture, styled
+from gadgetpy.report.status import status
+from gadgetpy.report.words import named, worded
 
 _MOST_CORRELATED = 15
 
@@ -27,11 +29,13 @@ def render(result: Json, study: Section | None = None) -> str:
     """`result` is in JSON's own types, with None for a number that is not finite."""
     description = result.get("description") or f"the {result['model']} model"
     with styled():
+        status_pictures = list(kobe.pictures(result))
         study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
         chapters = _chapters(result)
-    listings = [*fit_listings(result), *_correlation(result)]
+    listings = [worded(result, table) for table in fit_listings(result)]
+    stages = [table for table in listings if table.title == "Stages"]
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -41,13 +45,17 @@ def render(result: Json, study: Section | None = None) -> str:
         banner=banner(),
         result=result,
         score=shown(result["score"], 10),
+        status=status(result),
+        status_pictures=status_pictures,
         study=study,
         chapters=chapters,
         study_pictures=study_pictures,
-        listings=sorted(listings, key=lambda table: table.title in ("Stages", "Least squares")),
+        study_listings=[worded(result, table) for table in study.listings(result)] if study else [],
+        listings=[table for table in listings if table not in stages] + _correlation(result),
+        stages=stages,
         model_pictures=model_pictures,
         general_pictures=general_pictures,
-        years=listing("By year", result["years"]) if "years" in result else None,
+        years=list(years.listings(result)),
     )
 
 
@@ -64,5 +72,10 @@ def _correlation(result: Json) -> list[Listing]:
     matrix = result.get("correlation", {})
     if not 1 < len(matrix) <= _MOST_CORRELATED:
         return []
-    rows = [[name, *(f"{value:.2f}" for value in row.values())] for name, row in matrix.items()]
-    return [Listing("Correlation", ["", *matrix], rows)]
+    words = [named(result, name) for name in matrix]
+    cells = ([f"{value:.2f}" for value in row.values()] for row in matrix.values())
+    return [
+        Listing(
+            "Correlation", ["", *words], [[w, *row] for w, row in zip(words, cells, strict=True)]
+        )
+    ]

@@ -7,7 +7,9 @@ import numpy as np
 from gadgetpy.report.drawing import BLUE, GREY, RED, Axes, Json, column, label
 
 
-def histogram(rows: Sequence[Json], name: str, marks: Sequence[float | None], axes: Axes) -> None:
+def histogram(
+    rows: Sequence[Json], name: str, words: str, marks: Sequence[float | None], axes: Axes
+) -> None:
     """The first mark is red, and any others are dashed."""
     key = f"parameter.{name}" if any(f"parameter.{name}" in row for row in rows) else name
     values = column([row for row in rows if not row["failure"]], key)
@@ -26,4 +28,4 @@ def histogram(rows: Sequence[Json], name: str, marks: Sequence[float | None], ax
             axes.axvline(
                 mark, color=GREY if index else RED, linestyle="--" if index else "-", linewidth=1
             )
-    axes.set(xlabel=label(name), ylabel="Refits", xscale="log" if logged else "linear")
+    axes.set(xlabel=label(words), ylabel="Refits", xscale="log" if logged else "linear")

@@ -20,6 +20,7 @@ from gadgetpy.models.capabilities import RebuildsData, residual_groups
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
+from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter, record_of
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
@@ -132,6 +133,5 @@ class Bootstrap(Study):
         for key, interval in list(found["intervals"].items())[:_MOST_PICTURES]:
             marks = interval["estimate"], interval["lower"], interval["upper"]
             if rows := found.get("rows"):
-                yield picture(
-                    f"Bootstrap of {key}", caption, partial(histogram, rows, key, marks), 2.2
-                )
+                draw = partial(histogram, rows, key, named(result, key), marks)
+                yield picture(f"Bootstrap of {in_prose(result, key)}", caption, draw, 2.2)

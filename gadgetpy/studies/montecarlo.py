@@ -24,6 +24,7 @@ from gadgetpy.models.capabilities import (
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
+from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
@@ -134,8 +135,8 @@ class MonteCarlo(Study):
             ]
             for key in ("m", "fmsy", "umsy", "n"):
                 if sound and key in level["statistics"]:
-                    title = f"Estimates of {key} at sigma {level['sigma']:g}"
-                    draw = partial(histogram, sound, key, [found["truth"][key]])
+                    title = f"Estimates of {in_prose(result, key)} at sigma {level['sigma']:g}"
+                    draw = partial(histogram, sound, key, named(result, key), [found["truth"][key]])
                     yield picture(title, "The truth is red.", draw, 2.2)
 
 

@@ -20,6 +20,7 @@ from gadgetpy.evaluation import Evaluation, is_likelihood
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.models.capabilities import DerivesRows
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
+from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.job import Job
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
@@ -160,7 +161,7 @@ class Profile(Study):
         found = result["profile"]
         if len(found["profiles"]) == 1 and "rows" in found:
             scan = [{k: row[k] for k in ("value", "score", "failure")} for row in found["rows"]]
-            yield listing(f"Along {next(iter(found['profiles']))}", scan)
+            yield listing(f"Along {in_prose(result, next(iter(found['profiles'])))}", scan)
         summary = [
             {"parameter": name, **{key: curve[key] for key in ("estimate", "lower", "upper")}}
             for name, curve in found["profiles"].items()
@@ -175,7 +176,8 @@ class Profile(Study):
             found["threshold"]
         )
         for name in list(found["profiles"])[:_MOST_PICTURES]:
-            yield picture(f"{kind} of {name}", caption, partial(_profile, result, name))
+            title = f"{kind} of {in_prose(result, name)}"
+            yield picture(title, caption, partial(_profile, result, name))
 
 
 def _findings(
@@ -222,4 +224,4 @@ def _profile(result: Json, name: str, axes: Axes) -> None:
             axes.set_ylim(least - 0.2 * (threshold - least), least + 6 * (threshold - least))
     if 0 < 30 * curve["values"][0] < curve["values"][-1]:
         axes.set_xscale("log")
-    axes.set(xlabel=label(name), ylabel="Score")
+    axes.set(xlabel=label(named(result, name)), ylabel="Score")

@@ -182,9 +182,9 @@ def _warn_of_refits(futures: Sequence[Courses], records: Sequence[Record], warn:
 
 def _notes(found: Json) -> list[str]:
     count = found["stock"]["refits"]
-    sampling = f"a standard error of up to {50 / math.sqrt(count):.1f} points"
+    sampling = f"their standard error is at most {50 / math.sqrt(count):.1f} points"
     notes = [
-        f"Probabilities are percentages of {count:,} bootstrap refits, with {sampling}",
+        f"Probabilities are percentages of {count:,} bootstrap refits, rounded down; {sampling}",
         "B is at the end of each year, and F is during it",
         "Only the parameters are uncertain: production does not vary by chance, so the true risks"
         " are larger",

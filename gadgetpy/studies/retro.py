@@ -21,7 +21,7 @@ from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refit, RefitFailed, Refitter, best_of
-from gadgetpy.studies import series
+from gadgetpy.studies import hindcast, series
 from gadgetpy.studies.base import Context, Findings, Study, flat, sized_auto, tally
 from gadgetpy.studies.options import COUNT, option
 
@@ -93,6 +93,7 @@ class Retro(Study):
             share = f"{pinned} of {self.peels} peels"
             context.warn(f"{share} have a parameter on a bound, which affects Mohn's rho")
         found = tally(records, context.warn) | {"mohns_rho": rho, "peels": peels}
+        found |= hindcast.hindcasts(result.model, ends, records)
         notes = []
         if early := [key for key in labels if full[-1][key] is None]:
             names = [*dict.fromkeys(key.split()[0].replace("f", "F") for key in early)]
@@ -106,6 +107,11 @@ class Retro(Study):
 
     @classmethod
     def listings(cls, result: Json) -> Iterator[Listing]:
+        yield from cls._changes(result)
+        yield from hindcast.listings(result["retro"])
+
+    @classmethod
+    def _changes(cls, result: Json) -> Iterator[Listing]:
         found, full = result["retro"], _full(result)
         names = {key: series.name_of(result, key) for key in found["mohns_rho"]}
         peels = [
@@ -146,6 +152,7 @@ class Retro(Study):
                 caption += f" Mohn's rho is {rho:.3f}."
             draw = partial(series.draw, result, key, full, peels)
             yield picture(f"Retrospective {series.name_of(result, key)}", caption, draw)
+        yield from hindcast.pictures(found)
 
 
 def _full(result: Json) -> list[Json]:

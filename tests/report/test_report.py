@@ -64,9 +64,9 @@ def report_of(cli, flags):
             GENERAL | {"Iterates of a", "Iterates of b", "Spread of catches"},
         ),
         (f"multistart -starts 3 -data {TABLE1}", {"Scores of the starts"}),
-        (f"profile -parameter n -points 4 -data {TABLE1}", {"Profile of n"}),
+        (f"profile -parameter n -points 4 -data {TABLE1}", {"Profile of shape (n)"}),
         (f"retro -peels 2 -data {TABLE1}", {"Retrospective Biomass"}),
-        (f"montecarlo -replicates 5 -data {TABLE1}", {"Estimates of m at sigma 0.2"}),
+        (f"montecarlo -replicates 5 -data {TABLE1}", {"Estimates of MSY at sigma 0.2"}),
     ],
     ids=["stock", "menhaden", "multistart", "profile", "retro", "montecarlo"],
 )
@@ -85,6 +85,7 @@ def hostile_report(cli):
         .replace("trawl", HOSTILE[0])
         .replace("acoustic", HOSTILE[1]),
     )
+    write("main", Path("main").read_text().replace("indices    trawl acoustic", ""))
     write("opt", "[hooke] hookeiter 20")
     return report_of(cli, "-l -opt opt -csv years.csv")
 

@@ -300,6 +300,7 @@ class PellaTomlinson(Model):
             "equilibrium": {"f": rates, "catch": stock.equilibrium_yield(rates)},
             "indices": [],
             "objective": self.settings.objective,
+            "degenerate": assessment.degenerate,
             "labels": quantities.labels(self.fishery.years),
         }
         if isinstance(self.objective, Likelihood):

@@ -1,0 +1,116 @@
+"""Figures of a stock's status: B/Bmsy and F/Fmsy by year, the Kobe plot, and the catches."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gadgetpy.evaluation import Array
+from gadgetpy.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Axes,
+    Json,
+    Picture,
+    column,
+    picture,
+)
+from gadgetpy.report.projections import band, percent
+from gadgetpy.report.status import interval, refitted
+
+_YELLOW = "#f0e442"
+_MOST_DOTS = 1000  # more would hide no gap in the cloud, and only enlarge the page
+_TAIL = 0.99  # the axes hold this share of the cloud, so that a stray refit cannot shrink the rest
+
+
+def pictures(result: Json) -> Iterator[Picture]:
+    if "equilibrium" not in result:
+        return
+    refits = refitted(result)
+    holds = f" The band holds {100 * refits['level']:g}% of the refits." if refits else ""
+    caption = f"At the end of each year. Below the dashed line the stock is overfished.{holds}"
+    yield picture("B/Bmsy", caption, partial(_ratio, result, "end_b_bmsy", "B/Bmsy"))
+    caption = f"Above the dashed line there is overfishing.{holds}"
+    yield picture("F/Fmsy", caption, partial(_ratio, result, "f_fmsy", "F/Fmsy"))
+    caption = "Each year's fishing mortality, and the biomass that it left."
+    if refits:
+        caption += " Blue dots are the refits' last year; each corner gives its share of them."
+    elif interval(result, "b_bmsy"):
+        caption += " The cross spans the last year's 95% intervals."
+    yield picture("Kobe plot", caption, partial(_kobe, result), 3.6)
+    caption = "The dashed line is MSY" + (", with its interval." if interval(result, "m") else ".")
+    yield picture("Catch", caption, partial(_catches, result), 3.6)
+
+
+def _series(result: Json, key: str) -> Array:
+    years = result["years"]
+    if key == "end_b_bmsy":  # the first release's results have no such column
+        return column([*years[1:], result["derived"]], "b_bmsy")
+    return column(years, key)
+
+
+def _ratio(result: Json, key: str, words: str, axes: Axes) -> None:
+    values = _series(result, key)
+    axes.plot(column(result["years"], "year"), values, color=BLUE)
+    if refits := refitted(result):
+        band(refits["years"], key, axes)
+    axes.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
+    top = min(axes.get_ylim()[1], 3 * max(1.0, float(np.nanmax(values))))
+    axes.set(xlabel="Year", ylabel=words, ylim=(0, max(top, 1.1)))
+
+
+def _catches(result: Json, axes: Axes) -> None:
+    years = result["years"]
+    axes.bar(column(years, "year"), column(years, "catch"), color="#aaaaaa")
+    axes.axhline(result["parameters"]["m"], color="black", linestyle="--", linewidth=0.8)
+    if ends := interval(result, "m"):
+        top = axes.get_ylim()[1]
+        axes.axhspan(*ends, color=BLUE, alpha=0.22, linewidth=0)
+        axes.set_ylim(0, min(max(top, 1.05 * ends[1]), 1.5 * top))
+    axes.set(xlabel="Year", ylabel="Catch")
+
+
+def _kobe(result: Json, axes: Axes) -> None:
+    years, cloud = result["years"], refitted(result).get("cloud", {})
+    biomass, fishing = (_series(result, key) for key in ("end_b_bmsy", "f_fmsy"))
+    x, y = (np.array(cloud.get(key, ()), float) for key in ("end_b_bmsy", "f_fmsy"))
+    right, top = _limit(biomass, x), _limit(fishing, y)
+    for is_above, is_below, colour in (
+        (True, True, GREEN),
+        (True, False, ORANGE),
+        (False, True, _YELLOW),
+        (False, False, RED),
+    ):
+        sides, heights = (1, right if is_above else 0), (1, 0 if is_below else top)
+        axes.fill_between(sides, *heights, color=colour, alpha=0.3, linewidth=0)
+        if len(x):
+            share = np.mean(((x > 1) == is_above) & ((y < 1) == is_below))
+            _corner(f"{percent(float(share))}%", is_above, not is_below, axes)
+    axes.plot(x[:_MOST_DOTS], y[:_MOST_DOTS], ".", color=BLUE, alpha=0.35, markeredgewidth=0)
+    if not cloud and (across := interval(result, "b_bmsy")):
+        axes.hlines(fishing[-1], *across, BLUE, linewidth=1.5)
+        if upright := interval(result, "f_fmsy"):
+            axes.vlines(biomass[-1], *upright, BLUE, linewidth=1.5)
+    axes.plot(biomass, fishing, "o-", color="black", linewidth=0.6, markersize=2.5)
+    for end, marker in ((0, "s"), (-1, "o")):
+        point = biomass[end], fishing[end]
+        axes.plot(*point, marker, color="black", markerfacecolor="white", markersize=5)
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        year = str(years[end]["year"])
+        axes.annotate(year, point, (8, 8), textcoords="offset points", weight="bold", bbox=box)
+    axes.set(xlabel="B/Bmsy at end of year", ylabel="F/Fmsy", xlim=(0, right), ylim=(0, top))
+
+
+def _limit(course: Array, cloud: Array) -> float:
+    own = max(float(np.nanmax(course)), 1.6)
+    spread = float(np.nanquantile(cloud, _TAIL)) if len(cloud) else 0.0
+    return 1.25 * max(own, min(spread, 2 * own))
+
+
+def _corner(text: str, is_right: bool, is_top: bool, axes: Axes) -> None:
+    place = 0.985 if is_right else 0.015, 0.98 if is_top else 0.02
+    align = {"ha": "right" if is_right else "left", "va": "top" if is_top else "bottom"}
+    axes.text(*place, text, align, transform=axes.transAxes, color=BLUE, weight="bold")
