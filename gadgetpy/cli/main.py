@@ -53,6 +53,9 @@ def run(arguments: Sequence[str]) -> int:
     except OSError as error:
         console.error(f"{error.filename or 'gadgetpy'}: {error.strerror or error}")
         return 1
+    except MemoryError:
+        console.error("gadgetpy: out of memory; allow the job more, or free fewer parameters")
+        return 1
     except Interrupted as stop:
         console.error(str(stop))
         return stop.status

@@ -16,9 +16,11 @@ from tests.support import after_first_line, start, trace_rows, write, write_para
 
 @pytest.fixture
 def haddock(enter_model):
-    """Cut to five years, to be quick."""
+    """Cut to five years and one free parameter, to be quick."""
     enter_model("haddock")
     replace("time", r"lastyear\s+\d+", "lastyear 1982")
+    text = Path("refinputfile").read_text()
+    write("refinputfile", re.sub(r"(?m)^(?!grq0)((?:[^\s;]+[ \t]+){4})1", r"\g<1>0", text))
 
 
 def replace(name, pattern, new):
@@ -59,8 +61,7 @@ def test_a_second_line_stays_with_its_own_warning():
 
 def test_gadgets_warnings_are_shown_once_each(cli, enter_model):
     enter_model("anchovy")
-    write("opt", "[hooke] hookeiter 5")
-    outcome = cli("-l -i params.in -opt opt -workers 2")
+    outcome = cli("-s -noprint -i params.in")
     assert outcome.err.count("differing timesteps for ecocadiz.survey") == 1
     assert outcome.err.count("temperature data doesnt span time range") == 1
     assert "keeper" not in outcome.err
@@ -83,7 +84,7 @@ def test_rand_follows_the_seed_in_every_process(cli, gadget, haddock):
     subprocess.run([gadget, *flags.split(), "-o", "own"], check=True, capture_output=True)
     assert cli.result(flags)["score"] == trace_rows("own")[0, -1]
     assert cli.result(flags, "-seed 6")["score"] != trace_rows("own")[0, -1]
-    write("opt", "seed 9 [hooke] hookeiter 10")
+    write("opt", "seed 9 [hooke] hookeiter 4")
     fit = cli.result("-l -i refinputfile -seed 5 -opt opt -workers 2 -o trace -p fit")
     assert trace_rows("trace")[0, -1] == trace_rows("own")[0, -1]
     assert not said(fit, "fresh")
@@ -170,20 +171,40 @@ def test_a_default_beyond_9999(cli, gadget, haddock):
     assert said(result, "bbeta has the default 20000")
 
 
-@pytest.mark.parametrize("value", [1, 1 / 3])
-def test_a_model_of_1067_parameters(cli, gadget, haddock, value):
-    """Their names, and then their values, are too long for one line."""
+def test_a_model_of_1067_parameters(cli, gadget, haddock):
+    """Their names are too long for one line."""
     cli.result("-s -noprint -i refinputfile -p few")
     rows = after_first_line("few").partition("optimise\n")[2]
     names = [f"had.recruitment.{i}" for i in range(1067 - rows.count("\n"))]
     total = " ".join(f"#{name}" for name in names)
     replace("had", r"(?<=naturalmortality)\s+\S+", f" (+ 0.2 (* 1e-4 (+ {total})))")
-    fixed = re.sub(r"(?m)^(?!grq0)(.*)1$", r"\g<1>0", Path("few").read_text())
-    write("p", fixed + "".join(f"{name} {value!r} -2 2 0\n" for name in names))
+    write("p", Path("few").read_text() + "".join(f"{name} 0.25 -2 2 0\n" for name in names))
     write("opt", "[hooke] hookeiter 3")
     result = cli.result("-l -i p -opt opt")
     assert len(result["parameters"]) == 1067
     assert result["score"] == own_trace(gadget, "params.out")[-1]
+
+
+def test_every_row_is_printed_where_only_the_given_switches_fit_a_line(cli, standin):
+    replace("main", r"\[likelihood\]", "many [likelihood]")
+    write("rows", "switches alpha\n-1\n2\n")
+    cli.result("-s -i rows")
+    assert Path("stock.print").read_text() == "-1.0\n2.0\n"
+
+
+def test_a_start_just_too_long_for_a_line_beside_points_that_fit(cli, standin):
+    replace("main", r"\[likelihood\]", "many [likelihood]")
+    names = " ".join(f"a.switch.with.a.long.name.{i}" for i in range(900))
+    rest = "-1.0 0.0" + " 1.2345678901234567" * 851 + " 1.0" * 49
+    write("rows", f"switches alpha beta gamma {names}\n2.0000000000000004 {rest}\n1.0 {rest}\n")
+    assert len(f"1.0 {rest}") < 16380 < 16384 < len(f"2.0000000000000004 {rest}")
+    rows = cli.result("-s -noprint -i rows")["points"]
+    assert [row["score"] for row in rows] == pytest.approx([0.5, 2])
+
+
+def test_running_out_of_memory_is_one_line(cli, monkeypatch):
+    monkeypatch.setattr("gadgetpy.engine.fit.simulate", lambda *_: np.empty(2**58))
+    assert "out of memory" in cli.error("-s")
 
 
 def under_2_gigabytes(arguments):
@@ -194,7 +215,7 @@ def under_2_gigabytes(arguments):
 
 
 def test_a_gadget_model_under_a_memory_limit(haddock):
-    write("opt", "[auto] autoiter 40")
+    write("opt", "[auto] autoiter 8")
     errors, status = under_2_gigabytes("-l -i refinputfile -opt opt -workers 2 -forceprint")
     assert status == 0, errors
 

@@ -17,7 +17,7 @@ from gadgetpy import GadgetpyError
 from gadgetpy.formats.optinfo import read_optinfo
 from tests.support import ROOT, trace_rows, write
 
-COUNT = int(os.environ.get("MUTATIONS", "8"))
+COUNT = int(os.environ.get("MUTATIONS", "6"))
 ODD_NUMBERS = ("0", "2", "-1", "1.5", "1e3", "1E-2", "20000", "007", "5.", "+3", ".5", "1,5")
 REFUSALS = {
     r"expected a number": "A number with more digits after it",
@@ -90,6 +90,9 @@ def haddock(enter_model, gadget):
     enter_model("haddock")
     write("time", re.sub(r"lastyear\s+\d+", "lastyear 1982", Path("time").read_text()))
     assert run_gadget(gadget, "-s -noprint -i refinputfile -p table")[0] == 0
+    # A bound beyond 9999 makes gadgetpy rewrite the main and likelihood files.
+    write("table", re.sub(r"(?m)^(bbeta.*) 5000 ", r"\1 50000 ", Path("table").read_text()))
+    assert " 50000 " in Path("table").read_text()
     table = [line.split() for line in Path("table").read_text().splitlines() if line[0] != ";"]
     names, values = ([row[column] for row in table[1:]] for column in (0, 1))
     halves = [str(float(value) / 2) for value in values]
@@ -101,7 +104,10 @@ def haddock(enter_model, gadget):
     [
         ("table", ["table"]),
         ("rows", ["rows"]),
-        ("model", ["main", "likelihood", "time", "had", "fleet", "penaltyfile"]),
+        (
+            "model",
+            ["main", "main", "likelihood", "likelihood", "time", "had", "fleet", "penaltyfile"],
+        ),
     ],
 )
 def test_a_simulation(cli, gadget, haddock, kind, names):

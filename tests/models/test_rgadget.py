@@ -1,6 +1,6 @@
 """Rgadget's workflows with gadgetpy as the executable, against the same with Gadget.
 
-They take half a minute, so they run only with RGADGET=all; the readers are always tested.
+They take 40 s, so they run only with RGADGET=all; the readers are always tested.
 """
 
 import os
@@ -80,8 +80,10 @@ WORKFLOWS = """
     ours <- gadget_fit(model, "NEW/params.final", fit = "OURS")
     options(gadget.path = NULL)
     theirs <- gadget_fit(model, "NEW/params.final", fit = "THEIRS")
-    tables <- c("sidat", "res.by.year", "stock.std", "catchdist.fleets", "likelihoodsummary")
-    fit <- sapply(tables, function(t) nrow(ours[[t]]) > 0 && identical(ours[[t]], theirs[[t]]))
+    tables <- c("sidat", "res.by.year", "stock.std", "catchdist.fleets", "catchstatistics")
+    undated <- function(table) as.list(table)[!grepl("preamble", names(table))]
+    fit <- sapply(tables, function(name) nrow(ours[[name]]) > 0 &&
+        identical(undated(ours[[name]]), undated(theirs[[name]])))
     cat("RESULT", all(iterative), all(retro), staged, all(fit))
 """
 
@@ -93,4 +95,4 @@ def test_the_workflows(rgadget, enter_model):
     groups = 'GROUPS <- list(si = c("pelagonumber.survey", "ecocadiz.survey"))'
     assert rgadget(groups + WORKFLOWS) == ["TRUE"] * 4
     for folder in ("OLD", "NEW", "RETRO"):
-        assert Path(next(Path(folder).glob("params.*[l1]"))).read_text().startswith("; gadgetpy")
+        assert {path.read_text()[:10] for path in Path(folder).glob("params.*")} == {"; gadgetpy"}

@@ -215,14 +215,15 @@ class GadgetModel(ForeignModel):
             if printing.initial:
                 initial = ["-noprint", "-printinitial", str(printing.initial.absolute())]
                 self._gadget.run(main, scorer.table_at(start.values), initial)
-            if len(points) > 1 and printing.print_files and scorer.fit_lines(points):
+            prints_rows = len(points) > 1 and printing.print_files
+            if rows := scorer.rows_as_given(points) if prints_rows else None:
                 with scorer.changes_for_rows().applied(self._main) as for_rows:
-                    output = self._gadget.observe(for_rows, scorer.rows(points), flags)
+                    output = self._gadget.observe(for_rows, rows, flags)
             else:
                 output = self._gadget.observe(main, scorer.table_at(points[-1]), flags)
         known = set(map(kind_of, self._found.warnings))
         warnings = self._shown([text for text in output.warnings if kind_of(text) not in known])
-        if len(points) > 1 and printing.print_files and not scorer.fit_lines(points):
+        if prints_rows and not rows:
             cause = "these rows are too long for Gadget to read as lines"
             warnings.append(f"{self._label}: the print files hold the last row only, as {cause}")
         fresh = float(last_row(output.trace).split()[-1])

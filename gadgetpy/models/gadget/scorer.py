@@ -2,12 +2,14 @@
 
 import contextlib
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Component, Evaluation, failed, scored
+from gadgetpy.formats.text import format_number
 from gadgetpy.models.gadget.constraints import Layout, Summary, find_layout
 from gadgetpy.models.gadget.copies import Changes
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed
@@ -72,19 +74,19 @@ class Scorer:
             self._layout = find_layout(self._gadget, self.main(), start, self._components, timeout)
 
     def evaluate(self, points: Array, timeout: float | None) -> list[Evaluation]:
-        if not has_pipes() and len(points) > 1 and self.fit_lines(points):
+        if not has_pipes() and len(points) > 1 and self._fit_lines(points):
             with contextlib.suppress(GadgetFailed):  # if so, find the culprit point by point
                 return self._evaluate_batch(points, timeout and timeout * len(points))
         return [self._evaluate(point, timeout) for point in points]
 
-    def fit_lines(self, points: Array) -> bool:
+    def _fit_lines(self, points: Array) -> bool:
         short = points.shape[1] * _LONGEST_NUMBER < LONGEST_LINE
         return self._takes_lines and (short or all(len(line_of(p)) < LONGEST_LINE for p in points))
 
     def _evaluate(self, point: Array, timeout: float | None) -> Evaluation:
         live = self._live
         try:
-            if not (has_pipes() and self.fit_lines(point[None])):
+            if not (has_pipes() and self._fit_lines(point[None])):
                 trace = self._gadget.run(self.main(), self.table_at(point), timeout=timeout)
                 return self.parse(last_row(trace))
             if live.summary and live.summary.is_full:
@@ -111,7 +113,7 @@ class Scorer:
         return session
 
     def _evaluate_batch(self, points: Array, timeout: float | None) -> list[Evaluation]:
-        rows = self.rows(np.vstack([self._start.values, points]))
+        rows = self._rows(np.vstack([self._start.values, points]))
         trace = self._gadget.run(self.main(for_rows=True), rows, timeout=timeout)
         return [self.parse(row, True) for row in trace.rstrip().split("\n")[-len(points) :]]
 
@@ -144,8 +146,20 @@ class Scorer:
             return self._changes
         return without_penalty(self._changes, self._main, self._gadget.data_folder)
 
-    def rows(self, points: Array) -> str:
+    def _rows(self, points: Array) -> str:
         return self._header + "".join(f"{line_of(point)}\n" for point in points)
+
+    def rows_as_given(self, points: Array) -> str | None:
+        """The user's file of rows again, or None if Gadget could not read it as lines.
+
+        Its columns are the ones marked to be optimised. With the others it might be too long.
+        """
+        given = self._start.optimise
+        lines = [" ".join(map(format_number, point)) for point in points[:, given].tolist()]
+        if self._header or not given.all():
+            lines.insert(0, " ".join(["switches", *compress(self._start.names, given)]))
+        fits = given.any() and max(map(len, lines)) < LONGEST_LINE
+        return "\n".join([*lines, ""]) if fits else None
 
     def table_at(self, point: Array) -> str | None:
         """The bounds are widened to hold the point, since Gadget refuses one beyond them."""
