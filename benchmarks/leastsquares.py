@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 from pathlib import Path
 
 import lmfit
@@ -14,6 +15,9 @@ from benchmarks.tools import GADGETPY, measures, run, seconds, shared, table
 from gadgetpy import optimise
 from gadgetpy.examples import BUNDLED_TABLE
 
+TIGHT = {"ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-12, "diff_step": 1e-8, "max_nfev": 100_000}
+"""`diff_step` makes SciPy's differences relative, which Hahn1's tiny parameters need."""
+
 
 def _ours(residuals, problem: Problem, start: np.ndarray):
     given = dict(zip(problem.names, start, strict=True))
@@ -22,8 +26,8 @@ def _ours(residuals, problem: Problem, start: np.ndarray):
     return list(result["parameters"].values()), errors, result["least_squares"]["extra_evaluations"]
 
 
-def _scipy(residuals, problem: Problem, start: np.ndarray):
-    fit = least_squares(residuals, start)
+def _scipy(residuals, problem: Problem, start: np.ndarray, **options):
+    fit = least_squares(residuals, start, **options)
     inverse = np.linalg.pinv(fit.jac, 1e-15)
     return fit.x, np.sqrt((inverse**2).sum(axis=1) * 2 * fit.cost / (len(fit.fun) - len(start))), 0
 
@@ -38,7 +42,12 @@ def _lmfit(residuals, problem: Problem, start: np.ndarray):
 
 
 def nist() -> None:
-    solvers = {"`[levmar]`": _ours, "SciPy `least_squares`": _scipy, "lmfit": _lmfit}
+    solvers = {
+        "`[levmar]`": _ours,
+        "SciPy `least_squares`": _scipy,
+        "SciPy, tight tolerances": partial(_scipy, **TIGHT),
+        "lmfit": _lmfit,
+    }
     outcomes = {name: [] for name in solvers}
     warnings.simplefilter("ignore")
     for problem in map(read_problem, sorted(shared("data/nist").glob("*.dat"))):

@@ -99,7 +99,7 @@ def main() -> None:
     for line in sys.stdin.buffer:
         adding, item = line.startswith(b"+"), line[1:-1]
         if not line.endswith(b"\n") or not (os.path.isabs(item) or item[:1].isdigit()):
-            continue  # torn by the kill, or the rest of a path with a line break
+            continue  # cut short by the kill, or the rest of a path with a line break
         if os.path.isabs(item):
             (folders.add if adding else folders.discard)(item)
         elif adding:

@@ -76,7 +76,7 @@ def is_own(path: Path) -> bool:
 def own_file(module: object) -> Path | None:
     if not issubclass(type(module), ModuleType):
         return None
-    file = object.__getattribute__(module, "__dict__").get("__file__")  # wakes no lazy module
+    file = object.__getattribute__(module, "__dict__").get("__file__")  # loads no lazy module
     return Path(file) if isinstance(file, str) and is_own(Path(file)) else None
 
 

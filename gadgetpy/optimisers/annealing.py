@@ -19,6 +19,7 @@ from gadgetpy.optimisers.lookahead import later_trials
 from gadgetpy.optimisers.nearzero import Moved, tiny, walk_axes
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop
 
+_RECENT = 0.1  # the weight of a trial in the acceptance rates, which so follow the last 10 or so
 _LONGEST_STEP = 1e150  # keeps a step finite where the bounds are not
 
 
@@ -73,8 +74,8 @@ class Annealing(Optimiser):
     def _unsettled(self, problem: Problem, walk: "_Walk") -> Mask:
         """Parameters whose steps were too short for stable scores to show a minimum.
 
-        At a minimum, trials meet slopes of both signs. These met one sign only, with room to gain
-        more than the tolerance, or met no slope at all in a tiny unit.
+        At a minimum, trials find slopes of both signs. For these parameters they found one sign
+        only, with room to gain more than the tolerance; or no slope at all, in a tiny unit.
         """
         rising, falling = (np.array(last) > walk.loop - self.stable_loops for last in walk.sloped)
         room = np.where(falling, problem.upper - walk.best, walk.best - problem.lower)
@@ -128,7 +129,7 @@ class _Walk:
                 self.sloped[slope < 0][i] = self.loop
             # Metropolis (11.1), exp(-rise / t) > r, in a form that cannot overflow.
             accept = score - self.score <= -temperature * math.log1p(-threshold)
-            acceptance[i] += 0.1 * (accept - acceptance[i])
+            acceptance[i] += _RECENT * (accept - acceptance[i])
             if accept:
                 self.point, self.score = trial, score
                 accepted[i] += 1

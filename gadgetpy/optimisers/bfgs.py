@@ -33,6 +33,7 @@ from gadgetpy.optimisers.nearzero import (
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop
 
 _SHORTEST_STEP = 1e-11  # in units of the parameters: below the precision of the gradient
+_COARSER = (1e-4, 1e-2)  # differences to try where the score's rounding may hide the gradient
 _KEPT_SECANTS = 100  # only the last steps are near enough to describe the final point
 
 _Secant = tuple[Array, Array, Array]
@@ -75,7 +76,7 @@ class BFGS(Optimiser):
         """Gadget's algorithm, in the given units."""
         point, score = here
         accuracy = self.accuracy
-        coarser = (length for length in (1e-4, 1e-2) if length > self.accuracy)
+        coarser = (length for length in _COARSER if length > self.accuracy)
         inverse: Array | None = None
         secants: deque[_Secant] = deque(maxlen=_KEPT_SECANTS)
         gradient, known = yield from _gradient(problem, point, score, accuracy, units)
@@ -146,7 +147,7 @@ class BFGS(Optimiser):
 
 
 class _End(NamedTuple):
-    """What a descent knew when it stopped."""
+    """The state of a descent when it stopped."""
 
     here: Moved
     gradient: Array
@@ -160,14 +161,15 @@ def _rescaled(
 ) -> Steps[tuple[Moved, Array]]:
     """The point and units to go on with, if a unit that is too small has ended the descent.
 
-    Both are unchanged if none has. The model runs only for what `end` leaves in doubt.
+    Both are unchanged if none has. The model runs only for parameters that `end` does not settle.
     """
     here, point = end.here, end.here.point
     sizes = np.maximum(np.abs(point), units) / units
     slopes = np.abs(end.gradient)
     room = np.where(end.gradient < 0, problem.upper - point, point - problem.lower) / units
     distances = np.minimum(slopes / _least_curvatures(end, units * sizes), room)
-    # The most that each parameter could gain, over what the test allows at unit curvature.
+    # Each parameter's largest possible gain, as a multiple of the gain that the gradient test
+    # accepts when the curvature is 1.
     gains = slopes * distances / tolerance**2
     grown = (gains > OUTGROWN) & (sizes > OUTGROWN) & (slopes * sizes >= tolerance)
     if not grown.any():
@@ -177,7 +179,7 @@ def _rescaled(
         for index in np.flatnonzero(
             near_zero(problem, point, units) & steep & far & ~unseen
         ).tolist():
-            # A column of the inverse Hessian also moves the parameters that are tied to this one.
+            # A column of the inverse Hessian also moves the parameters correlated with this one.
             axis = np.eye(1, len(point), index)[0]
             for way in (axis,) if end.inverse is None else (end.inverse[index], axis):
                 step = way / abs(way[index]) * math.copysign(FIRST_STEP, -way.dot(end.gradient))

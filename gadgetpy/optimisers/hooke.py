@@ -1,10 +1,10 @@
 """Hooke & Jeeves' pattern search (1961), as section 11.1 of Gadget's user guide has it.
 
 An exploration steps each parameter either way and keeps what helps. After a success the search
-leaps as far again and explores there. When that no longer helps, the step length is multiplied by
-`rho`; the search has converged when no step of the last length helps. Steps are in units of the
-starting values, and stop at the bounds. Where a unit proves too small (see `nearzero`), the search
-starts again with a longer one.
+repeats the whole move (a pattern move) and explores there. When that no longer helps, the step
+length is multiplied by `rho`; the search has converged when no step of the last length helps. Steps
+are in units of the starting values, and stop at the bounds. Where a unit proves too small (see
+`nearzero`), the search starts again with a longer one.
 """
 
 import math
@@ -27,7 +27,9 @@ from gadgetpy.optimisers.nearzero import (
 )
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Steps, Stop, evaluate
 
-_PATIENCE = 100  # leaps grow by a step each, so these cover 2,500 units at the default first step
+_RECENT = 0.05  # the weight of a trial in the success rates, which so follow the last 20 or so
+_LEAST_MOVE = 1e-6  # of a step; less is rounding error
+_PATIENCE = 100  # pattern moves grow by a step each, so these cover 2,500 units by default
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,11 @@ class HookeJeeves(Optimiser):
     def _descend(
         self, problem: Problem, explorer: "_Explorer", here: Moved, units: Array, patience: int
     ) -> Steps[tuple[Moved, Mask]]:
-        """Gadget's algorithm, until it converges or some parameters creep; returns those too.
+        """Gadget's algorithm, until it converges or some units prove too small; returns which.
 
-        A parameter creeps if it has outgrown its unit, and grew in each of `patience` moves.
-        Gadget's steps are first left only for one that is still near zero after all that.
+        A unit is too small if its parameter is over OUTGROWN times it, and grew in each of the last
+        `patience` moves. To keep to Gadget's steps where they work, the first restart also needs
+        the parameter to be still near zero.
         """
         base, score = here
         step = self.first_step or self.shrink
@@ -93,7 +96,7 @@ class HookeJeeves(Optimiser):
                         return Moved(point, found), creeping
                 leap = problem.clip(2 * point - base)
                 # A gain from rounding alone, with no real move, would repeat for ever.
-                moved = (np.abs(point - base) > 1e-6 * lengths).any()
+                moved = (np.abs(point - base) > _LEAST_MOVE * lengths).any()
                 base, score = point, found
                 if moved and not np.array_equal(leap, base):
                     at_leap = (yield from evaluate(leap)).score
@@ -108,7 +111,7 @@ class _Explorer:
         self.directions = problem.rng.choice([-1.0, 1.0], len(problem.start)).tolist()
         self.stuck: dict[int, float] = {}
         """The score below which each parameter that is stuck at a bound is tried again."""
-        self._success = [0.4, 0.4]  # running means for first and second tries, for lookahead
+        self._success = [0.4, 0.4]  # the success rates of first and second tries, for lookahead
         self._rose = {True: [False] * len(self.bounds), False: [False] * len(self.bounds)}
         """Whether a step up (True) or down in each parameter has ever raised the score."""
 
@@ -130,7 +133,7 @@ class _Explorer:
             trial[i] = value
             guesses = partial(later_trials, point, moves, chances, index)
             found = (yield Ask(trial[None], guesses))[0].score
-            self._success[tries[index]] += 0.05 * ((found < score) - self._success[tries[index]])
+            self._success[tries[index]] += _RECENT * ((found < score) - self._success[tries[index]])
             if found < score:
                 self.directions[i] = math.copysign(1.0, value - point[i])
                 point, score, improved = trial, found, i

@@ -14,9 +14,10 @@ from gadgetpy.evaluation import Array, Mask
 from gadgetpy.optimisers.search import Problem, Steps, evaluate
 
 FIRST_STEP = 0.2
-"""In sizes of the parameter. On a parabola it helps if the minimum is over half as far away."""
+"""As a share of the parameter's size. On a parabola it lowers the score if the minimum is more
+than half of this away."""
 OUTGROWN = 10
-"""At this many times its unit, a parameter's steps and tests are out by a digit."""
+"""A parameter at this many times its unit has steps and tolerances ten times too small."""
 _GROWTH = 4  # from one step of a walk to the next: 12 orders of magnitude take 20 runs
 _ROUNDING_ULPS = 16  # a score summed from many terms is uncertain by about this much
 
@@ -40,7 +41,7 @@ def extents(problem: Problem, point: Array) -> Array:
 def near_zero(problem: Problem, point: Array, units: Array) -> Mask:
     """Units under a tenth of both 1 and the extent, or under a hundredth of the extent.
 
-    The second test is only for bounds that let the parameter all but vanish. Others, such as a
+    The second test is only for bounds that let the parameter be almost zero. Others, such as a
     thousandth to a thousand times the start, show that the start has the expected size.
     """
     extent = extents(problem, point)
@@ -50,7 +51,7 @@ def near_zero(problem: Problem, point: Array, units: Array) -> Mask:
 
 
 def tiny(problem: Problem, point: Array, units: Array) -> Mask:
-    """Units so small that steps which change nothing do not show a parameter to have no effect."""
+    """Units so small that a step may leave the score unchanged though the parameter matters."""
     return units < np.minimum(extents(problem, point), 1.0) / 100
 
 
@@ -61,11 +62,11 @@ def longer_units(units: Array, before: Array, after: Array) -> Array:
 
 
 def walk(problem: Problem, here: Moved, step: Array, index: int) -> Steps[Moved]:
-    """Take ever longer multiples of a step while the slope holds; return the best point.
+    """Take ever longer multiples of a step while the score keeps falling; return the best point.
 
-    The walk ends where the mean slope has halved: that shows the parameter's scale, and to go
-    further with the others fixed could strand it on a plateau. Steps that change nothing go
-    on to the extent of parameter `index`, since a rounded score hides short ones.
+    The walk ends where the mean slope has halved: that shows the parameter's scale, and going
+    further with the others fixed could end in a flat region. While the score does not change, the
+    steps grow up to the extent of parameter `index`, since rounding may hide short ones.
     """
     best, last, extent = here, here.point, extents(problem, here.point)[index]
     while np.isfinite(step).all():

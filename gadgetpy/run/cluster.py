@@ -14,6 +14,7 @@ from concurrent.futures import CancelledError, Future, InvalidStateError, Thread
 from dataclasses import dataclass, field
 from typing import Any
 
+from gadgetpy import __version__
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
 from gadgetpy.run import seats
 from gadgetpy.run.team import Pending, Reply, Worker, cancelled, packed, result_of
@@ -29,7 +30,7 @@ number at which Dask gives up by default, which preemption alone can reach."""
 _RUNS_OF_A_FAILURE = (
     # A batch system signals every process of a job, so the model often dies before its worker.
     (re.compile(r"signal (1|2|9|15)\b|status (129|130|137|143)\b|SIG(HUP|INT|KILL|TERM)"), 4),
-    (re.compile(r"^the score is |ran past its timeout"), 1),  # the model's own doing
+    (re.compile(r"^the score is |ran past its timeout"), 1),  # a rerun would fail too
     (re.compile(""), 2),  # it may have caught the signal, and failed in some other way
 )
 """How often a task is run before its failure stands, by the first pattern that fits the cause."""
@@ -68,7 +69,7 @@ class ClusterTeam:
             self._threads = sum(self._client.nthreads().values())
 
     def _watch(self) -> None:
-        """Say so once each time that tasks have waited through two counts with no worker."""
+        """Count the workers, and warn when tasks have waited through two counts with none."""
         empty = int(not self._threads)
         while not self._closed.wait(_COUNT_SECONDS):
             self._count()
@@ -91,7 +92,7 @@ class ClusterTeam:
 
     def _send(self, job: _Job, with_worker: bool = False) -> None:
         blob = self._blob if with_worker or len(self._blob) <= _SMALL_BYTES else None
-        call = _sealed(seats.run, self._token, blob, pickle.dumps(job.task))
+        call = _sealed(seats.run, __version__, self._token, blob, pickle.dumps(job.task))
         try:
             with self._lock:
                 if not job.outcome.done():
@@ -155,7 +156,7 @@ class ClusterTeam:
         return False
 
     def _suspect(self, job: _Job) -> None:
-        """Dask blames every task that was queued on a dead worker, so suspects run one by one."""
+        """Dask counts a death against every task on that worker, so rerun those one at a time."""
         if job.deaths >= _MOST_DEATHS:
             cause = f"{job.deaths} Dask workers died while they ran it"
             job.outcome.set_result(self._worker.lost(job.task, cause))
@@ -228,7 +229,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         remedy = "install gadgetpy with its extra: pip install '.[dask]'"
         raise GadgetpyError(f"-scheduler: Dask is not installed; {remedy}") from None
-    for name in ("client", "batched", "core", "comm", "utils"):  # their faults are told in one line
+    for name in ("client", "batched", "core", "comm", "utils"):  # we report errors in one line
         logging.getLogger(f"distributed.{name}").setLevel(logging.CRITICAL)
     remedy = "start one with 'dask scheduler'"
     if address.startswith("tls://"):

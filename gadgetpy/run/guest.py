@@ -1,4 +1,4 @@
-"""The child's side of a hosted worker: the run's surroundings are rebuilt, and tasks answered."""
+"""The child's side of a hosted worker: it restores the run's path and modules, then runs tasks."""
 
 import contextlib
 import os
@@ -62,7 +62,7 @@ def serve() -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         _answer_tasks(parcel, tasks, answers)
     except (KeyboardInterrupt, EOFError, BrokenPipeError):
-        sys.exit(1)  # the run has stopped, or has gone
+        sys.exit(1)  # the run was interrupted or killed
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -18,7 +18,7 @@ from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.run.guest import Parcel
 from gadgetpy.run.team import Reply, Worker, model_of, result_of
 
-# The working folder leaves the path first, so that no file of the user's can stand in for pickle.
+# The working folder is taken off the path first, so that a user's pickle.py is not imported.
 _BOOT = (
     "import sys; sys.path[:] = filter(None, sys.path);"
     "import pickle; sys.path[:] = pickle.load(sys.stdin.buffer);"
@@ -67,7 +67,7 @@ class Host:
 
     def __call__(self, task: Any) -> Any:
         if self._child is not None and (self._child.timed_out or self._interrupted):
-            self.close()  # that came just after it had answered
+            self.close()  # the timeout or interruption came just after its last answer
         self.open()
         reply = self._exchange(pickle.dumps(task), self._timeout)
         if self._away and _NO_FILE.search(cause := getattr(reply.result, "failure", None) or ""):
@@ -109,7 +109,7 @@ class Host:
             return
         assert child.process.stdin is not None
         if not self._busy:
-            # A fork of this process may hold the pipe open, so closing it would say nothing.
+            # A fork of this process may hold the pipe open, so the child might see no end of file.
             with contextlib.suppress(OSError):
                 child.process.stdin.write(pickle.dumps(None))
                 child.process.stdin.flush()

@@ -46,7 +46,7 @@ class ModuleState:
         """In the worker, before anything else imports them."""
         with _temporary_names(self._temporary):
             for name in self._modules:
-                with contextlib.suppress(Exception):  # if the function needs it, that will say so
+                with contextlib.suppress(Exception):  # the function's own import will report it
                     importlib.import_module(name)
 
     def restore(self) -> None:
@@ -61,7 +61,7 @@ class ModuleState:
         values = pickle.loads(self._values) if changed else {}
         for place in changed:
             if any(place[:end] in changed for end in range(2, len(place))):
-                continue  # it comes with its owner
+                continue  # the object that holds it is replaced whole
             try:
                 _assign(_follow(place[:-1]), place[-1], values[place])
             except Exception:

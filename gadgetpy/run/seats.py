@@ -1,16 +1,18 @@
 """What runs on a Dask worker: each thread keeps the copy of the worker that it unpickled."""
 
 import pickle
+import platform
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 
+from gadgetpy import __version__
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.run.team import Worker, close_all
 
 _IDLE_SECONDS = 30.0
-"""A killed client cannot close its copies, so one closes after this long with no wanted task."""
+"""A killed run cannot close its copies, so each closes after this long without a live task."""
 
 
 class _Seat:
@@ -58,8 +60,11 @@ def _watch_task() -> Callable[[], bool]:
     return lambda: getattr(worker.state.tasks.get(key), "state", None) != "cancelled"
 
 
-def run(token: str, blob: bytes | None, task: bytes) -> bytes | None:
+def run(version: str, token: str, blob: bytes | None, task: bytes) -> bytes | None:
     """The pickled answer, or None if this thread needs the pickled worker and was not sent it."""
+    if version != __version__:  # its models could give other scores than the run's own
+        cause = f"the Dask worker on {platform.node()} has gadgetpy {__version__}, not {version}"
+        return pickle.dumps(GadgetpyError(f"{cause}; install the same version on every node"))
     key = (token, threading.get_ident())
     with _registry:
         if key not in _seats:

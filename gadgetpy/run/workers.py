@@ -64,7 +64,7 @@ class LocalTeam:
             self._closed = True
         self._threads.shutdown(wait=False)
         while running := [future for future in self._unfinished.copy() if not future.done()]:
-            for copy in self._copies:  # again and again: one may be just starting its child
+            for copy in self._copies:  # repeatedly, since one may be just starting its child
                 copy.interrupt()
             wait(running, timeout=0.05)
         close_all(self._copies)

@@ -143,6 +143,16 @@ def test_relative_paths_and_a_scripts_modules_work_from_another_folder(cluster, 
         del sys.modules["nearby"]
 
 
+def test_a_worker_of_another_version_is_refused(cluster, monkeypatch):
+    cluster.need_worker()
+    monkeypatch.setattr(cluster_module, "__version__", "0.0.1")
+    with (
+        team_for(cluster, FunctionModel(lambda p: 1.0)) as submit,
+        pytest.raises(GadgetpyError, match=r"has gadgetpy \S+, not 0\.0\.1; install the same"),
+    ):
+        submit(1).result(60)
+
+
 def test_threads_may_submit_at_once_to_a_large_model(cluster):
     cluster.need_worker()
     data = np.arange(50_000.0)

@@ -63,7 +63,7 @@ class Menhaden(Model):
             self.placement = Placement.PARALLEL
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
-        """From the best equilibrium of the model without chance, as in the paper."""
+        """From the best equilibrium of the deterministic model, as in the paper."""
         most_f, theta = self.simulator.biology.maxf, self.settings.theta
         rates = np.linspace(0, most_f, 1001)[1:]
         catches, eggs = self.simulator.equilibrium(rates)
@@ -79,14 +79,14 @@ class Menhaden(Model):
         )
 
     def _shocks(self, purpose: int, count: int) -> Iterator[Array]:
-        """A replicate's numbers depend on its place, and not on how many there are."""
+        """A replicate's random numbers depend on its index, and not on how many there are."""
         rng = np.random.default_rng([self.settings.seed, purpose])
         for start in range(0, count, _CHUNK):
             yield rng.standard_normal((min(_CHUNK, count - start), self.settings.years)).T.copy()
 
     def _utility(self, catches: Array) -> Array:
         yearly = np.log1p(catches) if self.settings.utility == "log" else catches
-        total: Array = np.cumsum(yearly, axis=0)[-1]  # in one order, however many columns
+        total: Array = np.cumsum(yearly, axis=0)[-1]  # the same rounding for any batch size
         return total
 
     def _totals(self, points: Array, shocks: Array) -> Array:
@@ -111,7 +111,7 @@ class Menhaden(Model):
         )
 
     def assess(self, estimate: Parameters) -> Assessment:
-        """On fresh replicates, since the optimum is flattered by those that it was fitted to."""
+        """On fresh replicates, since those that the policy was fitted to overstate its utility."""
         measures, sample = [], None
         for shocks in self._shocks(_CHECKING, self.settings.fresh):
             controls = estimate.values[:, None].repeat(shocks.shape[1], axis=1)

@@ -43,7 +43,7 @@ class Simulator:
     """Of the catch, in the first year of a phase-in."""
 
     def equilibrium(self, fishing: Array) -> Equilibrium:
-        """Without chance or crowding, for each constant F."""
+        """Without recruitment noise or density-dependent growth, for each constant F."""
         b = self.biology
         deaths = self.mortality + np.outer(b.selectivity, fishing)
         alive = np.exp(-np.cumsum(deaths, axis=0) + deaths)
@@ -68,7 +68,7 @@ class Simulator:
         return np.append(values[1:], values[-1])[:, None]
 
     def _density(self, recruits: Array) -> Array:
-        """From -1 for an empty nursery to 1 for a packed one."""
+        """A cohort's density: -1 with no recruits, 0 with the usual number, and 1 in the limit."""
         usual = self.biology.usualrecruits
         return (recruits - usual) / (recruits + usual)
 
@@ -126,7 +126,7 @@ class Simulator:
         return wanted
 
     def _fishing_for(self, wanted: Array, fishable: Array) -> Array:
-        """The F that takes the wanted catch, once that is bent to stay below what `maxf` takes."""
+        """The F that takes the wanted catch, smoothly capped below what `maxf` takes."""
         select, most_f = self.biology.selectivity[:, None], self.biology.maxf
         deaths = self.mortality + select * most_f
         most = most_f * (fishable * (-np.expm1(-deaths) / deaths)).sum(axis=0) + _TINY
@@ -145,7 +145,7 @@ class Simulator:
             slope = (fishable * (dying + fished * (survival - dying) / deaths)).sum(axis=0)
             step = (catch - fishing * (fishable * dying).sum(axis=0)) / (slope + _TINY) * todo
             fishing += step
-            todo &= np.abs(step) > 1e-7  # each run stops by itself, whatever its neighbours do
+            todo &= np.abs(step) > 1e-7  # per run, so the batch cannot change a result
             if not todo.any():
                 break
         return fishing

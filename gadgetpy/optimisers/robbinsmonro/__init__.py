@@ -52,7 +52,7 @@ class RobbinsMonro(Optimiser):
     method: str = keyword(
         "method",
         "robbinsmonro",
-        "the other has no common random numbers",
+        "kieferwolfowitz uses no common random numbers",
         choices=("robbinsmonro", "kieferwolfowitz"),
     )
     continues: bool = keyword("continue", False, "1: go on from the last such stage, or from -i's")
@@ -64,7 +64,7 @@ class RobbinsMonro(Optimiser):
     def search(self, problem: Problem) -> Search:
         offsets = design(len(problem.start), self.design)
         first_stream = int(problem.rng.integers(2**40, 2**62))
-        runs = problem.budget - 1  # the last is for the result's score
+        runs = problem.budget - 1  # one is kept for the result's score
         point, estimates = problem.start, self._earlier(problem)
         if estimates is None:
             count = min(self.grid_replicates, max(2, runs // (6 * len(offsets))))

@@ -140,7 +140,7 @@ class Walk:
         found = differences(scores, len(centre))
         gradient = found.gradient / spacing + means.hessian @ (self.point - centre)
         if not (np.isfinite(scores).all() and np.isfinite(gradient @ gradient)):
-            self.point = (self.point + self._safe) / 2  # or the same points could fail for ever
+            self.point = (self.point + self._safe) / 2  # back towards the last point that worked
             return False
         self._safe = self.point
         means.weight, means.steps = means.weight + 1, means.steps + 1
