@@ -35,7 +35,7 @@ def _tell_reaper(line: str) -> None:
     with _lock:
         if _reaper is None:
             _reaper = subprocess.Popen(
-                [sys.executable, "-I", "-S", reaper.__file__],
+                [sys.executable, "-I", "-S", reaper.__file__, str(os.getsid(0))],
                 env=os.environ | {reaper.SPARED: "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -78,11 +78,11 @@ class Child:
         self._older = reaper.all_processes()
         marked = {**options.pop("env", os.environ), f"{reaper.MARK_PREFIX}{self._mark}": "1"}
         try:
-            self.process = subprocess.Popen(arguments, env=marked, **_APART, **options)
+            with _lock, reaper.marking(self._mark):
+                self.process = subprocess.Popen(arguments, env=marked, **_APART, **options)
         except OSError:
             _tell_reaper(f"-{self._mark}")
             raise
-        reaper.mark_limit(self.process.pid, self._mark)
         _tell_reaper(f"+{self._mark} {self.process.pid}")
         self.timed_out = False
         self._stopped = False
@@ -92,7 +92,7 @@ class Child:
         if self._stopped:  # its number may belong to another process by now
             return
         if _POSIX:
-            reaper.kill_family(self.process.pid, self._mark, self._older)
+            reaper.kill_family(self.process.pid, self._mark, os.getsid(0), self._older)
         elif self.process.poll() is None:
             with contextlib.suppress(OSError):
                 tree = ["taskkill", "/F", "/T", "/PID", str(self.process.pid)]

@@ -9,7 +9,8 @@ then found by the child's mark, a random number that it inherits in two ways: in
 and, since a program may clear that, as the limit on file locks, which Linux does not enforce.
 Other systems find the processes of the child's session and their descendants, but not a daemon.
 
-It runs as a script in a bare interpreter, so it imports nothing from the package.
+It runs as a script in a bare interpreter, so it imports nothing from the package. Its argument is
+the run's session.
 """
 
 import contextlib
@@ -30,23 +31,36 @@ def all_processes() -> set[str]:
     return set(filter(str.isdigit, os.listdir("/proc"))) if _HAS_PROC else set()
 
 
-def mark_limit(pid: int, mark: int) -> None:
-    if sys.platform == "linux":
-        import resource
+@contextlib.contextmanager
+def marking(mark: int) -> Iterator[None]:
+    """Processes started in the body inherit the mark as their limit on file locks.
 
-        with contextlib.suppress(OSError, ValueError):
-            resource.prlimit(pid, _RLIMIT_LOCKS, (mark, resource.RLIM_INFINITY))
+    To set it on a child that has started would miss whatever that child had already forked.
+    """
+    with contextlib.ExitStack() as stack:
+        if sys.platform == "linux":
+            import resource
+
+            with contextlib.suppress(OSError, ValueError):
+                before = resource.getrlimit(_RLIMIT_LOCKS)
+                resource.setrlimit(_RLIMIT_LOCKS, (mark, before[1]))
+                stack.callback(resource.setrlimit, _RLIMIT_LOCKS, before)
+        yield
 
 
-def kill_family(leader: int | None, mark: int, older: Set[str] = frozenset()) -> None:
-    """Kill a session's leader and its descendants. Processes in `older` are not examined."""
+def kill_family(leader: int | None, mark: int, home: int, older: Set[str] = frozenset()) -> None:
+    """Kill a session's leader and its descendants. Processes in `older` are not examined.
+
+    `home` is the run's own session, which no descendant can join. It is spared, since another
+    thread may have started a process there during `marking`.
+    """
     family: set[int] = set()
     try:
         # Each is stopped before any is killed, so that none forks or is orphaned unseen.
         while found := {
             pid
             for pid, parent, session in _process_table(older)
-            if pid not in family
+            if pid not in family and session != home
             if session == leader or parent in family or _is_marked(pid, mark)
             if f"{SPARED}=".encode() not in _read(pid, "environ")
         }:
@@ -108,7 +122,7 @@ def main() -> None:
         else:
             children.pop(int(item), None)
     for child in children:
-        kill_family(children[child], child)
+        kill_family(children[child], child, int(sys.argv[1]))
     for folder in folders:
         import shutil
 

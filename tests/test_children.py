@@ -54,6 +54,28 @@ def test_descendants_end_with_the_command(cli, ending, timeout):
 
 
 @linux
+def test_a_daemon_is_found_though_it_started_before_the_run_woke(monkeypatch):
+    """As on a loaded machine. A process that another thread starts meanwhile is left alone."""
+    Child(["true"]).stop()  # starts the reaper
+    popen, bystanders = subprocess.Popen, []
+
+    def slow(*arguments, **options):
+        bystanders.append(popen(["sleep", "60"], cwd="/"))
+        process = popen(*arguments, **options)
+        process.wait()
+        return process
+
+    monkeypatch.setattr(subprocess, "Popen", slow)
+    Child([sys.executable, "-S", "-c", DAEMON]).stop()
+    try:
+        wait_for(lambda: not processes_here(), 10)
+        assert bystanders[0].poll() is None
+    finally:
+        bystanders[0].kill()
+        bystanders[0].wait()
+
+
+@linux
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_descendants_end_with_a_stopped_run(number):
     write_escapes("sleep 60")
@@ -148,8 +170,9 @@ def test_other_groups_and_sessions_are_found_without_proc(monkeypatch):
 @linux
 def test_a_run_killed_as_it_starts_a_child_leaves_none():
     killed = (
-        "import os; from gadgetpy import children, reaper;"
-        "reaper.mark_limit = lambda *_: os.kill(os.getpid(), 9); children.Child(['sleep', '60'])"
+        "import os; from gadgetpy import children; tell = children._tell_reaper;"
+        "children._tell_reaper = lambda s: os.kill(os.getpid(), 9) if ' ' in s else tell(s);"
+        "children.Child(['sleep', '60'])"
     )
     done = subprocess.run([sys.executable, "-c", killed], env=os.environ | {"PYTHONPATH": ROOT})
     assert done.returncode == -9
