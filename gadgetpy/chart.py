@@ -36,8 +36,10 @@ class Chart:
     """The slope of the quantity's log against each parameter's, where the chart was made."""
 
     @classmethod
-    def at(cls, quantity: Quantity, point: Array, lower: Array, upper: Array) -> "Chart | None":
-        """A chart for the valley at this point, or None if there is no narrow one."""
+    def at(
+        cls, quantity: Quantity, point: Array, lower: Array, upper: Array, least: float = _NARROW
+    ) -> "Chart | None":
+        """A chart for the valley at this point, or None if no elasticity reaches `least`."""
         with np.errstate(all="ignore"):
             nudges = np.where(point * (1 + _NUDGE) > upper, -_NUDGE, _NUDGE) * (lower < upper)
             values = quantity(np.vstack([point, point * (1 + np.diag(nudges))]))
@@ -45,7 +47,7 @@ class Chart:
         elasticities[~np.isfinite(elasticities)] = 0
         strengths = np.abs(elasticities) * ((lower < point) & (point < upper) & (point > 0))
         column = int(strengths.argmax())
-        if strengths[column] < _NARROW:
+        if strengths[column] < least:
             return None
         return cls(quantity, column, float(lower[column]), float(upper[column]), elasticities)
 

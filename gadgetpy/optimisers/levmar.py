@@ -109,8 +109,8 @@ class Descent:
         problem = self._problem
         problem.notes.update({"iterations": 0, "lambda": 0.0})
         charts = _MOST_CHARTS if problem.sensitive and not self._settings.barrier else 0
+        stop = None
         while True:
-            stop = yield from self._iterate(_PATIENCE if charts else math.inf)
             chart = None
             if charts and problem.sensitive and self._merit > 0:
                 chart = Chart.at(problem.sensitive, self.point, problem.lower, problem.upper)
@@ -120,6 +120,7 @@ class Descent:
                 charts, self._radius = charts - 1, 0.0
             elif stop is not None:
                 return stop
+            stop = yield from self._iterate(_PATIENCE if charts else math.inf)
 
     def _iterate(self, jacobians: float) -> Steps[Stop | None]:
         """None if so many Jacobians do not bring it to a stop."""

@@ -7,15 +7,20 @@ from itertools import pairwise
 import numpy as np
 
 from gadgetpy.analysis.result import Result
+from gadgetpy.chart import Chart
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, is_likelihood
 from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import Sensitive
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.refits import Record, Refit, Refitter, Task, best_of
 from gadgetpy.studies.holding import HeldFit, value_of
 
 _CLOSE = 0.003  # of the rise to the threshold: from so near, interpolation is as good as a refit
 _NEAR = 0.1  # of the way from the estimate: too short a step to reach another minimum
+_JUMP = 0.3  # of the same rise: refits that stay so far from the threshold are on no smooth curve
+_CLIFF = 10.0  # times that rise: a parabola reaches 2.3 at the default ends of the grid
+_LEAST_ELASTICITY = 0.1  # a parameter with less cannot bring a start back into its valley
 _USUAL_CV = 0.2  # for a derived quantity that has no standard error
 _CVS = (1e-4, 1.0)  # beyond these, a standard error is no guide to a profile's width
 
@@ -36,8 +41,10 @@ class _Point:
 class Curve:
     """Along a parameter."""
 
-    def __init__(self, fit: Fit, name: str, slices: bool, error: float | None = None) -> None:
-        self.name, self._fit, self._error = name, fit, error
+    def __init__(
+        self, model: Model, fit: Fit, name: str, slices: bool, error: float | None = None
+    ) -> None:
+        self.name, self._model, self._fit, self._error = name, model, fit, error
         self._held = np.array([other == name for other in fit.parameters.names])
         self._free = fit.parameters.optimise & ~self._held & (not slices)
         self.centre, self.lower, self.upper = self._place()
@@ -77,8 +84,19 @@ class Curve:
         return _Point(value, tuple(self._refit(source, value, seed) for source in sources))
 
     def _refit(self, source: Array, value: float, seed: int) -> Task:
-        values = np.where(self._held, value, source)
-        return Refit(replace(self._fit.parameters, values=values, optimise=self._free), seed)
+        """From the source with this value, moved back into its valley if that scores better."""
+        model, start = self._model, replace(self._fit.parameters, optimise=self._free)
+        point = np.where(self._held, value, source)
+        if isinstance(model, Sensitive) and start.free.any():
+            # On a bound, the held parameter has its elasticity measured but is not replaced.
+            lower = np.where(start.free, start.lower, source)
+            upper = np.where(self._held, np.inf, np.where(start.free, start.upper, source))
+            if chart := Chart.at(model.sensitive, source, lower, upper, _LEAST_ELASTICITY):
+                here = chart.coordinates(source[None])
+                (moved,) = chart.points(np.where(self._held, value, here), source[None], here)
+                plain, other = model.evaluate(np.array([point, moved]))
+                point = moved if other.score < plain.score else point
+        return Refit(start.at(point), seed)
 
     def add(self, value: float, record: Record) -> None:
         # A record from a journal of another processor may be for a slightly other value.
@@ -99,14 +117,35 @@ class Curve:
         low, goal, high = (math.sqrt(max(score - least, 0)) for score in (inner, threshold, outer))
         return a + (b - a) * (goal - low) / (high - low)
 
-    def next_value(self, sign: int, threshold: float, may_widen: bool) -> float | None:
+    def miss(self, sign: int, threshold: float) -> float:
+        """How far the refit nearest the crossing is from the threshold, as a share of the rise."""
         value, points = self.crossing(sign, threshold), self.side(sign)
+        if value is None:
+            return math.nan
+        _, nearest = min((abs(other - value), score) for other, score in points)
+        return abs(nearest - threshold) / max(threshold - points[0][1], 1e-300)
+
+    def jumps(self, sign: int, threshold: float) -> bool:
+        return self.miss(sign, threshold) > _JUMP
+
+    def _past_a_cliff(self, sign: int, threshold: float) -> float | None:
+        """A score far above the threshold may be a refit's failure, and is no guide to the
+        crossing. The parabola through the last point below the threshold is."""
+        points, least = self.side(sign), self._fit.evaluation.score
+        (a, inner), (b, outer) = [pair for pair in pairwise(points) if pair[0][1] <= threshold][-1]
+        if outer - least < _CLIFF * (threshold - least) or inner <= least:
+            return None
+        value = self.centre + (a - self.centre) * math.sqrt((threshold - least) / (inner - least))
+        return value if sign * (b - value) > 0 else (a + b) / 2
+
+    def next_value(self, sign: int, threshold: float, may_widen: bool) -> float | None:
+        if self.miss(sign, threshold) <= _CLOSE:
+            return None
+        value = self.crossing(sign, threshold)
         if value is not None:
-            _, nearest = min((abs(other - value), score) for other, score in points)
-            if abs(nearest - threshold) <= _CLOSE * (threshold - points[0][1]):
-                return None
+            value = self._past_a_cliff(sign, threshold) or value
         if value is None and may_widen:
-            edge = points[-1][0]
+            edge = self.side(sign)[-1][0]
             value = edge**2 / self.centre if self.lower > 0 > sign else 3 * edge - 2 * self.centre
             value = min(max(value, self.lower), self.upper)
         return None if value in self.records or value == self.centre else value
@@ -116,8 +155,8 @@ class DerivedCurve(Curve):
     """Along a positive quantity that the model derives."""
 
     def __init__(self, model: Model, result: Result, name: str) -> None:
-        self._model, fit = model, result.fit
-        super().__init__(fit, name, False, result.standard_errors.get(name))
+        fit = result.fit
+        super().__init__(model, fit, name, False, result.standard_errors.get(name))
         self._cv = float(np.clip(self._error / self.centre, *_CVS)) if self._error else _USUAL_CV
         assert fit.evaluation.residuals is not None
         mean_square = max(fit.evaluation.score, 1e-20) / len(fit.evaluation.residuals)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Array, Evaluation, is_likelihood
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import Range
 from gadgetpy.parameters import Parameters
@@ -88,7 +88,11 @@ class Multistart(Study):
         winner = min(scores, key=scores.__getitem__)
         best = scores[winner]
         # Where the best score is zero but for rounding, a share of it would be no tolerance at all.
-        margin = max(self.agree * abs(best), 1e-9 * min(context.start.score - best, 1.0))
+        # A likelihood's size depends on the units. A share of the squares moves it r / 2 times.
+        residuals = context.start.residuals
+        is_logs = is_likelihood(context.start)
+        size = len(residuals) / 2 if is_logs and residuals is not None else abs(best)
+        margin = max(self.agree * size, 1e-9 * min(context.start.score - best, 1.0))
         agreeing = {i for i, score in scores.items() if score <= best + margin}
         if len(agreeing) == 1 < self.starts:
             context.warn(

@@ -103,7 +103,9 @@ class Profile(Study):
     def check(self, job: Job, start: Evaluation) -> None:
         for name in chosen_names(job, self.parameter, bool(self.span)):
             if name in job.parameters.names:
-                Curve(Fit(job.parameters, start, 1), name, self.slices).grid(self.span, 2)
+                Curve(job.model, Fit(job.parameters, start, 1), name, self.slices).grid(
+                    self.span, 2
+                )
             elif self.slices:
                 raise GadgetpyError(f"-slice: {name} is no parameter, so it has only a profile")
             elif self.span and not 0 < self.span[0] < self.span[1]:
@@ -114,7 +116,7 @@ class Profile(Study):
         job = context.job
         result = context.unfitted() if self.slices and job.given else context.fit()
         curves = [
-            Curve(result.fit, name, self.slices, result.standard_errors.get(name))
+            Curve(job.model, result.fit, name, self.slices, result.standard_errors.get(name))
             if name in job.parameters.names
             else DerivedCurve(job.model, result, name)
             for name in chosen_names(job, self.parameter, bool(self.span))
@@ -202,6 +204,11 @@ def _findings(
                 s for s, end in zip(("below", "above"), ends, strict=True) if end is None
             )
             context.warn(f"the data do not limit {curve.name} from {side}, over the values tried")
+        for sign, end in zip((-1, 1), ends, strict=True):
+            if end is not None and threshold is not None and curve.jumps(sign, threshold):
+                cause = f"the profile of {curve.name} jumps near {end:.6g}"
+                effect = "so that end is rough, or refits beyond it missed the best fit"
+                context.warn(f"{cause}, {effect}; give more -points, or -opt auto")
         profiles[curve.name] = {
             "estimate": curve.centre,
             "lower": ends[0],

@@ -109,6 +109,12 @@ def test_an_exact_index_has_a_floor():
     assert warned(result, "'exact'", "minsd")
 
 
+def test_a_short_index_that_happens_to_fit_well():
+    short = Index.of(YEARS[5:10], MEAN[5:10] * [1.03, 0.97, 1.03, 0.97, 1.03])
+    indices = {"long": index(0.2), "short": short}
+    assert warned(fit(on_catch(indices, objective="likelihood")), "only 5 values", "minsd")
+
+
 def test_an_index_at_its_time_of_year_and_after_the_catches():
     years, times = np.append(YEARS, 2021), np.linspace(0, 1, 31)
     timed = Index.of(years, 0.5 * biomass_at(np.append(np.arange(30) + times[:30], 30)), times)
@@ -126,6 +132,9 @@ def test_standard_errors_say_which_values_count():
     assert values(fit(on_catch({"a": outlier})), "m") == pytest.approx([1000], rel=1e-4)
     plain, stated = (fit(on_catch({"a": index(0.1, errors=e)})) for e in (None, np.full(30, 0.3)))
     assert stated["score"] == pytest.approx(plain["score"])
+    pair = {str(sd): index(sd, i, errors=np.full(30, sd)) for i, sd in enumerate((0.05, 0.4))}
+    sds = fit(on_catch(pair, objective="likelihood"))["series_sd"]
+    assert sds == pytest.approx({"0.05": 0.05, "0.4": 0.4}, rel=0.2)
 
 
 @pytest.mark.parametrize("condition", ["catch", "effort"])
@@ -240,6 +249,13 @@ def test_reference_cases(shared):
     result = case(shared, "index-weights", objective="likelihood")
     assert values(result, "m", "binf", "b_bmsy") == pytest.approx([1000.1, 1e4, 1.2405], rel=5e-4)
     assert result["series_sd"]["noisy"] == pytest.approx(0.290, abs=5e-4)
+    result = case(shared, "index-timing")
+    assert [result["score"], *values(result, "m", "binf")] == pytest.approx(
+        [0.096215, 1000.1, 10103], rel=1e-4
+    )
+    result = case(shared, "index-after-catches")
+    last = result["years"][-1]["end_b_bmsy"] * result["derived"]["bmsy"] * result["parameters"]["q"]
+    assert result["index_fits"]["survey.index"]["fitted"][-1] == pytest.approx(last)
     assert warned(case(shared, "one-way-trip"), "lack contrast")
     case(shared, "correlated-runaway", objective="likelihood")
     found = optimise(Path("main"), None, "[auto] autoiter 1500", 1)

@@ -244,6 +244,8 @@ def test_no_error_for_what_the_free_parameters_do_not_move(tuna):
         ({"indexfile": "x"}, "year,a\n5,0", "x:2: a is 0"),
         ({"condition": "effort", "indexfile": "x"}, "year,a\n5,1", "main:5: indexfile needs"),
         ({"condition": "catch", "form": "three"}, "", "main:5: form needs condition effort"),
+        ({"minsd": "0.1"}, "", "main:4: minsd has no effect.*objective likelihood"),
+        ({"depletion": "0"}, "", "main:4: depletion"),
         ({"n": "steep"}, "", "main:4: n is 'steep'"),
         ({"eror": "additive"}, "", "main:4: .*did you mean errors"),
         ({"surveyfile": "absent"}, "", "main:4: surveyfile absent does not exist"),

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from benchmarks.peers import integrated_catches
 from gadgetpy import GadgetpyError, study
 from gadgetpy.models.pellatomlinson.fishery import Survey
 from gadgetpy.optimisers import lockstep
 from gadgetpy.run import refitting
 from tests.models.test_objective import CATCH, FISHING, NOISE, YEARS, index, on_catch
-from tests.support import write_model, write_table
+from tests.support import write, write_model, write_parameters, write_table
 
 ONE_AT_A_TIME = "[levmar] levmariter 9999"
 
@@ -116,6 +117,26 @@ def test_the_profile_of_b_bmsy_ends_where_a_constrained_fit_meets_the_threshold(
     )
     assert fit.fun - result["score"] == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.01)
     assert result["warnings"] == []
+
+
+def test_a_profile_stays_in_a_narrow_valley():
+    fishing = np.interp(YEARS, [1991, 1998, 2020], [0.1, 0.95, 0.8])
+    catch = integrated_catches(3500, 10000, 2, 1, 10000, fishing)
+    cpue = catch / fishing * np.exp(0.05 * NOISE[0])
+    table = write_table("t.csv", year=YEARS, catch=catch, cpue=cpue)
+    model = write_model("pellatomlinson", datafile=table, condition="catch", n=2, depletion=1)
+    result = study("profile", model, seed=1, parameter=["m"], points=2)
+    curve, error = result["profile"]["profiles"]["m"], result["standard_errors"]["m"]
+    reaches = [curve["estimate"] - curve["lower"], curve["upper"] - curve["estimate"]]
+    assert reaches == pytest.approx([stats.t.ppf(0.975, 27) * error] * 2, rel=0.1)
+
+
+def test_a_profile_that_jumps_says_so(cli):
+    write("model.py", "def f(p):\n    return p['x'] ** 2 + 50 * (p['x'] > 0.3)\n")
+    write_parameters(x=(-0.5, -9, 9))
+    result = cli.result("profile -model model.py:f -i params.in -opt hooke -likelihood -range -2 2")
+    (warning,) = result["warnings"]
+    assert "the profile of x jumps near 0." in warning
 
 
 @pytest.mark.parametrize(

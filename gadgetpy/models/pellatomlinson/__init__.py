@@ -17,6 +17,9 @@ __all__ = ["Settings", "build"]
 def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
     if settings.datafile is None:
         raise SettingError("datafile", "this model needs a table: give -data FILE, or datafile")
+    if settings.objective == "paper" and settings.least_sd != Settings.least_sd:
+        needed = settings.line("objective", "likelihood")
+        raise SettingError("minsd", f"minsd has no effect on the paper's criterion; add {needed}")
     fishery = with_fmsy_resolved(read_fishery(settings, warn), warn)
     if settings.condition == "catch" or (not settings.condition and fishery.needs_catch):
         from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch

@@ -314,9 +314,9 @@ class PellaTomlinson(Model):
         stock, course = self.course_at(estimate.values)
         warnings = list(self.degeneracies(estimate))
         found = Assessment(warnings=warnings, degenerate=bool(warnings))
-        warnings += checks.extrapolation(stock, course)
+        warnings += checks.extrapolation(stock, course, self.settings)
         if "b0" in estimate.free_names and "depletion" not in self._outside.names:
-            warnings += checks.first_biomass(stock)
+            warnings += checks.first_biomass(stock, self.settings)
         if not self.knows_scale(estimate):
             years = self.years_observed()
             warnings += checks.contrast(course.mean[years.min() : years.max() + 1])
@@ -326,7 +326,7 @@ class PellaTomlinson(Model):
     def degeneracies(self, estimate: Parameters) -> Iterator[str]:
         """Faults of a fit that leave its standard errors without meaning."""
         if "n" in estimate.free_names:
-            yield from checks.shape(estimate.named()["n"])
+            yield from checks.shape(estimate.named()["n"], self.settings)
 
     def knows_scale(self, estimate: Parameters) -> bool:
         """Whether the stock's size or productivity is known from more than its trend."""
@@ -337,4 +337,4 @@ class PellaTomlinson(Model):
         if isinstance(self.objective, Likelihood):
             yield from checks.floors(self.objective, self.errors_at(point))
         else:
-            yield from checks.weights(self.objective, self.errors_at(point))
+            yield from checks.weights(self.objective, self.errors_at(point), self.settings)

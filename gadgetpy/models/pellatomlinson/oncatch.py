@@ -54,7 +54,9 @@ class ConditionedOnCatch(PellaTomlinson):
         self._years: Indices = np.minimum(years.astype(int), len(fishery.years) - 1)
         self._timed = np.flatnonzero(~np.isnan(times))
         self._times = (years + times)[self._timed]
-        self._precision = _relative_precision(indices)
+        # Where each index finds its own variance, only its own standard errors are compared.
+        pools = [[i] for i in indices] if settings.objective == "likelihood" else [indices]
+        self._precision = np.concatenate([_relative_precision(pool) for pool in pools])
         self._index = np.repeat(np.arange(len(indices)), sizes)
         columns = [self.names.index(self.q_names.get(n, self.names[0])) for n in fishery.indices]
         self._q_columns = np.repeat(columns, sizes)

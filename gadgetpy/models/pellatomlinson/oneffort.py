@@ -190,7 +190,7 @@ class ConditionedOnEffort(PellaTomlinson):
         if self.settings.errors == "correlated" and self.settings.objective == "paper":
             cause = "the paper's criterion for correlated errors has no determinant"
             effect = "it understates rho and the standard errors, and may have false minima"
-            yield f"{cause}, so {effect}; {checks.REMEDY}"
+            yield f"{cause}, so {effect}; {checks.use_likelihood(self.settings)}"
         if self._three:
             cause = "form three takes binf and b0 from single catch rates, which biases the fit"
             effect = "in simulations its 95% intervals for fmsy and umsy cover 75% of the time"
