@@ -23,7 +23,7 @@ from gadgetpy.run.driver import Driver, Fit, Plan, random_stream
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
 
 _SPARE_RUNS = 10
-_STEP = 1e-3  # of a parameter's size: ten times Hooke & Jeeves' last step, and well above rounding
+STEP = 1e-3  # of a parameter's size: ten times Hooke & Jeeves' last step, and well above rounding
 _NOISY_STEP = 3e-2  # after a stochastic search, which is content with about 1% of the score
 _LONG_STEP = 0.05  # of a parameter's scale, where the usual step changed nothing
 _FULL_HESSIAN = 4  # the most parameters whose cross terms fit in the spare runs
@@ -99,7 +99,7 @@ class Checker:
             trials = _Trials(problem, scales, self._evaluator)
             with np.errstate(all="ignore"):
                 trail = [earlier[free] for earlier in fit.trail]
-                differences = _try_newton(trials, trail, _NOISY_STEP if is_noisy else _STEP)
+                differences = _try_newton(trials, trail, _NOISY_STEP if is_noisy else STEP)
             point, score, self._runs = trials.point, trials.score, self._runs + trials.runs
         gain = fit.evaluation.score - score
         moved = float(np.abs((point - problem.start) / scales).max(initial=0))

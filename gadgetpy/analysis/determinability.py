@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gadgetpy.analysis.convergence import Differences
+from gadgetpy.analysis.convergence import STEP, Differences
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices
 from gadgetpy.parameters import Parameters
 
@@ -34,6 +34,8 @@ class TradeOff:
     """The joint change, in the parameters' own units; that of the first is 1."""
     curvature: float
     """What is left along it, as a share of the members' own."""
+    rise: float
+    """The share by which the score would rise if the member that moves most moved by a tenth."""
 
 
 @dataclass
@@ -73,7 +75,7 @@ def determine(
     usable = is_central & (curvature > 1e3 * _UNFELT * abs(probe.score)) & np.isfinite(curvature)
     if usable.sum() > 1:
         gradients = probe.gradients(differences.evaluations[0], np.flatnonzero(usable), components)
-        found.trade_offs = list(_trade_offs(probe, gradients, curvature))
+        found.trade_offs = sorted(_trade_offs(probe, gradients, curvature), key=lambda t: t.rise)
     found.evaluations = probe.runs
     return found
 
@@ -113,6 +115,11 @@ class _Probe:
         rows[:, self.estimate.free] += directions * self.steps
         self.runs += len(rows)
         return self._evaluate(np.clip(rows, self.estimate.lower, self.estimate.upper))
+
+    def changes(self, direction: Array, order: Indices) -> dict[str, float]:
+        changes = (direction * self.steps)[order]
+        names = [self.estimate.free_names[index] for index in order]
+        return dict(zip(names, (changes / changes[0]).tolist(), strict=True))
 
     def gradients(
         self, ahead: Sequence[Evaluation], columns: Indices, components: Sequence[Component]
@@ -155,13 +162,12 @@ def _trade_offs(probe: _Probe, gradients: Array, curvature: Array) -> Iterator[T
             direction[group] = _flattest(gram, group)[1] / lengths[group]
             direction /= np.abs(direction).max()
             own = curvature[group] * direction[group] ** 2
-            left = (
-                abs(probe.rises(probe.along(np.array([direction, -direction]))).sum()) / own.sum()
-            )
-            if left < FLAT:
+            joint = abs(float(probe.rises(probe.along(np.array([direction, -direction]))).sum()))
+            rise = joint / 2 * (0.1 / STEP) ** 2 / abs(probe.score)
+            if joint < FLAT * own.sum():
                 order = group[np.argsort(-own, kind="stable")]
                 active.remove(int(order[0]))
-                yield _described(probe, direction, order, float(left))
+                yield TradeOff(probe.changes(direction, order), float(joint / own.sum()), rise)
         if not size and len(active) == before:
             return
 
@@ -201,9 +207,3 @@ def _large_group(gram: Array, members: Indices) -> list[Indices]:
             break
         members = fewer
     return [members]
-
-
-def _described(probe: _Probe, direction: Array, order: Indices, left: float) -> TradeOff:
-    changes = (direction * probe.steps)[order]
-    names = [probe.estimate.free_names[index] for index in order]
-    return TradeOff(dict(zip(names, (changes / changes[0]).tolist(), strict=True)), left)

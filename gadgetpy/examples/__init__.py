@@ -42,7 +42,7 @@ EXAMPLES = {
     "gadget": Example(
         "A Gadget model of two stocks; it needs the Gadget executable",
         "gadget",
-        _chain("auto"),
+        {},
         f"{_RUN} -i params.in -tables tables -report fit.html",
     ),
     "formula": Example(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from gadgetpy.errors import listed
 
 _TEXTS = ("note", "failure", "which")
+_MOST_GROUPS = 20
 _MOST_NAMED = 12  # parameters in one cell; the JSON has them all
 _LEAST_SQUARES = {
     "iterations": "iterations",
@@ -96,17 +97,20 @@ def _tests(name: str, found: Mapping[str, Any]) -> dict[str, Any]:
 def determinability_listings(result: Mapping[str, Any]) -> Iterator[Listing]:
     if not (found := result.get("determinability")):
         return
-    rows = [["no effect on the score", listed(found["no_effect"], _MOST_NAMED)]]
+    named = {"no effect on the score": found["no_effect"]}
     for side in ("lower", "upper"):
-        pinned = [name for name, where in found["on_bounds"].items() if where == side]
-        rows.append([f"on the {side} bound", listed(pinned, _MOST_NAMED)])
-    for group in found["trade_offs"]:
+        named[f"on the {side} bound"] = [n for n, at in found["on_bounds"].items() if at == side]
+    rows = [{"finding": text, "which": listed(names, _MOST_NAMED)} for text, names in named.items()]
+    for group in found["trade_offs"][:_MOST_GROUPS]:
         rises = listed([n for n, change in group["changes"].items() if change > 0], _MOST_NAMED)
         falls = listed([n for n, change in group["changes"].items() if change < 0], _MOST_NAMED)
-        change = f"{rises} up, with {falls} down" if falls else f"{rises} up together"
-        rows.append([f"trade-off ({group['curvature']:.2%})", change])
-    if rows := [row for row in rows if row[1]]:
-        yield Listing("Ill-determined parameters", ["finding", "which"], rows)
+        which = f"{rises} up, with {falls} down" if falls else f"{rises} up together"
+        rise = f"{100 * group['rise']:.2g}%" if group["rise"] >= 1e-6 else "none"
+        rows.append({"finding": "trade-off", "which": which, "rise for a 10% change": rise})
+    if (more := len(found["trade_offs"]) - _MOST_GROUPS) > 0:
+        rows.append({"finding": "more trade-offs", "which": f"{more}, which -json lists"})
+    if rows := [row for row in rows if row["which"]]:
+        yield listing("Parameters to look at", rows)
 
 
 def _estimate(result: Mapping[str, Any], kind: str, name: str, value: float) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, pictu
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.job import Job
+from gadgetpy.studies import conflicts
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
 from gadgetpy.studies.curves import Curve, DerivedCurve
 from gadgetpy.studies.options import SEVERAL, level_option, option
@@ -30,6 +31,7 @@ from gadgetpy.studies.options import SEVERAL, level_option, option
 _WIDENINGS = 4
 _REFINEMENTS = 3
 _MOST_PICTURES = 240
+_MOST_BY_COMPONENT = 3  # parameters with a table each; more would flood the console
 
 
 def _threshold(context: Context, result: Result, level: float, declared: bool) -> float | str:
@@ -169,6 +171,8 @@ class Profile(Study):
             for name, curve in found["profiles"].items()
         ]
         yield listing("Interval" if len(summary) == 1 else "Intervals", summary)
+        for name in found["profiles"] if len(summary) <= _MOST_BY_COMPONENT else ():
+            yield from conflicts.conflict_listings(result, name)
 
     @classmethod
     def pictures(cls, result: Json) -> Iterator[Picture]:
@@ -180,6 +184,7 @@ class Profile(Study):
         for name in list(found["profiles"])[:_MOST_PICTURES]:
             title = f"{kind} of {in_prose(result, name)}"
             yield picture(title, caption, partial(_profile, result, name))
+            yield from conflicts.conflict_pictures(result, name)
 
 
 def _findings(
@@ -215,6 +220,7 @@ def _findings(
             "upper": ends[1],
             "values": [value for value, _ in ordered],
             "scores": scores,
+            "components": conflicts.component_curves([r for _, r in ordered], result.weights),
         }
     found = tally(records, context.warn) | {"threshold": threshold, "profiles": profiles}
     return Findings(result, found, rows, records)

@@ -37,7 +37,7 @@ def test_planted_groups_are_found_with_their_directions():
     jacobian[:, 10] = -jacobian[:, 11:20].sum(axis=1)
     found = determined(jacobian, 5)
     assert found.no_effect == ["p5"]
-    pair, triple, many = (group.changes for group in found.trade_offs)
+    pair, triple, many = sorted((group.changes for group in found.trade_offs), key=len)
     assert pair["p0"] / pair["p1"] == pytest.approx(4, rel=0.01)
     assert triple == pytest.approx({"p4": 1, "p2": -1, "p3": -1}, rel=0.01)
     assert many == pytest.approx({f"p{i}": 1 for i in range(10, 20)}, rel=0.02)
@@ -59,5 +59,16 @@ def test_a_gadget_model_with_one_of_each(example, cli, chain):
     assert found["no_effect"] == ["idle"]
     assert found["on_bounds"]["trawl.l50"] == "upper"
     changes = found["trade_offs"][0]["changes"]
+    assert found["trade_offs"][0]["rise"] < 1e-6
     assert changes.keys() == {"mature.l50", "twin"}
     assert sorted(changes.values()) == pytest.approx([-1, 1], rel=0.01)
+
+
+def test_the_rise_is_that_of_a_change_of_a_tenth():
+    jacobian = np.random.default_rng(0).normal(size=(400, 2)) @ [[1, 1], [0, 0.05]]
+    (group,) = determined(jacobian, 1).trade_offs
+    change = np.array([group.changes["p0"], group.changes["p1"]])
+    noise = np.random.default_rng(1).normal(size=400)
+    least = np.linalg.lstsq(jacobian, noise, rcond=None)[1][0]
+    moved = jacobian @ (0.1 * change / np.abs(change).max())
+    assert group.rise == pytest.approx(moved @ moved / least, rel=1e-3)

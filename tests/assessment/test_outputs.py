@@ -148,3 +148,14 @@ def test_a_model_that_cannot_be_read_keeps_its_fit(standin, cli):
 def test_other_models_have_no_tables(cli):
     assert "-tables: ignored" in cli("-s -tables out").err
     assert not Path("out").exists()
+
+
+def test_years_without_data_and_part_years_are_marked(example, cli):
+    edit("time", "lastyear 2020\nlaststep 2", "lastyear 2021\nlaststep 1")
+    append("area", "2021 1 1 5\n")
+    result = cli.result("-s -i params.in")
+    result["assessment"]["stocks"] = {}
+    with styled():
+        (picture,) = assessment.stocks.chapter(result).pictures
+    assert "only part of 2021" in picture.caption
+    assert "after the last data, of 2020" in picture.caption

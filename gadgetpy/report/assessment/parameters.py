@@ -8,13 +8,17 @@ _TITLE = "What the data determine"
 
 def chapter(result: Json) -> Chapter:
     if "determinability" not in result:
-        return Chapter(_TITLE, "This is examined at the end of a fit, and this run made none.")
+        return Chapter(
+            _TITLE, "This is examined at the end of a fit, and this run did not fit the model."
+        )
     listings = list(determinability_listings(result))
     text = "No free parameter is without effect or on a bound, and no trade-off was found."
     if listings:
         text = (
-            "A trade-off is a joint change that the data hardly notice; the figure is how much the"
-            " score curves along it, as a share of what its parameters give one at a time."
+            "A trade-off is a joint change that moves the score far less than its parameters do one"
+            " at a time. The slighter the score's rise along it, the less the data tell them apart."
         ) * bool(result["determinability"]["trade_offs"])
+    if result["convergence"]["verdict"] == "short":
+        text += " The fit has not converged, so all this may change."
     errors = "There are no standard errors, because a weighted sum of scores is no likelihood."
     return Chapter(_TITLE, f"{text} {errors}".strip(), listings)

@@ -35,11 +35,13 @@ def chapter(result: Json) -> Chapter:
     )
     stocks = {f"Total of {name}": rows for name, rows in assessment["totals"].items()}
     stocks |= {f"Stock {name}": rows for name, rows in assessment["stocks"].items()}
-    steps = len(assessment["months"])
+    steps, components = len(assessment["months"]), assessment["components"].values()
+    scored = (year for each in components if "residual" in each for year in each["score_by_year"])
+    last = max(map(int, scored), default=None)
     return Chapter(
         "Stocks",
         text + _understocking(result),
-        pictures=[_stock(name, rows, steps) for name, rows in stocks.items()],
+        pictures=[_stock(name, rows, steps, last) for name, rows in stocks.items()],
         folded=[_table(name, rows) for name, rows in stocks.items()],
     )
 
@@ -57,7 +59,8 @@ def _understocking(result: Json) -> str:
     )
 
 
-def _stock(name: str, rows: Sequence[Json], steps: int) -> Picture:
+def _stock(name: str, rows: Sequence[Json], steps: int, last: int | None) -> Picture:
+    """`last` is the last year with data."""
     figure = blank(2.3, wide=True)
     years, is_whole = column(rows, "year"), column(rows, "steps") == steps
     panels = (
@@ -74,8 +77,12 @@ def _stock(name: str, rows: Sequence[Json], steps: int) -> Picture:
             _say(axes, "none at the start of a year" if key == "biomass" else "none")
             continue
         _draw(axes, key, years, values / size, is_whole | (key == "biomass"))
+        if last is not None and last < years[-1]:
+            axes.axvspan(last + 0.5, years[-1] + 0.5, color="#eeeeee", zorder=0)
     partial = " and ".join(f"{year:.0f}" for year in years[~is_whole])
     caption = f"Pale marks: the model covers only part of {partial}." if partial else ""
+    if last is not None and last < years[-1]:
+        caption += f" The shaded years come after the last data, of {last}."
     return finished(name, caption, figure)
 
 
