@@ -203,6 +203,9 @@ class ResidualSeries(NamedTuple):
 class HasSeries(Protocol):
     def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]: ...
 
+    def remedy_for_runs(self) -> str:
+        """What its user can do about residuals that come in runs of one sign."""
+
 
 class SimulatedSets(DataSets, Protocol):
     def automatic_starts(self) -> list[Parameters]:

@@ -37,7 +37,7 @@ def pictures(result: Json) -> Iterator[Picture]:
     yield picture("F/Fmsy", caption, partial(_ratio, result, "f_fmsy", "F/Fmsy"))
     caption = "Each year's fishing mortality, and the biomass that it left."
     if refits:
-        caption += " Blue dots are the refits' last year; each corner gives its share of them."
+        caption += " Blue dots are the refits' last year; each quarter shows its share of them."
     elif interval(result, "b_bmsy"):
         caption += " The cross spans the last year's 95% intervals."
     yield picture("Kobe plot", caption, partial(_kobe, result), 3.6)
@@ -88,7 +88,7 @@ def _kobe(result: Json, axes: Axes) -> None:
         axes.fill_between(sides, *heights, color=colour, alpha=0.3, linewidth=0)
         if len(x):
             share = np.mean(((x > 1) == is_above) & ((y < 1) == is_below))
-            _corner(f"{percent(float(share))}%", is_above, not is_below, axes)
+            _corner(f"{percent(float(share))}%", sides[1], 1 if is_below else top, axes)
     axes.plot(x[:_MOST_DOTS], y[:_MOST_DOTS], ".", color=BLUE, alpha=0.35, markeredgewidth=0)
     if not cloud and (across := interval(result, "b_bmsy")):
         axes.hlines(fishing[-1], *across, BLUE, linewidth=1.5)
@@ -110,7 +110,10 @@ def _limit(course: Array, cloud: Array) -> float:
     return 1.25 * max(own, min(spread, 2 * own))
 
 
-def _corner(text: str, is_right: bool, is_top: bool, axes: Axes) -> None:
-    place = 0.985 if is_right else 0.015, 0.98 if is_top else 0.02
-    align = {"ha": "right" if is_right else "left", "va": "top" if is_top else "bottom"}
-    axes.text(*place, text, align, transform=axes.transAxes, color=BLUE, weight="bold")
+def _corner(text: str, x: float, y: float, axes: Axes) -> None:
+    """In a quarter's upper, outer corner; an unfished stock's first year is in the lower one."""
+    side, shift = ("right", -4) if x else ("left", 4)
+    note = axes.annotate(
+        text, (x, y), (shift, -4), textcoords="offset points", annotation_clip=False
+    )
+    note.set(color=BLUE, weight="bold", ha=side, va="top")

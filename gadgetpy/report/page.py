@@ -14,6 +14,7 @@ from gadgetpy.report.status import status
 from gadgetpy.report.words import named, worded
 
 _MOST_CORRELATED = 15
+_MOST_NAMED = 6  # columns of correlations; more fit the page only as numbers
 
 
 class Section(NamedTuple):
@@ -72,10 +73,10 @@ def _correlation(result: Json) -> list[Listing]:
     matrix = result.get("correlation", {})
     if not 1 < len(matrix) <= _MOST_CORRELATED:
         return []
-    words = [named(result, name) for name in matrix]
+    headers = words = [named(result, name) for name in matrix]
+    if len(matrix) > _MOST_NAMED:
+        headers = [str(number) for number in range(1, len(words) + 1)]
+        words = [f"{number}. {own}" for number, own in zip(headers, words, strict=True)]
     cells = ([f"{value:.2f}" for value in row.values()] for row in matrix.values())
-    return [
-        Listing(
-            "Correlation", ["", *words], [[w, *row] for w, row in zip(words, cells, strict=True)]
-        )
-    ]
+    rows = [[own, *row] for own, row in zip(words, cells, strict=True)]
+    return [Listing("Correlation", ["", *headers], rows)]

@@ -71,6 +71,8 @@ def status(result: Json) -> Status | None:
         text.append(f"That year's catch was {_amount(catch)}, and MSY is {_amount(msy)}.")
     if fault := _fault(result):
         colour, verdict = "grey", f"{fault} As it stands, t{verdict[1:]}"
+    elif _unsettled(result):
+        verdict = f"By the best estimate, t{verdict[1:]} This is uncertain."
     paragraphs = [" ".join(text), " ".join(_certainty(result))]
     return Status(colour, verdict, paragraphs, list(_doubts(result)), _table(result))
 
@@ -119,13 +121,15 @@ def _certainty(result: Json) -> Iterator[str]:
         yield "The fit has no standard errors; 'gadgetpy project' gives intervals and risks."
 
 
+def _unsettled(result: Json) -> list[str]:
+    questions = {"b_bmsy": "the stock is overfished", "f_fmsy": "there is overfishing"}
+    intervals = {words: interval(result, key) for key, words in questions.items()}
+    return [words for words, ends in intervals.items() if ends and ends[0] < 1 < ends[1]]
+
+
 def _doubts(result: Json) -> Iterator[str]:
-    for key, question in (
-        ("b_bmsy", "the stock is overfished"),
-        ("f_fmsy", "there is overfishing"),
-    ):
-        if (ends := interval(result, key)) and ends[0] < 1 < ends[1]:
-            yield f"The data do not settle whether {question}, since the interval includes 1."
+    if questions := _unsettled(result):
+        yield f"The data do not settle whether {' or whether '.join(questions)}."
     if pinned := [in_prose(result, name) for name in result["on_bounds"]]:
         yield f"A bound, and not the data, sets {' and '.join(pinned)}."
     tests = result.get("residual_tests", {})

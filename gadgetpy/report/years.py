@@ -29,7 +29,7 @@ def listings(result: Json) -> Iterator[Listing]:
         for key in ("end_b_bmsy", "f_fmsy"):
             words[key] = header(result, key)
             words |= {f"{key}_{end}": end.capitalize() for end in ("lower", "median", "upper")}
-        title = f"Status by year, with the refits' median and {100 * refits['level']:g}% interval"
+        title = f"Status by year, with {100 * refits['level']:g}% intervals"
         yield _table(title, refits["years"], words)
     rows = index_rows(result)
     for first in range(0, len(indices), _MOST_INDICES):

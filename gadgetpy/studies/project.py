@@ -149,7 +149,7 @@ class Project(Study):
                 cause = f"{label}: {lost} refits are too extreme to be run forward"
                 warn(f"{cause}; they count as meeting neither aim; fix n, or give it a prior")
         if short:
-            effect = "it then gives what it can, and counts as overfished"
+            effect = "it is then fished out, and gives what it can"
             warn(f"the stock cannot give {listed(short)}; {effect}; try smaller catches")
 
     @classmethod

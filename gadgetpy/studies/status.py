@@ -9,7 +9,7 @@ from gadgetpy.analysis.residuals import LEVEL
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import Warn, listed, quoted
 from gadgetpy.evaluation import Array, Mask
-from gadgetpy.models.capabilities import Courses, Projects
+from gadgetpy.models.capabilities import Courses, HasSeries, Projects
 from gadgetpy.run.refits import Record
 
 _RATIOS = {"end_b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
@@ -38,8 +38,7 @@ def _series(courses: Courses) -> dict[str, Array]:
 def states(courses: Courses) -> dict[str, Mask]:
     """For each refit and year. A course that is not a number meets neither aim."""
     above = courses.biomass[1:, 1:] > courses.bmsy[1:]
-    # F is only capped where the catch cannot be taken, so it is then no sign of light fishing.
-    below = (courses.f < courses.fmsy)[1:] & ~courses.short[1:]
+    below = courses.f[1:] < courses.fmsy[1:]
     return {"p_biomass": above, "p_f": below, "p_both": above & below, "p_short": courses.short[1:]}
 
 
@@ -81,8 +80,8 @@ def _warn_of_runs(result: Result, warn: Warn) -> None:
     chances = {name: found["p"]["runs"] for name, found in tests.items() if found["p"]}
     if failed := [quoted(name) for name, p in chances.items() if p < LEVEL / len(chances)]:
         cause = f"the residuals of {listed(failed)} come in runs, but are resampled as independent"
-        remedy = "where effort drives the stock use 'errors correlated', and otherwise compare fits"
-        warn(f"{cause}, so the intervals are too narrow; {remedy} with and without that index")
+        assert isinstance(result.model, HasSeries)
+        warn(f"{cause}, so the intervals are too narrow; {result.model.remedy_for_runs()}")
 
 
 def _warn_of_bias(last: dict[str, Any], warn: Warn) -> None:

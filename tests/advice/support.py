@@ -20,6 +20,7 @@ class Integrated:
         self.m, self.binf, self.n, self.biomass = m, binf, n, b0
         self.bmsy = binf / np.e if n == 1 else binf * n ** (1 / (1 - n))
         self.fmsy, self.f, self.catch = m / self.bmsy, None, None
+        self.cap = 5 * max(1, self.fmsy)
 
     def production(self, biomass):
         share, n = max(biomass / self.binf, 1e-300), self.n
@@ -38,10 +39,12 @@ class Integrated:
         return self
 
     def take(self, catch):
-        top = min(3 * catch / self.biomass, 5.0)
-        if self._year(top)[1] < catch and self._year(top := 5.0)[1] < catch:
-            return self.fish(top)
-        return self.fish(brentq(lambda f: self._year(f)[1] - catch, 0, top, xtol=1e-10))
+        low, top = 0, min(catch / self.biomass, self.cap)
+        while self._year(top)[1] < catch:
+            if top == self.cap:
+                return self.fish(top)
+            low, top = top, min(1.3 * top, self.cap)
+        return self.fish(brentq(lambda f: self._year(f)[1] - catch, low, top, xtol=1e-10))
 
     def state(self):
         ratios = {"end_b_bmsy": self.biomass / self.bmsy, "f_fmsy": self.f / self.fmsy}

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from gadgetpy import GadgetpyError, study
+from gadgetpy.models.pellatomlinson.courses import StockCourses
+from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.report.projections import percent
 from gadgetpy.run.refits import Record
 from gadgetpy.studies import bootstrap
@@ -32,8 +34,8 @@ def assert_agrees(row, stocks):
         found = [row[key + end] for end in ("", "_lower", "_median", "_upper")]
         assert found == pytest.approx([value, *ends], rel=2e-6, abs=1e-9), (row["year"], key)
     above = np.array([refit["end_b_bmsy"] > 1 for refit in refits])
-    short = np.array([refit["f"] == 5 for refit in refits])
-    below = np.array([refit["f_fmsy"] < 1 for refit in refits]) & ~short
+    short = np.array([stock.f == stock.cap for stock in stocks[1:]])
+    below = np.array([refit["f_fmsy"] < 1 for refit in refits])
     expected = [state.mean() for state in (above, below, above & below, short)]
     assert [row[key] for key in ("p_biomass", "p_f", "p_both", "p_short")] == expected
 
@@ -109,6 +111,19 @@ def test_a_catch_that_cannot_be_taken_is_not_reported_as_taken():
     assert warned(run(catch=1e6), "give catches in the units of the data")
 
 
+@pytest.mark.parametrize("n", [0.05, 1, 2, 20])
+@pytest.mark.parametrize("fmsy", [0.01, 4, 30, 500])
+def test_any_stock_at_bmsy_can_give_msy_but_not_twice_that(n, fmsy):
+    bmsy = Integrated(1, 1, n, 1).bmsy
+    stocks = Stocks(np.array([[fmsy * bmsy, 1, n, bmsy]]))
+    past = StockCourses(2000, stocks, stocks.under_effort(stocks.fmsy), 5.0)
+    future = past.under_catch(np.full(30, 2 * fmsy * bmsy))
+    assert ((future.f > fmsy) & (future.biomass[:, 1:] < bmsy)).all()
+    modest = past.under_catch(np.full(30, 0.999 * fmsy * bmsy))
+    assert (modest.f < fmsy).all()
+    assert modest.f * stocks.under_effort(modest.f).mean == pytest.approx(modest.catch)
+
+
 def spoil(monkeypatch, failed, unconverged=0):
     def refit(*arguments, real=bootstrap.refit_replicates, **keywords):
         records = real(*arguments, **keywords)
@@ -137,7 +152,7 @@ def test_without_two_refits_there_is_no_projection(monkeypatch):
 
 def test_residuals_in_runs_are_said_to_narrow_the_intervals():
     waves = 0.2 * np.sin(YEARS / 1.6) + 0.01 * NOISE[0]
-    assert warned(run("bootstrap", effort_table(waves)), "come in runs")
+    assert warned(run("bootstrap", effort_table(waves)), "too narrow; use ")
 
 
 def test_the_command_takes_lists_and_writes_a_row_for_each_year(cli):

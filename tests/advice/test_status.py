@@ -53,6 +53,7 @@ def test_a_status_says_when_it_cannot_be_relied_on(fit):
     near = copy.deepcopy(fit) | {"on_bounds": {"binf": "upper"}, "warnings": ["one", "two"]}
     near["derived"]["b_bmsy"] = 0.997
     found = status(near)
+    assert found.verdict.endswith("This is uncertain.")
     assert "0.9970 times Bmsy" in found.paragraphs[0]
     for words in ("do not settle whether the stock is", "sets unfished biomass", "the 2 warnings"):
         assert words in " ".join(found.doubts)
@@ -63,7 +64,7 @@ def test_the_report_of_a_projection():
     result = study("project", "pellatomlinson", seed=1, **given)
     write_report(result, "advice.html")
     page = html.unescape(Path("advice.html").read_text())
-    order = ("The stock is", "Of 10 bootstrap", "cannot give catch 4,000", "Kobe plot")
+    order = ("he stock is", "Of 10 bootstrap", "cannot give catch 4,000", "Kobe plot")
     order += ("(the Kobe matrix)", "Projected F/Fmsy", "Tests of the residuals", "Status by year")
     places = [page.index(words) for words in order]
     assert places == sorted(places)

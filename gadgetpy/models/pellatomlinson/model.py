@@ -261,8 +261,11 @@ class PellaTomlinson(Model):
 
     def courses(self, estimates: Sequence[Mapping[str, float]]) -> StockCourses:
         _, stocks, course = self.estimated(estimates)
-        asked = self.fishery.catch if self.driver == "catch" else None
-        return StockCourses(self.fishery.years[0], stocks, course, self.max_mortality, asked)
+        with np.errstate(all="ignore"):
+            past = StockCourses(self.fishery.years[0], stocks, course, self.max_mortality)
+        if self.driver == "catch":
+            return past.asked_for(self.fishery.catch, self.max_mortality)
+        return past
 
     def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
         errors = self.errors_at(estimate.values)[0]
@@ -272,6 +275,9 @@ class PellaTomlinson(Model):
             for term, part in zip(self.objective.terms, self.objective.slices, strict=True)
             if term.role is Role.SERIES
         }
+
+    def remedy_for_runs(self) -> str:
+        return "see how far the advice changes when that index has less weight, or none"
 
     def course_at(self, point: Array) -> tuple[Stock, Course]:
         with np.errstate(all="ignore"):

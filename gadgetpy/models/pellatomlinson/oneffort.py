@@ -180,6 +180,12 @@ class ConditionedOnEffort(PellaTomlinson):
         rates = fishery.catch[self._years] / effort
         return {"catch per effort": Abundance(years, rates, predicted / effort)}
 
+    def remedy_for_runs(self) -> str:
+        line = self.settings.line
+        if self.settings.errors == "correlated":
+            return "see how far the advice changes without the early years, as q may have changed"
+        return f"use {line('errors', 'correlated')} with {line('objective', 'likelihood')}"
+
     def fitted(self, point: Array) -> dict[str, Array]:
         residuals = np.full(len(self.fishery.years), np.nan)
         residuals[self._years] = self._catch_errors(self.project(point[None])[1])[0]
