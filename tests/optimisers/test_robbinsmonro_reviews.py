@@ -48,7 +48,20 @@ def test_each_of_the_papers_checks(steps, hessian, doubts):
 def test_a_certain_but_negligible_gradient_is_no_doubt_and_enters_the_standard_error():
     steps = window(slope=0.001, spread=0)
     assert review(steps, ONE, (ONE, 1e-6 * ONE), 0.005).doubts == []
-    assert standard_errors(steps, ONE, 1e-6 * ONE) == pytest.approx([0.001], rel=0.02)
+    assert standard_errors(steps, steps, ONE, 1e-6 * ONE) == pytest.approx([0.001], rel=0.02)
+
+
+def test_intervals_cover_though_the_grid_gives_a_biased_start():
+    """The score is skewed, so the quadratic through a wide grid has its minimum elsewhere."""
+
+    def function(p, rng):
+        return 20 + np.exp(p["x"] - 4) - p["x"] * (1 + 0.3 * rng.normal())
+
+    results = [run(function, seed, {"x": (4, -9, 9)}, gridwidth=0.3) for seed in range(30)]
+    errors = np.array([abs(result["parameters"]["x"] - 4) for result in results])
+    reported = np.array([result["standard_errors"].get("x", np.nan) for result in results])
+    assert np.mean(errors < 1.96 * reported) >= 0.9
+    assert np.nanmedian(reported) < 2 * np.sqrt(np.mean(errors**2))
 
 
 def test_a_constant_catch_converges_at_the_best_catch():

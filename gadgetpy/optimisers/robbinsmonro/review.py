@@ -81,10 +81,19 @@ def review(window: Window, hessian: Array, used: tuple[Array, Array], allowed: f
     return Verdict([name for name, found in faults.items() if found], worth)
 
 
-def standard_errors(window: Window, hessian: Array, noise: Array) -> Array:
-    """From H^-1 S H^-1 / (n + k), plus whatever of the point's offset chance does not explain."""
+def standard_errors(whole: Window, later: Window, hessian: Array, noise: Array) -> Array:
+    """From H^-1 S H^-1 / (n + k), plus the part of the point's offset that chance does not explain.
+
+    That formula takes the set's first point to be worth k replicates, but a wide grid gives a
+    biased one, and the iterate keeps k / (n + k) of the bias. The offset over the `whole` set
+    estimates it. That over the `later` steps is noisier, so it counts only beyond two of its
+    standard deviations; it shows a point that is still moving.
+    """
     inverse = np.linalg.inv(hessian)
-    variances = np.diag(inverse @ noise @ inverse) / window.weight
-    chance = variances * max(1, window.weight / len(window.gradients) - 1)
-    errors: Array = np.sqrt(variances + np.maximum(window.offset(hessian) ** 2 - 4 * chance, 0))
+    variance = np.diag(inverse @ noise @ inverse)  # of one replicate's estimate of the optimum
+    excess = np.zeros(len(variance))
+    for window, margin in ((whole, 1), (later, 4)):
+        chance = variance * (1 / len(window.gradients) - 1 / window.weight)
+        excess = np.maximum(excess, window.offset(hessian) ** 2 - margin * chance)
+    errors: Array = np.sqrt(variance / whole.weight + excess)
     return errors

@@ -197,10 +197,10 @@ class Walk:
     def _rule_holds(self) -> bool:
         return self._criterion() < self._settings.tolerance
 
-    def _window(self, free: list[int]) -> Window:
-        """The later half of the steps that count."""
+    def _window(self, free: list[int], whole: bool = False) -> Window:
+        """This set's steps, or the later half of the steps that count."""
         length = self._steps - self._began
-        count = min(length, (length + self._carried) // 2)
+        count = length if whole else min(length, (length + self._carried) // 2)
         iterates, gradients = self._iterates[-count - 1 :], self._gradients[-count:]
         return Window(np.array(iterates)[:, free], np.array(gradients)[:, free], self._means.weight)
 
@@ -239,7 +239,8 @@ class Walk:
         creeping = self._reruns and not self._measured
         creeping = creeping and ratio_of(curvature.hessian, self._first_hessian[block]) > _SETTLED
         if curvature.determined and not creeping:
-            errors = standard_errors(window, curvature.hessian, used[1]).tolist()
+            whole = self._window(free, whole=True)
+            errors = standard_errors(whole, window, curvature.hessian, used[1]).tolist()
             self._errors = {self._problem.names[i]: e for i, e in zip(free, errors, strict=True)}
         if verdict.doubts or self._measured:
             hessian = np.diag(np.diag(means.hessian))
