@@ -55,6 +55,9 @@ def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) ->
     count, free = int(observed.sum()), int(estimate.free.sum())
     total, table = best.score, dict[str, Any]()
     table["aic"] = count * math.log(total / count) + 2 * free if total / count > 0 else None
+    if model.sums_absolute_values:
+        table["aic"] = 2 * count * math.log(total / count) + 2 * free if total / count > 0 else None
+        table["sum_of_absolute_errors"] = total
     if is_likelihood(best) and isinstance(model, FullLikelihood):
         total = float(np.square(best.residuals[observed]).sum())
         variances = len(_series(model, len(observed)))
@@ -90,6 +93,10 @@ def estimate_uncertainty(
         counts = "{observations} observations cannot determine {parameters} parameters"
         cause = counts.format_map(found.table)
         found.warnings.append(f"no standard errors: {cause}; fix some, or add data")
+        return found
+    if model.sums_absolute_values:
+        cause = "a sum of absolute errors has no curvature at its minimum"
+        found.warnings.append(f"no standard errors: {cause}; use 'gadgetpy bootstrap'")
         return found
     assert best.residuals is not None
     while names:

@@ -39,6 +39,9 @@ EXAMPLES = {
     "indices": Example(
         "Catches and two indices with gaps", "indices", _chain("auto"), f"{_RUN} -report fit.html"
     ),
+    "aspic": Example(
+        "An ASPIC input file", "aspic", {}, "gadgetpy -l -data stock.inp -seed 1 -report fit.html"
+    ),
     "gadget": Example(
         "A Gadget model of two stocks; it needs the Gadget executable",
         "gadget",

@@ -17,6 +17,12 @@ _LEAST_SQUARES = {
     "mean_square": "mean square",
     "aic": "AIC",
 }
+_ABSOLUTE = {
+    "observations": "observations",
+    "parameters": "parameters",
+    "sum_of_absolute_errors": "sum of absolute errors",
+    "aic": "AIC",
+}
 _LIKELIHOOD = {
     "observations": "observations",
     "parameters": "parameters",
@@ -70,6 +76,9 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         words = result.get("labels", {}).get("estimates", {})
         rows = [_estimate(result, "derived", *item) for item in derived.items()]
         yield listing("Derived", [row | {"note": words.get(row["derived"])} for row in rows])
+    if theirs := result.get("aspic"):
+        rows = [{"ASPIC": n, "value": q["value"], "gadgetpy": q["key"]} for n, q in theirs.items()]
+        yield listing("In ASPIC's terms", rows)
     if len(result["components"]) > 1:
         weights = result["weights"]
         rows = [
@@ -82,6 +91,8 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         title, words = "Least squares", _LEAST_SQUARES
         if "log_likelihood" in table:
             title, words = "Likelihood", _LIKELIHOOD
+        elif "sum_of_absolute_errors" in table:
+            title, words = "Least absolute values", _ABSOLUTE
         yield listing(title, [{text: table.get(key) for key, text in words.items()}])
     tests = result.get("residual_tests", {})
     if rows := [_tests(name, found) for name, found in tests.items() if found["p"]]:

@@ -89,7 +89,8 @@ class ModelFile:
             if name == "type":
                 continue
             if name not in names:
-                unknown = f"{quoted(name)} is no keyword of a {self.kind} model"
+                article = "an" if self.kind.startswith("a") else "a"
+                unknown = f"{quoted(name)} is no keyword of {article} {self.kind} model"
                 raise entry.error(f"{unknown}; {suggestion(name, names)}")
             values[names[name]] = self._value(declared[names[name]], entry)
         if any(f.name == "given" for f in fields(settings)):  # type: ignore[arg-type]

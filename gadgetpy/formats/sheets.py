@@ -1,4 +1,4 @@
-"""A table file as rows of cells: delimited text in each way that it might be split, or xlsx."""
+"""A table file as rows of cells: delimited text in each way that it might be split."""
 
 import csv
 import io
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.formats.cells import Cell
-from gadgetpy.formats.text import decode, read_bytes
+from gadgetpy.formats.text import decode
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 200_000
@@ -44,14 +44,7 @@ class Reading(NamedTuple):
     remarks: Remarks | None = None
 
 
-def readings(path: Path) -> list[Reading]:
-    data = read_bytes(path, MAX_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        from gadgetpy.formats.workbook import sheets_of
-
-        return sheets_of(data, path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise error_at(path, None, "it is an old or encrypted workbook; save it as xlsx or CSV")
+def readings_of_text(data: bytes, path: Path) -> list[Reading]:
     text = decode(data, path)
     if text.count("\n") > MAX_ROWS:
         raise too_large(path, None, f"{MAX_ROWS:,} rows")

@@ -16,7 +16,8 @@ from gadgetpy.formats import cells as spelling
 from gadgetpy.formats import layout
 from gadgetpy.formats.cells import Cell, Mark, Uncomputed
 from gadgetpy.formats.modelfile import Given, shortened
-from gadgetpy.formats.sheets import Reading, Remarks, Row, readings
+from gadgetpy.formats.sheets import MAX_BYTES, Reading, Remarks, Row, readings_of_text
+from gadgetpy.formats.text import read_bytes
 
 _MAX_PREAMBLE = 500
 _MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
@@ -214,9 +215,20 @@ def _best_reading(source: Source, knows: layout.Knows, warn: Warn, by_year: bool
     return best
 
 
+def _readings(path: Path) -> list[Reading]:
+    data = read_bytes(path, MAX_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        from gadgetpy.formats.workbook import sheets_of
+
+        return sheets_of(data, path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise error_at(path, None, "it is an old or encrypted workbook; save it as xlsx or CSV")
+    return readings_of_text(data, path)
+
+
 def _offered(source: Source) -> list[Reading]:
     """Every reading of the file, or only the sheet that the user named."""
-    found = readings(source.path)
+    found = _readings(source.path)
     if not source.sheet:
         return found
     for form in (str, lambda name: re.sub(r"[\W_]+", " ", name).strip().lower()):

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line, quoted, suggestion
+from gadgetpy.formats.aspic import is_aspic
 from gadgetpy.formats.modelfile import Entry, Given, ModelFile
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.base import Model
 
-TYPES = ("pellatomlinson", "menhaden", "formula", "python", "command")
+TYPES = ("pellatomlinson", "aspic", "menhaden", "formula", "python", "command")
+_DEFAULT = "pellatomlinson"
 ENTRY_POINTS = "gadgetpy.models"
 
 
@@ -42,7 +44,9 @@ def named_model(
     given: Given = Given.FLAG,
 ) -> Model:
     """The model that `-model` and `-data` select. `settings` are further model-file lines."""
-    kind = name or "pellatomlinson"
+    kind = name or _DEFAULT
+    if data and kind.lower() == _DEFAULT and is_aspic(folder / data):
+        kind = "aspic"
     texts = {"type": "python", "function": kind} if ":" in kind else {"type": kind}
     if data:
         if not (folder / data).exists():

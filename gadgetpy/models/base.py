@@ -37,6 +37,8 @@ class Model(ABC):
     replicates = 1
     has_local_minima = False
     """With no `-opt`, it needs a global search."""
+    sums_absolute_values = False
+    """Its residuals are the signed roots of errors, so that their squares sum to the score."""
     timeout: float | None = None
     files: Sequence[Path] = ()
     """What it reads, so that no output overwrites one and a resumed run notices a change."""

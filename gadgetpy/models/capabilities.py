@@ -75,6 +75,12 @@ class Sensitive(Protocol):
 
 
 @runtime_checkable
+class SuggestsStarts(Protocol):
+    def other_starts(self, start: Parameters) -> Array:
+        """Points within the bounds that may lead to other minima, the most promising first."""
+
+
+@runtime_checkable
 class FullLikelihood(Protocol):
     def log_likelihood(self, evaluation: Evaluation) -> float:
         """Where `is_likelihood`: that of its data, with the constants that the score leaves out."""

@@ -1,6 +1,7 @@
 """The optimisers. Each is a frozen settings class with a `search`; none does I/O."""
 
 from importlib import import_module
+from typing import Any
 
 from gadgetpy.optimisers.search import Optimiser
 
@@ -23,4 +24,8 @@ def optimiser_class(block: str) -> type[Optimiser]:
 
 def default_chain(is_global: bool = False) -> list[Optimiser]:
     """Gadget's own default, unless the model is known to need a global search."""
-    return [optimiser_class("auto" if is_global else "hooke")()]
+    if not is_global:
+        return [optimiser_class("hooke")()]
+    # The restarts nearly always find the least minimum, so a short [auto] is only a safeguard.
+    descents: dict[str, Any] = {"restarts": 8}
+    return [optimiser_class("levmar")(**descents), optimiser_class("auto")(budget=1000)]

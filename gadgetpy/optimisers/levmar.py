@@ -9,17 +9,19 @@ when it does not. A Jacobian costs one batch of forward differences, so each is 
   (Broyden), for as long as that keeps paying. Convergence is only declared on a measured one.
 
 Where the model names the quantity that makes its valley narrow, the descent goes on in the
-coordinates of a `Chart`.
+coordinates of a `Chart`. For a sum of absolute errors, `absolute.py` takes the steps.
 """
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gadgetpy.chart import Chart
 from gadgetpy.evaluation import Array, Evaluation, is_likelihood, sum_of_squares
 from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, keyword
+from gadgetpy.optimisers.absolute import AbsoluteSteps, errors_of
 from gadgetpy.optimisers.differences import probe
 from gadgetpy.optimisers.search import (
     Ask,
@@ -36,6 +38,7 @@ from gadgetpy.optimisers.trustregion import bounded_step
 _PATIENCE = 8  # Jacobians between looks for a narrow valley; most fits need no more
 _CHART_PATIENCE = 100  # Jacobians, after which the valley has moved far from the chart's
 _MOST_CHARTS = 4  # one that does not converge is replaced, but the fault may not be the chart's
+_RESTART_RUNS = 100  # for each parameter; a restart that needs more is crawling along a plateau
 _LEAST_GAIN = 1e-8  # of the sum of squares: less is within the error of the differences
 
 
@@ -56,6 +59,9 @@ class LevenbergMarquardt(Optimiser):
         "constant of the barrier penalty (NLLS: 0.001); 0: hard bounds",
         NOT_NEGATIVE,
     )
+    restarts: int = keyword(
+        "restarts", 0, "further descents, if the model suggests starts", NOT_NEGATIVE, added=True
+    )
 
     def search(self, problem: Problem) -> Search:
         descent = Descent(self, problem)
@@ -71,7 +77,34 @@ class LevenbergMarquardt(Optimiser):
         if self.barrier:  # its minimum is not the lowest score that was seen
             problem.notes["penalty"] = descent.penalty(descent.point)
             yield Ask(descent.point[None], adopt=True)
+        elif self.restarts and problem.other_starts:
+            stop = yield from self._restart(
+                problem, problem.other_starts(), descent.evaluation, stop
+            )
         return stop
+
+    def _restart(self, problem: Problem, starts: Array, best: Evaluation, stop: Stop) -> Search:
+        """The stop reason is that of the descent that ends lowest."""
+        for start in starts[: self.restarts]:
+            first = yield from evaluate(start)
+            if first.failure is None:
+                descent = Descent(self, replace(problem, start=start, evaluation=first, notes={}))
+                ended = yield from _cut_short(descent.run(), _RESTART_RUNS * (len(start) + 1))
+                if descent.evaluation.score < best.score - _LEAST_GAIN * abs(best.score):
+                    best, stop = descent.evaluation, ended
+                    problem.notes.update(descent.notes)
+        return stop
+
+
+def _cut_short(search: Search, runs: int) -> Search:
+    try:
+        ask = next(search)
+        while (runs := runs - len(ask.points)) >= 0:
+            ask = search.send((yield ask))
+    except StopIteration as finished:
+        stop: Stop = finished.value
+        return stop
+    return Stop.BUDGET
 
 
 class Descent:
@@ -84,7 +117,14 @@ class Descent:
         self._radius = 0.0
         self._complete, self._two_sided, self._least_gain = True, False, _LEAST_GAIN
         self._likelihood = is_likelihood(problem.evaluation)
+        self._absolute = None
+        if problem.sums_absolute_values and not settings.barrier:
+            self._absolute = AbsoluteSteps(problem, settings.tolerance)
         self.move_to(problem.start, problem.evaluation)
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return self._problem.notes
 
     def move_to(self, point: Array, evaluation: Evaluation) -> None:
         self.point, self.evaluation = point, evaluation
@@ -118,6 +158,8 @@ class Descent:
                 if (yield from self._follow(chart)) is Stop.CONVERGED:
                     return Stop.CONVERGED
                 charts, self._radius = charts - 1, 0.0
+                if self._absolute:
+                    self._absolute.restart()
             elif stop is not None:
                 return stop
             stop = yield from self._iterate(_PATIENCE if charts else math.inf)
@@ -180,9 +222,8 @@ class Descent:
         for _ in range(3):
             steps, results = yield from probe(self._problem, self.point, wanted, columns)
             self._complete &= all(result.failure is None for result in results)
-            changes = (
-                np.array([here if r.residuals is None else r.residuals for r in results]) - here
-            )
+            rows = np.array([here if r.residuals is None else r.residuals for r in results])
+            changes = errors_of(rows) - errors_of(here) if self._absolute else rows - here
             jacobian[:, columns] = changes.T / steps
             # A step that the residuals hardly felt is taken again, longer.
             columns = columns[np.abs(changes).max(axis=1) < 1e-13 * np.abs(here).max()]
@@ -235,6 +276,12 @@ class Descent:
     def _descend(self, jacobian: Array) -> Steps[Stop | None]:
         """Step until the Jacobian needs measuring again, or there is a reason to stop."""
         measured, notes = True, self._problem.notes
+        if self._absolute:
+            steps = self._absolute.descend(self.point, self.evaluation, jacobian, self._sizes())
+            point, evaluation, is_last = yield from steps
+            self.move_to(point, evaluation)
+            notes["iterations"] += 1
+            return Stop.CONVERGED if is_last else None
         while True:
             trial, predicted, damping = self._trial(jacobian)
             change = float(np.abs((trial - self.point) / self._sizes()).max())

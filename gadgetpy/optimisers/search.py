@@ -67,6 +67,10 @@ class Problem:
     """In the order of `weights`. They say how to read `Evaluation.terms`."""
     sensitive: Callable[[Array], Array] | None = None
     """For rows of points, the model's quantity for a `Chart`. It costs no counted model run."""
+    other_starts: Callable[[], Array] | None = None
+    """Rows of points that the model suggests, the most promising first."""
+    sums_absolute_values: bool = False
+    """As the model's attribute of that name."""
 
     @cached_property
     def units(self) -> Array:

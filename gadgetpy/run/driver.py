@@ -11,7 +11,7 @@ from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Sensitive
+from gadgetpy.models.capabilities import Sensitive, SuggestsStarts
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -210,7 +210,13 @@ class Driver:
             budget=max(0, limit - self._count),
             components=components,
             sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
+            other_starts=self._other_starts if isinstance(self._model, SuggestsStarts) else None,
+            sums_absolute_values=self._model.sums_absolute_values,
         )
+
+    def _other_starts(self) -> Array:
+        assert isinstance(self._model, SuggestsStarts)
+        return self._model.other_starts(self._evaluator.parameters)[:, self._evaluator.free]
 
     def _sensitive(self, points: Array) -> Array:
         assert isinstance(self._model, Sensitive)

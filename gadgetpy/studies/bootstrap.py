@@ -76,6 +76,8 @@ def refit_replicates(context: Context, result: Result, replicates: int) -> list[
         raise GadgetpyError("bootstrap: it needs more observations than free parameters")
     count, estimate = found.table["observations"], result.fit.parameters
     inflation = (count / (count - found.table["parameters"])) ** 0.5
+    if context.job.model.sums_absolute_values:
+        inflation **= 0.5  # the residuals are roots of the errors
     seeds = map(context.seed_for, range(replicates))
     return context.refit([_Replicate(estimate, residuals, inflation, seed) for seed in seeds])
 

@@ -32,13 +32,16 @@ class _Held(Model):
     def __init__(self, model: Model, name: str, target: float, weight: float) -> None:
         self.kind, self.description, self.names = model.kind, model.description, model.names
         self._model, self._name, self._target, self._weight = model, name, target, weight
+        self.sums_absolute_values = model.sums_absolute_values
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         with np.errstate(all="ignore"):
             values = value_of(self._model, self._name, points)
-            misses = (self._weight * np.log(values / self._target)).tolist()
+            misses = self._weight * np.log(values / self._target)
+            if self.sums_absolute_values:
+                misses = np.sign(misses) * np.sqrt(np.abs(misses))
         results = self._model.evaluate(points)
-        for i, (result, miss) in enumerate(zip(results, misses, strict=True)):
+        for i, (result, miss) in enumerate(zip(results, misses.tolist(), strict=True)):
             if result.residuals is not None:
                 score = result.score + miss * miss / (2 if is_likelihood(result) else 1)
                 results[i] = scored(score, result.components, np.append(result.residuals, miss))

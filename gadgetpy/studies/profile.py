@@ -56,6 +56,8 @@ def _threshold(context: Context, result: Result, level: float, declared: bool) -
     if spare < 1 or not (likelihood or table["mean_square"]):
         return "the fit leaves no residual variance"
     rise = float(fdtri(1, spare, level)) / spare
+    if context.job.model.sums_absolute_values:  # the same test, for errors of Laplace's law
+        rise = math.sqrt(1 + rise) - 1
     return float(least + count / 2 * math.log1p(rise) if likelihood else least * (1 + rise))
 
 

@@ -25,9 +25,9 @@ def fit_sets(
 ) -> list[Record]:
     """A record for each data set, which depends on that set alone. `centre` generated them all.
 
-    Under a plain `[levmar]` they are fitted together. Any other chain fits them one at a time.
+    Least squares under a plain `[levmar]` are fitted together, and all else one at a time.
     """
-    if list(refitter.chain) != [LevenbergMarquardt()]:
+    if list(refitter.chain) != [LevenbergMarquardt()] or refitter.model.sums_absolute_values:
         return [_alone(refitter, sets, i, start, seeds[i]) for i, start in enumerate(starts)]
     values, lower, upper = np.array([(s.values, s.lower, s.upper) for s in starts]).swapaxes(0, 1)
     fits = fit_together(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gadgetpy.errors import Warn
+from gadgetpy.formats.aspic import is_aspic
 from gadgetpy.formats.choices import (
     find_column,
     matches,
@@ -25,6 +26,11 @@ def open_tables(settings: Settings, warn: Warn) -> dict[str, Table]:
     for keyword in ("indexsheet", "indexcvfile"):
         if getattr(settings, keyword) and not settings.indexfile:
             raise SettingError(keyword, f"{keyword} needs an indexfile, which may be the datafile")
+    if settings.datafile and is_aspic(settings.datafile):
+        remedy = f"use {settings.line('type', 'aspic')}"
+        raise SettingError(
+            "datafile", f"{settings.datafile} is ASPIC's file, not a table; {remedy}"
+        )
     named = words_in(f"{settings.year} {settings.catch} {settings.effort} {settings.indices}")
 
     def is_known(header: str) -> bool:
