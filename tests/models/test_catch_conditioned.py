@@ -4,6 +4,7 @@ import pytest
 from benchmarks.peers import integrated_catches
 from gadgetpy import optimise
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Stock, under_catch
+from gadgetpy.models.pellatomlinson.stocks import Stocks
 from tests.support import write_model, write_table
 
 YEARS = np.arange(1980, 2015)
@@ -31,6 +32,18 @@ def test_each_years_f_is_the_one_that_took_its_catch(n, scale):
     course = under_catch(Stock(30 * scale**0.5, 200, n, 150), catch)
     assert course.mortality == pytest.approx(fishing, rel=1e-6)
     assert course.biomass[3] > course.biomass[2]
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_productive_stock_gives_more_than_its_biomass_without_a_collapse(together):
+    stocks = Stocks(np.array([[m, 100, n, 1] for m in (100, 125, 150) for n in (1.5, 2)]), together)
+    for row, values in enumerate(stocks.values):
+        rates = np.linspace(0, MAX_MORTALITY, 101)
+        catches = rates * Stocks(values[None].repeat(101, 0)).under_effort(rates[:, None]).mean.T[0]
+        near_the_peak = int(0.85 * catches.argmax())
+        with np.errstate(all="ignore"):
+            course = stocks.under_catch(catches[near_the_peak, None])
+        assert course.mortality[row, 0] == pytest.approx(rates[near_the_peak], rel=1e-5)
 
 
 def test_the_stock_never_goes_negative():

@@ -30,6 +30,7 @@ MAX_MORTALITY = 5.0
 
 TINY = 1e-100
 SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
+HOPELESS_SHARE = 100.0  # no stock gives so many times its starting biomass within a year
 LARGEST_EXPONENT = 300.0  # leaves room for a product before overflow
 LEAST_LOG_DEPLETION = -200.0  # long after a collapse, and still far from underflow
 
@@ -180,21 +181,27 @@ def _growth(rate: float, p: float, g: float, crowding: float) -> float:
 
 
 def _mortality_for(
-    share: float, p: float, g: float, crowding: float, cap: float
+    share: float, p: float, g: float, crowding: float, cap: float, from_zero: bool = False
 ) -> tuple[float, float]:
-    """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth."""
+    """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth.
+
+    A productive stock's catch rises with F to more than its starting biomass, and then falls. A
+    guess may lie past that peak, so a shortfall is checked by secants from zero, which cannot.
+    """
     if share == 0:
         return 0.0, _growth(0.0, p, g, crowding)
     low, high = 0.0, math.inf
     rate = min(share * math.exp(min(max((share + crowding / p) / 2, -3), 3)), cap)
-    last_rate = last_miss = 0.0
+    if from_zero:
+        rate = min(share / _growth(0.0, p, g, crowding), cap)
+    last_rate, last_miss = 0.0, -share
     for attempt in range(60):
         growth = _growth(rate, p, g, crowding)
         miss = rate * growth - share
         if abs(miss) <= 1e-14 * share or (miss < 0 and rate == cap):
             break
         low, high = (rate, high) if miss < 0 else (low, rate)
-        if attempt:
+        if attempt or from_zero:
             slope = (miss - last_miss) / (rate - last_rate)
         else:
             slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
@@ -207,4 +214,6 @@ def _mortality_for(
         if step == rate or attempt == 59:
             break
         rate = step
+    if rate == cap and 1 < share < HOPELESS_SHARE and not from_zero:
+        return _mortality_for(share, p, g, crowding, cap, True)
     return rate, growth

@@ -10,6 +10,7 @@ import numpy as np
 from gadgetpy.evaluation import Array
 from gadgetpy.models.pellatomlinson import dynamics
 from gadgetpy.models.pellatomlinson.dynamics import (
+    HOPELESS_SHARE,
     LEAST_LOG_DEPLETION,
     MAX_MORTALITY,
     TINY,
@@ -142,25 +143,33 @@ def _under_catch(stock: Stock, catch: bytes, cap: float) -> Course:
 
 
 def _mortality_for(
-    share: Array, p: Array, g: Array, crowding: Array, cap: float
+    share: Array, p: Array, g: Array, crowding: Array, cap: float, from_zero: bool = False
 ) -> tuple[Array, Array]:
-    """Solve F * growth(F) = share, by the secant method within a bracket. Returns F and growth."""
+    """Solve F * growth(F) = share, as `dynamics.py` does for one stock. Returns F and growth."""
+    given = (share, p, g, crowding)
     rates, growths = np.empty((2, len(share)))
     rows = np.arange(len(share))
     rate = np.minimum(share * np.exp(np.clip((share + crowding / p) / 2, -3, 3)), cap)
     low, high = np.zeros(len(share)), np.full(len(share), np.inf)
-    last_rate = last_miss = high
+    if from_zero:
+        rate = np.minimum(share / mean_growth(p, g, crowding), cap)
+    last_rate, last_miss = low, -share
     for attempt in range(60):
         growth = mean_growth(p, g - p * rate + TINY, p * rate + crowding)
         miss = rate * growth - share
         low, high = np.where(miss < 0, rate, low), np.where(miss < 0, high, rate)
-        if attempt:
+        if attempt or from_zero:
             slope = (miss - last_miss) / (rate - last_rate)
         else:
             slope = growth / (1 + rate / 2 + rate * rate / 6)  # as for a stock without growth
         step = rate - miss / slope
         inside = (slope > 0) & (low < step) & (step < high)
-        exact = inside & (step < cap) & (np.abs(miss * last_miss) <= 1e-15 * share * share)
+        exact = (
+            inside
+            & (step < cap)
+            & (attempt > 0)
+            & (np.abs(miss * last_miss) <= 1e-15 * share * share)
+        )
         rates[rows], growths[rows] = np.where(exact, (step, share / step), (rate, growth))
         last_rate, last_miss = rate, miss
         rate = np.minimum(np.where(inside, step, (low + high) / 2), cap)
@@ -171,4 +180,8 @@ def _mortality_for(
             state = (share, p, g, crowding, rate, low, high, last_rate, last_miss)
             share, p, g, crowding, rate, low, high, last_rate, last_miss = (s[going] for s in state)
             rows = rows[going]
+    again = (rates == cap) & (given[0] > 1) & (given[0] < HOPELESS_SHARE)
+    if not from_zero and again.any():
+        share, p, g, crowding = (values[again] for values in given)
+        rates[again], growths[again] = _mortality_for(share, p, g, crowding, cap, True)
     return rates, growths
