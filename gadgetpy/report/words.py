@@ -44,7 +44,8 @@ def header(result: Json, key: str) -> str:
     if quantile := _QUANTILE.fullmatch(key):
         return f"Catch, {quantile[1]}% point"
     words: str = result.get("labels", {}).get("years", {}).get(key) or _HEADERS.get(key, "")
-    return words or key[:1].upper() + key[1:]
+    is_name = key in result["components"] or key in result["parameters"] or "." in key
+    return words or (key if is_name else key[:1].upper() + key[1:])
 
 
 def worded(result: Json, table: Listing) -> Listing:

@@ -63,7 +63,7 @@ def _skill(rows: Sequence[Json]) -> dict[str, Any]:
 
 def _verdict(found: Json) -> str:
     if not found["count"]:
-        return "no value to predict; take more peels"
+        return "it has no value in the years peeled"
     if found["mase"] is None:
         return "the index is constant" if found["naive_error"] == 0 else "a prediction failed"
     verdict = "better than" if found["mase"] < 1 else "no better than"
@@ -100,4 +100,4 @@ def _draw(name: str, found: Json, axes: Axes) -> None:
     when, observed, predicted = (column(rows, key) for key in ("year", "observed", "predicted"))
     axes.vlines(when, observed, predicted, GREY, linewidth=0.6)
     axes.plot(when, predicted, "D", color=RED)
-    axes.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
+    axes.set(xlabel="Year", ylabel=label(name), ylim=(0, 1.1 * axes.get_ylim()[1]))

@@ -57,6 +57,9 @@ def default_scenarios(past: Courses) -> list[Scenario]:
     msy = min(float(past.msy[0, 0]), 2 * float(catches.max()))
     last = float(catches[-1]) or msy
     low, high = 0.6 * min(msy, last), 1.2 * max(msy, last)
+    if past.biomass[0, -1] < past.bmsy[0, 0]:  # only catches below its growth can rebuild it
+        start, end = past.under_f(np.zeros_like(past.fmsy)).biomass[0].tolist()
+        low = min(low, 0.6 * max(end - start, 0))
     least = (high - low) / _MOST_STEPS
     power = 10.0 ** math.floor(math.log10(least))
     step = next(size * power for size in (1, 2, 2.5, 5, 10) if size * power >= least)
@@ -147,7 +150,7 @@ class Project(Study):
                 short.append(f"{label.lower()} ({missed:.0%} of refits, first in {year:.0f})")
             if lost := int((~np.isfinite(courses.biomass[1:]).all(axis=1)).sum()):
                 cause = f"{label}: {lost} refits are too extreme to be run forward"
-                warn(f"{cause}; they count as meeting neither aim; fix n, or give it a prior")
+                warn(f"{cause}; they count as overfished; fix a parameter, or give it a prior")
         if short:
             effect = "it is then fished out, and gives what it can"
             warn(f"the stock cannot give {listed(short)}; {effect}; try smaller catches")
@@ -186,8 +189,8 @@ def _notes(found: Json) -> list[str]:
     notes = [
         f"Probabilities are percentages of {count:,} bootstrap refits, rounded down; {sampling}",
         "B is at the end of each year, and F is during it",
-        "Only the parameters are uncertain: production does not vary by chance, so the true risks"
-        " are larger",
+        "Only the parameters are uncertain: production does not vary by chance, so the risks"
+        " are understated",
     ]
     if interim := found["interim"]:
         years = dict.fromkeys(str(row["year"]) for row in (interim[0], interim[-1]))

@@ -36,7 +36,7 @@ def _series(courses: Courses) -> dict[str, Array]:
 
 
 def states(courses: Courses) -> dict[str, Mask]:
-    """For each refit and year. A course that is not a number meets neither aim."""
+    """For each refit and year. A course that is not a number is not above Bmsy."""
     above = courses.biomass[1:, 1:] > courses.bmsy[1:]
     below = courses.f[1:] < courses.fmsy[1:]
     return {"p_biomass": above, "p_f": below, "p_both": above & below, "p_short": courses.short[1:]}

@@ -11,6 +11,8 @@ from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.report.projections import percent
 from gadgetpy.run.refits import Record
 from gadgetpy.studies import bootstrap
+from gadgetpy.studies.project import Project, default_scenarios
+from gadgetpy.studies.status import year_rows
 from tests.advice.support import CATCH, FISHING, NOISE, YEARS, Integrated, effort_table, index_table
 from tests.support import write, write_parameters
 
@@ -93,6 +95,14 @@ def test_the_default_scenarios_span_msy_and_the_last_catch():
     assert not result["warnings"]
 
 
+def test_the_default_catches_of_a_depleted_stock_include_some_that_rebuild_it():
+    stocks = Stocks(np.array([[1000, 10000, 2, 1200.0]]))
+    past = StockCourses(2020, stocks, stocks.under_effort(np.ones((1, 1))), 5.0)
+    catches = [one.value for one in default_scenarios(past) if one.rule == "catch"]
+    assert past.under_catch(np.full(10, catches[1])).biomass[0, -1] > past.biomass[0, -1]
+    assert catches[-1] > 1000
+
+
 def test_fishing_at_fmsy_leads_to_bmsy_and_msy():
     result = run(fmsy=1, years=200)
     last = result["project"]["scenarios"][0]["years"][-1]
@@ -148,6 +158,27 @@ def test_without_two_refits_there_is_no_projection(monkeypatch):
     spoil(monkeypatch, 3)
     with pytest.raises(GadgetpyError, match=r"fewer than two refits worked.*it broke"):
         run(replicates=4)
+
+
+def test_refits_that_do_not_surround_the_fit_are_reported(monkeypatch):
+    def refit(*arguments, real=bootstrap.refit_replicates):
+        records = real(*arguments)
+        for record in records:
+            record.parameters["q"] *= 2
+        return records
+
+    monkeypatch.setattr(bootstrap, "refit_replicates", refit)
+    assert warned(run("bootstrap"), "lies outside the refits' interval")
+
+
+def test_a_refit_that_cannot_be_run_forward_is_reported_and_counts_as_overfished():
+    stocks = Stocks(np.array([[1, 1, 2, 0.5]] * 2 + [[1, 1, 2, 1e-200]]))
+    past = StockCourses(2020, stocks, stocks.under_effort(stocks.fmsy), 5.0)
+    future, warnings = past.under_f(np.full((3, 1), 0.1)), []
+    Project()._warn_of_futures({"20 x Fmsy": future}, warnings.append)
+    (row,) = year_rows(future, 0.95)
+    assert (row["p_both"], row["end_b_bmsy_lower"]) == (0.5, row["end_b_bmsy"])
+    assert "1 refits are too extreme" in warnings[0]
 
 
 def test_residuals_in_runs_are_said_to_narrow_the_intervals():
