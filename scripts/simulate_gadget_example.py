@@ -66,7 +66,8 @@ def sampled(printed: str, columns: tuple[int, ...], size: int, rng: np.random.Ge
     else:
         numbers *= CATCHABILITY * rng.lognormal(0, INDEX_ERROR, len(rows))
     kept = (f"{' '.join(row[:-1])} {n:.0f}\n" for row, n in zip(rows, numbers, strict=True) if n)
-    return f"{header}\n{''.join(kept)}"
+    # Rgadget takes the names of the columns from these two comments.
+    return f"; -- data --\n{header.replace('label', 'length')}\n{''.join(kept)}"
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def test_tables_rebuild_the_scores_and_leave_the_model_alone(example, cli):
     rows = rows_of("out/tables/maturity.csv")
     difference = numbers(rows, "observed") - numbers(rows, "fitted")
     assert numbers(rows, "residual") == pytest.approx(difference)
-    given = [line.split() for line in Path("maturity.data").read_text().splitlines()[1:]]
+    given = [line.split() for line in Path("maturity.data").read_text().splitlines()[2:]]
     labels = ("year", "step", "area", "stock", "age", "length")
     found = [[*map(row.get, labels), row["data"][:-2]] for row in rows if row["data"] != "0.0"]
     assert sorted(found) == sorted(given)

@@ -14,6 +14,12 @@ from tests.models.test_gadget import own_trace
 from tests.support import after_first_line, start, trace_rows, write, write_parameters
 
 
+@pytest.fixture(autouse=True)
+def _no_assessment(monkeypatch):
+    """`-json` would add one, which takes most of the time here."""
+    monkeypatch.setattr("gadgetpy.engine.assessing.add_assessment", lambda *_: {})
+
+
 @pytest.fixture
 def haddock(enter_model):
     """Cut to five years and one free parameter, to be quick."""

@@ -61,6 +61,15 @@ def test_fewer_years_drop_their_switches(haddock, gadget):
     assert set(copy.switches) < set(model.switches)
 
 
+def test_the_fingerprint_follows_the_data_and_not_an_output_named_like_a_word(haddock):
+    model, _ = haddock
+    before = model.fingerprint()
+    Path("bounds").write_text("; gadgetpy version 0.1.0 running on here today\n")
+    assert model.fingerprint() == before
+    Path("had.rec").write_text(Path("had.rec").read_text() + "\n")
+    assert model.fingerprint() != before
+
+
 def test_printing_with_our_own_print_file(haddock):
     model, point = haddock
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
