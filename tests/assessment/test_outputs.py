@@ -18,6 +18,11 @@ from tests.assessment.support import append, edit
 
 DATA = ("ldist.trawl", "adist.trawl", "ldist.survey", "maturity", "si.small", "si.large")
 
+AT_THE_START = (
+    "main: Gadget says: Warning in growth calculation - length greater than length infinity"
+)
+"""The example starts with linf below its largest length."""
+
 
 def rows_of(path):
     with open(path, encoding="utf-8", newline="") as file:
@@ -32,7 +37,7 @@ def test_tables_rebuild_the_scores_and_leave_the_model_alone(example, cli):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = cli.result("-s -i params.in -tables out/tables -fages 5 8")
     assert all(path.read_bytes() == text for path, text in before.items())
-    assert not result["warnings"]
+    assert result["warnings"] == [AT_THE_START]
     for name in DATA:
         rows = rows_of(f"out/tables/{name}.csv")
         assert (numbers(rows, "residual") ** 2).sum() == pytest.approx(result["components"][name])
@@ -106,7 +111,7 @@ def test_odd_names_stay_inside_the_folder_and_inert(example, cli):
     likelihood = Path("likelihood").read_bytes()
     Path("likelihood").write_bytes(likelihood.replace(b"name ldist.trawl", b"name lengd.\xfe"))
     result = cli.result("-s -i params.in -tables out")
-    assert not result["warnings"]
+    assert result["warnings"] == [AT_THE_START]
     assert {"_._up.csv", "Stocks.csv", "stocks_.csv", "lengd.\xfe.csv"} < set(os.listdir("out"))
     assert rows_of("out/si.large.csv")[0]["length"] == "'=1+1"
     assert result["assessment"]["components"].keys() == result["components"].keys()
