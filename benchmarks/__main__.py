@@ -4,7 +4,17 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("core", "workers", "leastsquares", "menhaden", "studies", "coverage", "race", "auto")
+NAMES = (
+    "core",
+    "workers",
+    "leastsquares",
+    "menhaden",
+    "studies",
+    "coverage",
+    "race",
+    "auto",
+    "reweight",
+)
 
 
 def main() -> None:

@@ -8,13 +8,15 @@ import numpy as np
 from gadgetpy.engine import inputs
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
+from gadgetpy.engine.study import surroundings
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.output import comment
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
 from gadgetpy.models.base import Placement
-from gadgetpy.run.backends import worker_for
+from gadgetpy.models.capabilities import OwnOutput
+from gadgetpy.run.backends import ModelWorker, worker_for
 from gadgetpy.run.driver import check_chain
 from gadgetpy.run.job import Job
 from gadgetpy.studies.base import Study
@@ -28,12 +30,13 @@ def check(
         request = inputs.for_simulation(request, events.warn)
         request = replace(request, force_print=not request.no_print)
     job = inputs.load_job(request, events.warn)
-    start, is_real = _start(job)
+    start, is_real = _start(job, study is not None)
     if optimising:
         job.require_free()
         check_chain(job.chain, job.model, start)
     if study and is_real:
         study.check(job, start)
+        study.check_files(job, start, surroundings(request, job, request.resume))
         job.chain = job.chain if job.chain_is_given else study.default_chain(job, start)
     lines = [comment(text) for text in (f"Model: {job.model.description}", *job.model.facts())]
     lines.append(f"seed {job.seed}")
@@ -44,11 +47,13 @@ def check(
     events.say(*lines, "", format_parameters(job.parameters, []), "All input is valid.")
 
 
-def _start(job: Job) -> tuple[Evaluation, bool]:
-    """Only a built-in model is evaluated: the user's own may be slow, or write files."""
+def _start(job: Job, for_study: bool) -> tuple[Evaluation, bool]:
+    """The user's own model is not evaluated: it may be slow, or write files. Gadget writes none."""
     model = job.model
-    if model.placement in (Placement.INLINE, Placement.PARALLEL):
-        start = model.evaluate(job.parameters.values[None])[0]
+    is_harmless = model.placement in (Placement.INLINE, Placement.PARALLEL)
+    if is_harmless or (for_study and isinstance(model, OwnOutput)):
+        with contextlib.closing(ModelWorker(model)) as own:
+            start = own((job.parameters.values, None))
         if start.failure is not None:
             raise job.fails_at_start(start)
         return start, True

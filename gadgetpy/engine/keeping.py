@@ -5,13 +5,23 @@ import os
 import re
 import shutil
 import time
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from gadgetpy.formats.output import beside, draft_for, is_stream, move, writing
+from gadgetpy.formats.output import (
+    beside,
+    draft_for,
+    encoded,
+    is_stream,
+    move,
+    remove_drafts,
+    writing,
+)
 
 FOLDER = ".gadgetpy"
 MOST_KEPT = 50  # more than the fits that one reweighting has under way
 MOST_BYTES = 10**9
+_BANNER = re.compile(rb"\A; gadgetpy version .*")
 _STAMPED = re.compile(r"\d{8}-\d{6}-.+")
 
 
@@ -42,6 +52,29 @@ def prune(newest: Path) -> None:
             total += sum(path.stat().st_size for path in shelf.iterdir())
             if shelf != newest and (count > MOST_KEPT or total > MOST_BYTES):
                 shutil.rmtree(shelf, ignore_errors=True)
+
+
+def make_way(texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> Path | None:
+    """Move the outdated files of one folder, and those that the texts would change. Says where to.
+
+    The folder is made if need be. A file that differs only in its banner stays.
+    """
+    earlier = list(filter(os.path.lexists, outdated))
+    for path, text in texts.items():
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            remove_drafts(path)
+            if path.exists() and _BANNER.sub(b"", path.read_bytes()) != _BANNER.sub(
+                b"", encoded(text)
+            ):
+                earlier.append(path)
+    if not earlier:
+        return None
+    shelf = shelf_for(earlier[0].with_name("earlier"))
+    for path in dict.fromkeys(earlier):
+        with writing(path):
+            move(path, shelf / path.name)
+    return shelf
 
 
 def keep_fit(final: Path) -> Path | None:

@@ -59,8 +59,8 @@ def _shortfall(result: Result) -> str:
     return f"this is not a minimum: a check found a score lower by {gain:.3g}{share}"
 
 
-def warning_if_short(result: Result, request: Request) -> str | None:
-    """With the command that goes on. It has no flag that leaves the result as it is."""
+def warning_if_short(result: Result, request: Request, remedy: str | None = None) -> str | None:
+    """With the command that goes on, unless a remedy is given. No flag of it is without effect."""
     if not _is_short(result):
         return None
     last = result.fit.stages[-1]
@@ -73,6 +73,8 @@ def warning_if_short(result: Result, request: Request) -> str | None:
             "auto" if last.optimiser.needs_residuals and last.stop is not Stop.BUDGET else "levmar"
         )
     start = f"the fit has not converged, as {_shortfall(result)}; "
+    if remedy:
+        return start + remedy
     if request.given is Given.PYTHON:
         return f'{start}go on from its parameters with chain="{block}"'
     if request.final is None or is_stream(request.final):

@@ -114,14 +114,14 @@ class Session(contextlib.ExitStack):
         json: dict[str, Any],
         rows: Sequence[Mapping[str, Any]],
         final: Path | None,
-        more: Mapping[Path, str] | None = None,
+        more: Mapping[Path, str | bytes] | None = None,
     ) -> list[Path]:
         """Put every file in place, the final point last, and end the journal."""
         texts = {**(more or {}), **outputs.result_texts(self.request, json, rows, self.events.warn)}
         if final:
             texts[final] = outputs.final_text(result, self.comments, self.request.precision)
         with self.events.uninterrupted():
-            with drafted(self._tables | texts):
+            with drafted({**self._tables, **texts}):
                 if self.trace:
                     self.trace.publish()
             if self.journal:

@@ -3,16 +3,17 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.engine import outputs
+from gadgetpy.engine import keeping, outputs
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
 from gadgetpy.engine.resuming import fingerprint
 from gadgetpy.engine.session import MOST_LISTED, Session
-from gadgetpy.errors import GadgetpyError, Interrupted
+from gadgetpy.errors import GadgetpyError, Interrupted, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.final import unfinished_comments
@@ -22,9 +23,10 @@ from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.models.base import Placement
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.files import partial_of
+from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Task
 from gadgetpy.run.refitting import Refitting
-from gadgetpy.studies.base import Context, Findings, Study
+from gadgetpy.studies.base import Context, Findings, Outputs, Study, Surroundings
 
 
 def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
@@ -35,6 +37,8 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
         refitting = session.enter_context(Refitting(job.model, session.journal))
         start = job.evaluate_start(Evaluator(refitting.backend, job.parameters))
         study.check(job, start)
+        around = surroundings(request, job, session.is_resuming)
+        study.check_files(job, start, around)
         job.use(job.chain if job.chain_is_given else study.default_chain(job, start))
         refitting.hire(job.chain, request.workers, request.scheduler, events.alert)
         evaluator = Evaluator(refitting.backend, job.parameters, like=start)
@@ -43,8 +47,10 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
         chain = " ".join(f"[{optimiser.block}]" for optimiser in job.chain)
         session.begin(f"{study.name} with {chain}")
         refits = _Refits(study, session, refitting)
+        final_text = partial(outputs.final_text, comments=session.comments, precision=None)
+        own = Outputs(around, session.comments, final_text, partial(_make_way, events))
         context = Context(
-            job, evaluator, start, refits, refitting.backend_for, events.warn, events.say
+            job, evaluator, start, refits, refitting.backend_for, events.warn, events.say, own
         )
         try:
             findings = study.run(context)
@@ -60,6 +66,18 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
             raise
         _warn_of_resuming(session, refitting)
         return _conclude(study, session, findings)
+
+
+def surroundings(request: Request, job: Job, is_resuming: bool) -> Surroundings:
+    read = [request.main or Path("main"), request.parameters, request.optinfo, *request.more]
+    paths = [*job.model.files, *(request.folder / p for p in read if isinstance(p, Path))]
+    return Surroundings(request.given, paths, request.outputs, is_resuming)
+
+
+def _make_way(events: Events, texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> None:
+    if shelf := keeping.make_way(texts, outdated):
+        moved = listed(sorted(path.name for path in shelf.iterdir()))
+        events.alert(f"{shelf}: the earlier {moved} are now here")
 
 
 class _Refits:
@@ -116,7 +134,7 @@ def _warn_of_resuming(session: Session, refitting: Refitting) -> None:
 
 def _conclude(study: Study, session: Session, findings: Findings) -> dict[str, Any]:
     result, events, request = findings.result, session.events, session.request
-    if short := outputs.warning_if_short(result, request):
+    if short := outputs.warning_if_short(result, request, findings.remedy):
         events.warn(short, first=True)
     spent = {"evaluations": sum(record.evaluations for record in findings.records)}
     found = findings.found | spent | {"notes": findings.notes, "rows": findings.rows}

@@ -112,8 +112,12 @@ def replace_with(draft: Path, path: Path) -> None:
         move(draft, target)
 
 
+def encoded(text: str | bytes) -> bytes:
+    return text if isinstance(text, bytes) else text.encode("utf-8", "replace")
+
+
 @contextlib.contextmanager
-def drafted(texts: Mapping[Path, str]) -> Iterator[None]:
+def drafted(texts: Mapping[Path, str | bytes]) -> Iterator[None]:
     """Write every text beside its file, run the body, then move them into place in order.
 
     A full disk therefore stops the lot before any earlier file has changed.
@@ -123,7 +127,7 @@ def drafted(texts: Mapping[Path, str]) -> Iterator[None]:
         for path, text in texts.items():
             target, mode = (drafts[path], "wb") if path in drafts else (path, "ab")
             with writing(path), open(target, mode) as file:
-                file.write(text.encode("utf-8", "replace"))
+                file.write(encoded(text))
                 if path in drafts:
                     file.flush()
                     os.fsync(file.fileno())
@@ -136,6 +140,6 @@ def drafted(texts: Mapping[Path, str]) -> Iterator[None]:
                 draft.unlink()
 
 
-def write_files(texts: Mapping[Path, str]) -> None:
+def write_files(texts: Mapping[Path, str | bytes]) -> None:
     with drafted(texts):
         pass

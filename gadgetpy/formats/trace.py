@@ -11,6 +11,11 @@ _COMPONENTS = "; Listing of the likelihood components used in the current Gadget
 _OUTPUT = "; Listing of the output from the likelihood components for the current Gadget run"
 
 
+def as_word(component: str) -> str:
+    """Its name as R can read it from a table."""
+    return re.sub(r"""[\s;#"']""", "_", component)
+
+
 def format_header(
     comments: Iterable[str], uses: Mapping[str, Sequence[str]], components: Iterable[Component]
 ) -> str:
@@ -19,8 +24,7 @@ def format_header(
     lines += ["".join(f"{word}\t" for word in (name, *places)) for name, places in uses.items()]
     lines += [";", _COMPONENTS, ";", "; Component\tType\tWeight"]
     for name, kind, weight, *_ in components:
-        word = re.sub(r"""[\s;#"']""", "_", name)
-        lines.append(f"{word}\t{kind}\t{format_number(weight)}")
+        lines.append(f"{as_word(name)}\t{kind}\t{format_number(weight)}")
     return "\n".join([*lines, ";", _OUTPUT, ";", ""])
 
 

@@ -218,6 +218,48 @@ class SimulatedSets(DataSets, Protocol):
         """One for each set, as `defaults` would give."""
 
 
+class DataComponent(NamedTuple):
+    """A component that compares the model with data, and is not a penalty."""
+
+    name: str
+    rows: int
+    """Of its data file, used or not."""
+    degrees_of_freedom: int
+    is_index: bool = False
+    is_catch: bool = False
+
+
+@runtime_checkable
+class Weighable(Protocol):
+    """Its own files give its components' weights."""
+
+    def data_components(self) -> list[DataComponent]: ...
+
+    def home(self) -> Path:
+        """The folder at which the paths in its files start."""
+
+    def with_weights(self, weights: Mapping[str, float]) -> Model:
+        """A copy, ready to evaluate, in which the named components have these weights."""
+
+    def weighted_files(
+        self, weights: Mapping[str, float], main: Path, likelihood: Path
+    ) -> tuple[dict[Path, bytes], list[str]]:
+        """The contents of that copy's two files, and the order of the components in them."""
+
+
+@runtime_checkable
+class LeavesOut(Protocol):
+    """It has a better way to leave data out than a weight of zero, which loses the residuals."""
+
+    def removable(self) -> list[str]:
+        """The components that it can do without."""
+
+    def without(self, names: Sequence[str]) -> Model:
+        """A copy that is ready to evaluate."""
+
+    def uninformed(self) -> list[str]: ...
+
+
 @runtime_checkable
 class SimulatesData(Protocol):
     def with_noise(

@@ -60,7 +60,10 @@ class Trace(Observer):
         self._flushed = 0.0
         self._file = self._open("a")
         uses = {n: model.uses(n) if isinstance(model, OwnOutput) else [model.kind] for n in names}
-        self._header = layout.format_header(comments, uses, map(model.component, start.components))
+        components = [model.component(name) for name in start.components]
+        if isinstance(model, OwnOutput):  # Gadget's own trace has six digits of a weight
+            components = [c._replace(weight=float(f"{c.weight:.6g}")) for c in components]
+        self._header = layout.format_header(comments, uses, components)
         self._write(self._header)
 
     def _open(self, mode: Literal["a", "w"]) -> TextIO:

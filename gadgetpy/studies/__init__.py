@@ -12,6 +12,8 @@ STUDIES = {
     "bootstrap": "gadgetpy.studies.bootstrap:Bootstrap",
     "project": "gadgetpy.studies.project:Project",
     "retro": "gadgetpy.studies.retro:Retro",
+    "reweight": "gadgetpy.studies.reweight:Reweight",
+    "leaveout": "gadgetpy.studies.leaveout:LeaveOut",
     "montecarlo": "gadgetpy.studies.montecarlo:MonteCarlo",
 }
 """Each one's module and class, which is imported only when it is needed."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from gadgetpy.analysis.convergence import Checker
 from gadgetpy.analysis.result import Result
@@ -13,6 +13,7 @@ from gadgetpy.analysis.summary import summarise
 from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing
+from gadgetpy.formats.modelfile import Given
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import default_chain, optimiser_class
 from gadgetpy.optimisers.search import Optimiser
@@ -30,6 +31,33 @@ _LEAST_RUNS = 10_000  # [auto]'s own default
 _SMALL_GAIN = 1e-3
 
 
+class Surroundings(NamedTuple):
+    """What a study with files of its own must know of the run."""
+
+    given: Given
+    inputs: Sequence[Path]
+    outputs: Mapping[str, Path]
+    """By flag."""
+    is_resuming: bool
+
+    def spell(self, name: str, value: str | None = None) -> str:
+        """An option as the user would give it."""
+        if self.given is Given.PYTHON:
+            return f"{name}={value or True}"
+        return f"-{name} {value}" if value else f"-{name}"
+
+
+class Outputs(NamedTuple):
+    """What it writes them with."""
+
+    around: Surroundings
+    comments: Sequence[str]
+    final_text: Callable[[Result], str]
+    """As `-p` would have it, with every digit."""
+    make_way: Callable[[Mapping[Path, str | bytes], Iterable[Path]], None]
+    """Moves the files that these texts would change, and these outdated ones, to safety."""
+
+
 @dataclass
 class Context:
     job: Job
@@ -40,6 +68,7 @@ class Context:
     backend_for: Callable[[Model], Backend]
     warn: Warn
     say: Callable[..., None]
+    outputs: Outputs
 
     def seed_for(self, index: int) -> int:
         """Each refit has its own, so that none depends on how many there are or where they ran."""
@@ -86,7 +115,7 @@ class Context:
         stages = restored_stages(chain or job.chain, course["stages"])
         fit = Fit(estimate, evaluation, record.evaluations, stages, history=course["history"])
         fit.failures, fit.first_failure = course["failures"]
-        convergence = Checker(model, evaluator).check(fit)
+        convergence = Checker(model, evaluator).check(fit) if stages else None
         return summarise(model, job.seed, fit, convergence, evaluator, self.warn, weights)
 
 
@@ -100,8 +129,10 @@ class Findings:
     """For `-csv`; they are in `-json` too."""
     records: list[Record]
     notes: list[str] = field(default_factory=list)
-    files: dict[Path, str] = field(default_factory=dict)
-    """Further files, which appear together with the others."""
+    files: dict[Path, str | bytes] = field(default_factory=dict)
+    """Further files of one folder, which appear together with the others."""
+    remedy: str | None = None
+    """For a fit that has not converged, where a plain fit from its point would be another model."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +148,9 @@ class Study(ABC):
 
     def check(self, job: Job, start: Evaluation) -> None:  # noqa: B027
         """Refuse a model that does not suit, or options that do not suit the model."""
+
+    def check_files(self, job: Job, start: Evaluation, around: Surroundings) -> None:  # noqa: B027
+        """Refuse to begin if its own files cannot be written, or would replace others."""
 
     def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
         return [optimiser_class("auto" if start.residuals is None else "levmar")()]

@@ -37,6 +37,8 @@ class Option:
         if value is None:
             return self.default
         is_many = isinstance(value, Iterable) and not isinstance(value, str)
+        if self.repeats and self.kind is str and is_many:
+            value = _as_words(value)
         if self.repeats:
             return tuple(map(self._one, value if is_many else [value]))
         if self.count == 1:
@@ -63,6 +65,13 @@ class Option:
 
     def _error(self, value: Any, expected: str) -> GadgetpyError:
         return GadgetpyError(f"{self.name}: it is {value!r}; expected {expected}")
+
+
+def _as_words(values: Iterable[Any]) -> list[Any]:
+    """A mapping as `name=value` words, and a list of names within a list as `a,b`."""
+    if isinstance(values, Mapping):
+        return [f"{name}={value}" for name, value in values.items()]
+    return [",".join(map(str, v)) if isinstance(v, list | tuple) else v for v in values]
 
 
 def option(

@@ -57,10 +57,13 @@ def _text(path: Path) -> str:
 
 
 def data_folder(main: Path, folder: Path) -> Path:
-    """Where the model's paths start: Gadget's data folder, or else beside the main file."""
+    """Where the model's paths start: Gadget's data folder, or else beside the main file.
+
+    Or else above it, as for `WGTS/main.final`.
+    """
     timefile = "".join(_text(main).split()[1:2])
-    beside_main = not os.path.exists(folder / timefile) and os.path.exists(main.parent / timefile)
-    return main.parent if beside_main else folder
+    places = (folder, main.parent, Path(os.path.normpath(main.parent / os.pardir)))
+    return next((place for place in places if os.path.exists(place / timefile)), folder)
 
 
 def named_files(main: Path, folder: Path, opened: Iterable[Path] = ()) -> list[Path]:

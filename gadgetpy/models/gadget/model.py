@@ -12,8 +12,8 @@ from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
 from gadgetpy.formats.output import check_writable, writing
 from gadgetpy.models.base import ForeignModel, Placement, digest
-from gadgetpy.models.capabilities import Printing, Reviewed, Yearly
-from gadgetpy.models.gadget import files
+from gadgetpy.models.capabilities import DataComponent, Printing, Reviewed, Yearly
+from gadgetpy.models.gadget import files, weighted
 from gadgetpy.models.gadget.copies import Changes, plain_scratch, redirected
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
 from gadgetpy.models.gadget.messages import kind_of
@@ -122,6 +122,20 @@ class GadgetModel(ForeignModel):
         from gadgetpy.models.gadget.yearly import yearly
 
         return yearly(self, point, self.f_ages)
+
+    def data_components(self) -> list[DataComponent]:
+        return weighted.data_components(self.source)
+
+    def home(self) -> Path:
+        return self.source.folder
+
+    def with_weights(self, weights: Mapping[str, float]) -> "GadgetModel":
+        return self.changed(weighted.with_weights(self.source, weights))
+
+    def weighted_files(
+        self, weights: Mapping[str, float], main: Path, likelihood: Path
+    ) -> tuple[dict[Path, bytes], list[str]]:
+        return weighted.weighted_files(self.source, weights, main, likelihood)
 
     def facts(self) -> list[str]:
         drawn = f"Gadget draws the model's rand values with seed {self._gadget.seed}"

@@ -1,5 +1,7 @@
 """What one run of Gadget tells of a model: its switches, components, files and warnings."""
 
+import contextlib
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gadgetpy.errors import error_at
+from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.evaluation import Array, Component
+from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.trace import parse_header
 from gadgetpy.models.gadget.copies import Changes, components_of
@@ -52,8 +55,22 @@ def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey
         with without_penalty(Changes(), main, gadget.data_folder).applied(main) as copy:
             unclamped = _read(gadget, gadget.observe(copy, _row_of(given)))
         found = replace(found, values=unclamped.values)
+    found = replace(found, components=_with_exact_weights(found.components, main, gadget))
     defaults = {name: value for name, value in found.values.items() if name.lower() not in given}
     return replace(found, beyond={n: v for n, v in defaults.items() if abs(v) > ASSUMED_BOUND})
+
+
+def _with_exact_weights(
+    components: Mapping[str, Component], main: Path, gadget: Executable
+) -> dict[str, Component]:
+    """Gadget prints six digits of a weight, which is too few to add its components up again."""
+    exact = dict(components)
+    with contextlib.suppress(GadgetpyError):  # Gadget is the judge of its own files
+        for own in components_of(main, gadget.data_folder):
+            known = exact.get(name := readable(own.name))
+            if known and math.isclose(own.weight, known.weight, rel_tol=1e-5):
+                exact[name] = known._replace(weight=own.weight)
+    return exact
 
 
 def without_penalty(changes: Changes, main: Path, folder: Path) -> Changes:

@@ -6,7 +6,8 @@ component. That is zero for any sound fit, and elsewhere it slopes towards one.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,16 @@ class ConditionedOnCatch(PellaTomlinson):
 
     def years_observed(self) -> Indices:
         return self._years
+
+    def removable(self) -> list[str]:
+        return list(self.fishery.indices)
+
+    def without(self, names: Sequence[str]) -> PellaTomlinson:
+        indices = {
+            name: index.take(np.full(len(index.values), name not in names))
+            for name, index in self.fishery.indices.items()
+        }
+        return self.on(replace(self.fishery, indices=indices))
 
     def uninformed(self) -> list[str]:
         return [q for name, q in self.q_names.items() if not len(self.fishery.indices[name].values)]

@@ -1,0 +1,220 @@
+"""Leaving data out: how much the result rests on each component, or group of components.
+
+Each refit starts from the full fit. Parameters that only the left-out data determine are held
+there, since a search would leave them anywhere.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gadgetpy.analysis.result import Result
+from gadgetpy.errors import GadgetpyError, listed
+from gadgetpy.evaluation import Evaluation
+from gadgetpy.formats.display import Listing, listing, shown
+from gadgetpy.models.capabilities import GivesYears, LeavesOut, Weighable
+from gadgetpy.optimisers.search import Optimiser
+from gadgetpy.parameters import Parameters
+from gadgetpy.report.drawing import Axes, Json, Picture, label, picture
+from gadgetpy.run.job import Job
+from gadgetpy.run.refits import Record, Refit, RefitFailed, Refitter
+from gadgetpy.studies import series
+from gadgetpy.studies.base import Context, Findings, Study, flat, sized_auto, tally
+from gadgetpy.studies.groups import (
+    Group,
+    group_option,
+    named_groups,
+    require_components,
+    with_the_rest,
+)
+
+_MOST_COLUMNS = 5  # of changes in one table; more would not fit a terminal
+_MOST_ESTIMATES = 12  # that are shown, of a model without years; `-csv` has them all
+
+
+@dataclass(frozen=True)
+class _Without:
+    estimate: Parameters
+    group: Group
+    held: Sequence[str]
+    seed: int
+
+    def __call__(self, refitter: Refitter) -> Record:
+        model, held = refitter.model, self.held
+        refit = Refit(self.estimate, self.seed, weights=dict.fromkeys(self.group, 0.0))
+        if isinstance(model, LeavesOut):
+            try:
+                model = model.without(self.group)
+            except GadgetpyError as error:
+                raise RefitFailed(f"too little is left: {error}") from None
+            assert isinstance(model, LeavesOut)
+            refit, held = Refit(self.estimate, self.seed, model), model.uninformed()
+        moves = self.estimate.optimise & ~np.isin(self.estimate.names, held)
+        record = replace(refit, start=replace(self.estimate, optimise=moves))(refitter)
+        record.extra["held"] = [name for name in self.estimate.free_names if name in held]
+        if isinstance(model, GivesYears) and not record.failure:
+            try:
+                record.extra["years"] = model.yearly(record.point).rows
+            except GadgetpyError as error:
+                record.failure = str(error)
+        return record
+
+
+@dataclass(frozen=True)
+class LeaveOut(Study):
+    name = "leaveout"
+    summary = "Refit without each component in turn, and show how the result moves."
+
+    groups: tuple[str, ...] = group_option(
+        "Components to leave out together. A * matches any text."
+    )
+
+    def check(self, job: Job, start: Evaluation) -> None:
+        require_components(self, job, start, by_weights=not isinstance(job.model, LeavesOut))
+        self._groups(job, start)
+        if isinstance(job.model, GivesYears):
+            job.model.yearly(job.parameters.values)  # a file that cannot be read shows now
+
+    def _groups(self, job: Job, start: Evaluation) -> list[Group]:
+        model, names = job.model, list(start.components)
+        if isinstance(model, LeavesOut):
+            names = model.removable()
+        elif isinstance(model, Weighable):
+            names = [component.name for component in model.data_components()]
+        if len(names) < 2:
+            raise self.needs(job, "a model with several data sets")
+        why_not = "is a penalty or has no weight, so it is never left out"
+        groups = named_groups(self.groups, names, start.components, why_not)
+        if any(len(group) == len(names) for group in groups):
+            raise GadgetpyError("-group: it names every component, so no data would be left")
+        return with_the_rest([*dict.fromkeys(groups)], names)
+
+    def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
+        if isinstance(job.model, LeavesOut):
+            return super().default_chain(job, start)
+        return [sized_auto(job)]
+
+    def run(self, context: Context) -> Findings:
+        result, groups = context.fit(), self._groups(context.job, context.start)
+        full, estimate = series.full_series(result).rows, result.fit.parameters
+        records = context.refit(
+            [
+                _Without(estimate, group, _only_for(group, result), context.seed_for(index))
+                for index, group in enumerate(groups)
+            ]
+        )
+        rows: list[dict[str, Any]] = [{"left_out": "", **row} for row in full]
+        fits = {}
+        for group, record in zip(groups, records, strict=True):
+            name, years = ",".join(group), record.extra.get("years")
+            changes = series.last_changes(years, full) if years else _changes(record, result)
+            fits[name] = {"group": group, **record.as_json(), "changes": changes}
+            rows += [{"left_out": name, **row} for row in years or ()] or [
+                flat(record, left_out=name)
+            ]
+        found = tally(records, context.warn) | {"fits": fits, "years": full}
+        return Findings(result, found, rows, records)
+
+    @classmethod
+    def title(cls) -> str:
+        return "Leaving data out"
+
+    @classmethod
+    def listings(cls, result: Json) -> Iterator[Listing]:
+        found = result["leaveout"]
+        fits = {", ".join(fit["group"]): fit for fit in found["fits"].values()}
+        yield listing(
+            "Refits",
+            [
+                {"left out": name, "evaluations": fit["evaluations"], "score": fit["score"]}
+                | {"its score over the full fit's": _growth(fit, result), "failure": fit["failure"]}
+                | {"note": f"held: {listed(fit['held'], 4)}" if fit.get("held") else None}
+                for name, fit in fits.items()
+            ],
+        )
+        title = f"Change from the full fit{', in the last year' if found['years'] else ''}"
+        names = list(_names(result).items())
+        for first in range(0, len(names), _MOST_COLUMNS):
+            some = names[first : first + _MOST_COLUMNS]
+            yield listing(
+                title,
+                [
+                    {"left out": name}
+                    | {
+                        words: f"{fit['changes'][k]:+.1%}"
+                        for k, words in some
+                        if k in fit["changes"]
+                    }
+                    for name, fit in fits.items()
+                ],
+            )
+
+    @classmethod
+    def pictures(cls, result: Json) -> Iterator[Picture]:
+        found = result["leaveout"]
+        refits = {name: fit["years"] for name, fit in found["fits"].items() if fit.get("years")}
+        for key, words in _names(result).items():
+            if found["years"]:
+                caption = (
+                    "The full fit is black. Each other line is named by the data that it lacks."
+                )
+                draw = partial(series.draw, result, key, found["years"], refits)
+                height = 2.8 + 0.09 * min(len(refits), 18)
+            else:
+                caption, draw = "The full fit is at zero.", partial(_bars, found["fits"], key)
+                height = 1 + 0.24 * len(found["fits"])
+            yield picture(f"{words}, without each data set", caption, draw, height)
+
+
+def _only_for(group: Group, result: Result) -> list[str]:
+    """The free parameters that move the group's components and no other that has a weight."""
+    if not (result.convergence and result.convergence.differences):
+        return []
+    here, held = result.fit.evaluation.components, []
+    sides = zip(*result.convergence.differences.evaluations, strict=True)
+    for name, beside in zip(result.fit.parameters.free_names, sides, strict=True):
+        moved = {n for one in beside for n in here if one.components.get(n) != here[n]}
+        if moved and all(n in group or not result.weights[n] for n in moved):
+            held.append(name)
+    return held
+
+
+def _changes(record: Record, result: Result) -> dict[str, float]:
+    """Of a model without years: each estimate's, as a share of its size."""
+    estimate = result.fit.parameters
+    full = {
+        name: estimate.named()[name] for name in estimate.free_names
+    } | result.assessment.derived
+    own = {} if record.failure else record.parameters | record.derived
+    return {key: (own[key] - v) / abs(v) for key, v in full.items() if v and key in own}
+
+
+def _names(result: Json) -> dict[str, str]:
+    """What to show, in words, by its key: every series, or else the estimates that move most."""
+    found = result["leaveout"]
+    if found["years"]:
+        return {key: series.name_of(result, key) for key in series.keys_of(found["years"])}
+    largest: dict[str, float] = {}
+    for fit in found["fits"].values():
+        largest |= {k: max(abs(v), largest.get(k, 0)) for k, v in fit["changes"].items()}
+    return {key: key for key in sorted(largest, key=lambda key: -largest[key])[:_MOST_ESTIMATES]}
+
+
+def _growth(fit: Json, result: Json) -> str | None:
+    """How much worse the left-out data are fitted, where the refit still scores them."""
+    now, then = (
+        sum(result["weights"][name] * scores.get(name, 0) for name in fit["group"])
+        for scores in (fit["components"], result["components"])
+    )
+    return shown(now / then, 3) if now > 0 and then > 0 else None
+
+
+def _bars(fits: Json, key: str, axes: Axes) -> None:
+    changes = [100 * fit["changes"].get(key, np.nan) for fit in fits.values()]
+    axes.barh(range(len(fits)), changes)
+    axes.set_yticks(range(len(fits)), list(map(label, fits)))
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set(xlabel=f"Change in {label(key)} (%)", ylim=(len(fits) - 0.5, -0.5))
