@@ -46,13 +46,9 @@ def test_standard_functions(name, size, budget):
     assert result["evaluations"] == budget
 
 
-def missed(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 @pytest.mark.parametrize(
     ("factor", "offset"),
-    [(1e-12, 0), (1e15, 0), pytest.param(1, -1000, marks=missed("191 runs against 133"))],
+    [(1e-12, 0), (1e15, 0), (1, -1000)],
 )
 def test_the_scale_of_score_and_parameters_hardly_matters(factor, offset):
     def runs(units, factor, offset):
@@ -97,7 +93,6 @@ def test_residuals_save_runs():
     assert 2 * runs[0] < min(runs[1], 1500)
 
 
-@missed("it ends at 12.0021")
 def test_it_leaves_a_penalty_of_1e19_and_follows_its_wall():
     target = np.linspace(1, 2, 12)
 

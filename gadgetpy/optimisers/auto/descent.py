@@ -1,153 +1,170 @@
-"""The local search on scores and components: quasi-Newton steps within a box.
+"""The local search on scores and their parts: sequential quadratic steps within the bounds."""
 
-Each step costs one batch of forward differences. Every few steps a second batch takes a long
-step along each axis. That measures the curvature at the scale on which the search is moving,
-and where kinks mislead the gradient, the long steps that helped are a move in themselves.
-"""
-
+import math
 from collections import deque
 
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.optimisers.auto import measure
-from gadgetpy.optimisers.auto.curvature import Curvature
-from gadgetpy.optimisers.auto.linesearch import search_line
+from gadgetpy.optimisers.auto.constraints import Constraints
+from gadgetpy.optimisers.auto.lanes import together
+from gadgetpy.optimisers.auto.linesearch import Path, search_line
+from gadgetpy.optimisers.auto.quadratic import Quadratic
+from gadgetpy.optimisers.auto.retreat import Retreat
 from gadgetpy.optimisers.auto.scan import combine
-from gadgetpy.optimisers.auto.space import Sample, Space
-from gadgetpy.optimisers.auto.walls import Walls
-from gadgetpy.optimisers.boxqp import minimise_in_box
+from gadgetpy.optimisers.auto.space import Sample, Space, best_of
+from gadgetpy.optimisers.penaltyqp import minimise_with_penalties
 from gadgetpy.optimisers.search import Steps
 
 _DIFFERENCES = (1e-6, 1e-6, 1e-7, 1e-4, 1e-2)
 """By the number of steps that failed: finer for sharp minima, then coarser for noise and kinks."""
-_RADIUS = 0.35
-_SHORT_PROBE, _LONG_PROBE = 0.02, 0.3
-_STEPS_PER_PROBE = 8
-_WINDOW = 5
+_TERM_DIFFERENCE = 1e-5  # in place of the first of those, where terms have only eight digits
+_NEAR_END = 1e-3  # after a step this short, a forward difference errs by as much as the gradient
+_NO_STEP = 1e-11  # a step this short is rounding
+_RADIUS = 0.35  # of a step: about 40% of a parameter's value
+_FURTHEST = 3  # radii; a line search that goes further tends to land in another valley
+_STEPS_PER_PROBE = 8  # so probes take a ninth of the runs
+WINDOW = 5  # steps over which progress is judged, since single steps vary tenfold
+_FIRST_COST = 10  # a penalised start's merit is this many times its fit: feasibility comes first
+_TRIAL_COST = 0.3  # a penalty that a trial meets first is weighted to cost this share of its gain
+_CORRECTIONS, _MISJUDGED = 2, 0.2
+"""Second-order corrections are made while unforeseen penalties cost this share of the gain."""
+_LAG = 0.5  # constraints stiffen while the true score lags by this share of recent progress
+_COLLAPSE = 10  # a fall in the score by this factor in one step is a penalty that has ended
+_REAL_GAIN = 1e-6  # of the score; a step that gains this much wipes out earlier failures
+_RESOLUTION = 1e-13  # of the score
 
 
 class Descent:
     def __init__(self, space: Space, start: Sample) -> None:
         self._space = space
-        self._walls = Walls(space)
-        self._curvature = Curvature(len(start.parts), space.size)
-        self._gradients = np.zeros_like(self._curvature.diagonals)
-        self._gains: deque[float] = deque(maxlen=_WINDOW)
-        self._gained = 0.0
-        self.blind = False
-        """The model failed on both sides of some parameter, so nothing is known of its slope."""
-        self.here = start
+        self._constraints = constraints = Constraints(space)
+        self._model = Quadratic(space, constraints)
+        self._retreat = Retreat(space, constraints)
+        self._merits: deque[float] = deque(maxlen=WINDOW + 1)
+        self._gained = self.last_gain = 0.0
+        self.here = self.best = self._measured = start
+        """`best` has the lowest true score; `here` has the lowest merit."""
         self.jump(start)
+        constraints.meet(start, _FIRST_COST * abs(float(start.parts @ ~constraints.which)))
 
     @property
     def merit(self) -> float:
-        return self._walls.merit(self.here)
+        return self._constraints.merit(self.here)
+
+    @property
+    def blind(self) -> bool:
+        return self._model.blind
 
     def jump(self, sample: Sample) -> None:
         """Go on from another point. What was learnt is kept if few parameters have changed."""
-        if np.mean(sample.z != self.here.z) > 0.25:
-            self._curvature.forget()
-        self.here, self._setbacks, self._age = sample, 0, np.inf
-        self._last: tuple[Sample, Array] | None = None
-        self._gains.clear()
+        if np.mean(sample.z != self.here.z) > 1 / 4:
+            self._model.curvature.forget()
+        self.here, self.best = sample, best_of([sample, self.best])
+        self._failures, self._age = 0, math.inf
+        self._merits.clear()
 
-    def run(self, tolerance: float, thorough: bool, rival: float, limit: float) -> Steps[bool]:
-        """Until a few steps gain less than this share, or too little ever to pass a rival.
+    def progress(self, steps: int = WINDOW) -> float:
+        """What the last steps gained. Weights change, so the merit can rise as well as fall."""
+        merits = list(self._merits)[-steps - 1 :]
+        return max(merits) - merits[-1] if len(merits) > steps else math.inf
 
-        Returns False if instead the space's count of runs reached the limit.
-        """
-        while self._setbacks < (len(_DIFFERENCES) if thorough else 2):
-            slight = max(min(abs(self.merit), self._gained) * tolerance, 1e-13 * abs(self.merit))
-            progress = sum(self._gains) if len(self._gains) == _WINDOW else np.inf
-            if (
-                max(progress, self._walls.gap(self.here)) <= slight
-                or self.merit - 10 * progress > rival
-            ):
-                break
-            if self._space.spent >= limit:
-                return False
-            yield from self._step()
-            if self._last and self._gains[-1] > 100 * slight:
-                self._setbacks = 0
-        return True
+    def _slight(self, share: float) -> float:
+        """That share of the score, or of the gain so far if a constant makes the score larger."""
+        size = abs(self.merit)
+        return max(min(size, self._gained) * share, _RESOLUTION * size)
 
-    def _step(self) -> Steps[None]:
-        space, walls, here = self._space, self._walls, self.here
-        yield from self._measure_gradients()
-        probed = (yield from self._probe()) if self._age >= _STEPS_PER_PROBE else here
-        step, hessian = self._newton_step()
-        yield from walls.retreat(here, self._gradients, hessian)
-        if self._gains and walls.adjust(here, sum(list(self._gains)[-3:])):
-            self._setbacks = 0
-            step, _ = self._newton_step()
-        searched = here
-        if (slope := float(walls.weights @ self._gradients @ step)) < 0:
-            trial = yield from space.evaluate_one(space.clip(here.z + step))
-            walls.soften(here, trial, -slope / 2)
-            slope = float(walls.weights @ self._gradients @ step)
-            searched = yield from search_line(space, walls.merit, here, trial, slope)
-        self._last, self._age = (here, self._gradients), self._age + 1
-        self.here = min((here, probed, searched), key=walls.merit)
-        gain = walls.merit(here) - self.merit
-        self._gains.append(gain)
-        self._gained += gain
-        if gain > 10 * abs(self.merit) and here.parts @ walls.which > gain / 2:
-            self._gained = 0.0  # it has come off a penalty, and all is different down here
-            self._curvature.forget()
-            self.jump(self.here)
-        elif searched is here or np.abs(self.here.z - here.z).max() < 1e-11:
-            self._setbacks, self._last, self._age = self._setbacks + 1, None, np.inf
-            if self._setbacks > 1:
-                self._curvature.forget()
+    def has_slowed(self, share: float, steps: int) -> bool:
+        return self._failures > 1 or self.progress(steps) <= self._slight(share)
 
-    def _measure_gradients(self) -> Steps[None]:
-        here, last = self.here, self._last
-        # Near the end, what a forward difference gets wrong is as large as the gradient itself.
-        two_sided = self._setbacks > 1 or bool(last and np.abs(here.z - last[0].z).max() < 1e-3)
-        length, diagonals = _DIFFERENCES[self._setbacks], self._curvature.diagonals
-        gradients = yield from measure.gradients_at(self._space, here, length, diagonals, two_sided)
-        self.blind = bool(np.isnan(gradients).any())
-        self._gradients = np.nan_to_num(gradients)
-        if last:
-            self._curvature.learn(here.z - last[0].z, self._gradients - last[1])
+    def has_converged(self, share: float) -> bool:
+        slight = max(self.progress(), self.best.score - self.merit) <= self._slight(share)
+        return slight or self._failures >= len(_DIFFERENCES)
 
-    def _probe(self) -> Steps[Sample]:
-        """Measure the curvatures by long steps downhill, and return the best move among them."""
-        space, walls, here = self._space, self._walls, self.here
-        gradient = walls.weights @ self._gradients
-        curvature = self._live_weights() @ self._curvature.diagonals
-        shortest = np.clip(np.sqrt(0.01 * abs(self.merit) / curvature), 1e-5, _SHORT_PROBE)
-        newton = np.where(curvature > 0, np.abs(gradient) / curvature, np.inf)
-        lengths = np.fmin(np.fmax(newton, shortest), _LONG_PROBE * space.reach(here.z))
-        signs = np.where(
-            gradient == 0, space.rng.choice([-1.0, 1.0], space.size), -np.sign(gradient)
+    def step(self) -> Steps[None]:
+        constraints, model, here = self._constraints, self._model, self.here
+        if constraints.recognise(here):
+            model.curvature.forget()
+            self._age = math.inf
+        yield from self._measure()
+        probed = here
+        if self._age >= _STEPS_PER_PROBE:
+            # Where kinks mislead the gradient, the long steps that helped are a move themselves.
+            samples, self._age = (yield from model.probe(here, self.last_gain)), 0
+            columns = np.arange(self._space.size)
+            probed = yield from combine(self._space, constraints.merit, here, columns, samples)
+        if constraints.which.any():
+            lag = max(self.best.score - self.merit, constraints.costs(here).sum())
+            constraints.reweight(model.diagonal(here), lag > _LAG * self.progress())
+        hessian = model.hessian(here)
+        if (constraints.offsets > 0).any() and self.merit < self.best.score:
+            found, safe = yield from together(
+                self._search(hessian), self._retreat.search(here, hessian)
+            )
+            self.best = best_of([self.best, safe])
+        else:
+            found = yield from self._search(hessian)
+        self._move(min((here, probed, found, self.best), key=constraints.merit), found is here)
+
+    def _measure(self) -> Steps[None]:
+        here, failures, itemised = self.here, self._failures, self._space.parts.itemised
+        step, follows = here.z - self._measured.z, self._age < math.inf
+        length = _TERM_DIFFERENCE if itemised and not failures else _DIFFERENCES[failures]
+        near_end = follows and not itemised and bool(np.abs(step).max() < _NEAR_END)
+        yield from self._model.measure(
+            here, step if follows else None, length, near_end or failures > 1
         )
-        rises = yield from measure.step_each_axis(space, here, signs * lengths)
-        self._curvature.diagonals = measure.diagonals_from(rises, self._gradients)
-        self._curvature.families = yield from measure.family_curvatures(
-            space, here, self._gradients, walls.weights
-        )
-        self._age = 0
-        return (yield from combine(space, walls.merit, here, np.arange(space.size), rises.samples))
+        if self._constraints.which.any():
+            self._constraints.linearise(here, step, self._model.gradients)
+        self._measured = here
 
-    def _live_weights(self) -> Array:
-        """A wall that is not being touched has no curvature here."""
-        untouched = self._walls.which & (self.here.parts == 0) & ~self._gradients.any(axis=1)
-        return np.where(untouched, 0, self._walls.weights)
+    def _search(self, hessian: Array) -> Steps[Sample]:
+        """Along the step that minimises the quadratic model plus the linearised penalties."""
+        space, constraints, here = self._space, self._constraints, self.here
+        gradients, radius = self._model.gradients, _RADIUS * space.reach(here.z)
+        gradient = ~constraints.which @ gradients
+        box = np.maximum(space.lower - here.z, -radius), np.minimum(space.upper - here.z, radius)
 
-    def _newton_step(self) -> tuple[Array, Array]:
-        space, z = self._space, self.here.z
-        gradient, reach = self._walls.weights @ self._gradients, space.reach(z)
-        if not gradient.any():
-            return gradient, np.eye(space.size)
-        # Where a component is flat or bends down, its own slope limits the step.
-        diagonals = np.maximum(self._curvature.diagonals, np.abs(self._gradients) / reach)
-        # A wall curves only across itself. Its diagonal would stiffen every direction along it.
-        diagonals[self._walls.weights < 1] *= 0.002
-        hessian = self._curvature.hessian(self._live_weights(), diagonals)
-        diagonal = np.diag(hessian)
-        np.fill_diagonal(hessian, np.where(diagonal > 0, diagonal, np.abs(gradient).max()))
-        low = np.maximum(space.lower - z, -_RADIUS * reach)
-        high = np.minimum(space.upper - z, _RADIUS * reach)
-        return minimise_in_box(hessian, gradient, low, high, rounds=12), hessian
+        def solve(offsets: Array) -> Array:
+            return minimise_with_penalties(hessian, gradient, *constraints.rows(offsets), *box)
+
+        step = solve(constraints.offsets)
+        if not (slope := float(constraints.multipliers(here) @ gradients @ step)) < 0:
+            return here
+        path, promised = Path(space, here, step), -slope / 2
+        trial = yield from space.evaluate_one(path.at(1), path.guesses)
+        rise = (trial.parts - here.parts)[~constraints.which].sum() - gradient @ step
+        self._model.calibrate(rise / (step @ hessian @ step / 2))
+        if constraints.which.any() and trial.score < math.inf:
+            foreseen = np.maximum(constraints.offsets + constraints.normals @ step, 0) ** 2
+            constraints.meet(trial, _TRIAL_COST * promised)
+            constraints.relax(trial, 2 * promised)
+            for _ in range(_CORRECTIONS):
+                unforeseen = constraints.costs(trial).sum() - constraints.weights @ foreseen
+                if unforeseen < _MISJUDGED * promised:
+                    break
+                bend = solve(constraints.corrected(trial.z - here.z, trial)) - step
+                bent = Path(space, here, step, bend)
+                second = yield from space.evaluate_one(bent.at(1), bent.guesses)
+                if not constraints.merit(second) < constraints.merit(trial):
+                    break
+                path, trial = bent, second
+        longest = _FURTHEST / np.abs(step / radius).max()
+        return (yield from search_line(space, constraints.merit, path, trial, slope, longest))
+
+    def _move(self, there: Sample, failed: bool) -> None:
+        here, before = self.here, self.merit
+        self.here, self.best = there, best_of([self.best, there])
+        self._merits.append(self.merit)
+        self.last_gain = gain = before - self.merit
+        self._gained, self._age = self._gained + gain, self._age + 1
+        if gain > _COLLAPSE * abs(self.merit) and here.parts @ (there.parts == 0) > gain / 2:
+            self._gained = self.last_gain = 0.0
+            self._model.curvature.forget()  # it was the penalty's, which is now zero
+            self.jump(there)
+        elif failed or np.abs(there.z - here.z).max() < _NO_STEP:
+            self._failures, self._age = self._failures + 1, math.inf
+            if self._failures > 1:
+                self._model.curvature.forget()
+        elif gain > self._slight(_REAL_GAIN):
+            self._failures = 0

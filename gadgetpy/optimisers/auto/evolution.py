@@ -10,10 +10,10 @@ from collections import deque
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.optimisers.auto.space import Space
+from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
-MOST_PARAMETERS = 100
+MOST_PARAMETERS = 30
 """Beyond this it needs more model runs to learn than anyone has."""
 
 
@@ -26,7 +26,7 @@ class Evolution:
         self._restarts = -1
         self._stale = True
 
-    def _restart(self) -> None:
+    def _restart(self, best: Array) -> None:
         size, (low, high) = self._space.size, self._space.plausible
         self._restarts += 1
         self._population = min(2 * self._population, 2000)
@@ -34,16 +34,17 @@ class Evolution:
             np.arange(1, self._population // 2 + 1)
         )
         self._weights = weights / weights.sum()
-        self._mean = np.clip((self._space.best.z - low) / (high - low), 0, 1)
+        self._mean = np.clip((best - low) / (high - low), 0, 1)
         self._sigma = 0.05 if self._restarts % 3 == 1 else 0.25
         self._covariance, self._root, self._axes = np.eye(size), np.eye(size), np.eye(size)
         self._step_path, self._path = np.zeros(size), np.zeros(size)
         self._medians: deque[float] = deque(maxlen=20 + 30 * size // self._population)
         self._age = 0
 
-    def generation(self) -> Steps[None]:
+    def generation(self, best: Array) -> Steps[Sample]:
+        """A restart is centred on `best`."""
         if self._stale:
-            self._restart()
+            self._restart(best)
         space, (low, high) = self._space, self._space.plausible
         normals = space.rng.standard_normal((self._population, space.size))
         steps = normals @ self._root.T
@@ -58,6 +59,7 @@ class Evolution:
             list(self._medians)[-10:]
         ) < min(list(self._medians)[:10])
         self._stale = stalled or not 1e-7 < spread < 10
+        return samples[int(chosen[0])]
 
     def _adapt(self, steps: Array, whitened: Array) -> None:
         """The standard update, with its standard rates."""

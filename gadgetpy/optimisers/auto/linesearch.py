@@ -1,7 +1,9 @@
-"""A thorough line search: beside a gradient, its few runs cost almost nothing."""
+"""A thorough line search: beside a gradient, its few runs cost almost nothing.
 
-from collections.abc import Callable
-from functools import partial
+Its lengths come from a fixed lattice, so idle workers can evaluate all the likely ones at once.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,51 +11,72 @@ from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
-_MOST_TRIALS = 16
+_RATIO = (
+    2**0.25
+)  # between lengths; a parabola's minimum missed by half of this loses 1% of the gain
+_MOST_TRIALS = 16  # enough to backtrack to the shortest step
+_ENOUGH_TRIALS = 6  # once the minimum is bracketed
+_LONGEST_STRIDE = 2.5  # times the longest length so far
+_CLIFF_RATIO = 30  # a rise this much larger than the gain is a penalty, not curvature
+_SHORTEST_STEP = 1e-12  # below this, rounding decides
+_GUESSED = sorted(range(-32, 17), key=lambda rung: abs(rung + 1))  # the likeliest first
+
+
+class Path:
+    """From a point through `step + bend`, with the bend growing as the square of the length."""
+
+    def __init__(self, space: Space, here: Sample, step: Array, bend: Array | float = 0) -> None:
+        self._space, self.here, self.step, self._bend = space, here, step, bend
+
+    def at(self, length: float) -> Array:
+        return self._space.clip(self.here.z + length * self.step + length**2 * self._bend)
+
+    def guesses(self, near: int = 0) -> Iterator[Array]:
+        return (self.at(_RATIO ** (near + rung)) for rung in _GUESSED if rung)
 
 
 def search_line(
-    space: Space, merit: Callable[[Sample], float], here: Sample, first: Sample, slope: float
+    space: Space,
+    merit: Callable[[Sample], float],
+    path: Path,
+    first: Sample,
+    slope: float,
+    longest: float,
 ) -> Steps[Sample]:
-    """The best sample on the line from `here` through `first`, bent along any bounds.
+    """The best sample on the path, up to the `longest` length. `first` is the one at length 1.
 
-    `slope` is the merit's derivative at `here`, for a step that reaches `first`.
+    `slope` is the merit's derivative by the length, at 0.
     """
-    step = first.z - here.z
-    tried = {0.0: here, 1.0: first}
-
-    def at(lengths: list[float]) -> Array:
-        return space.clip(here.z + np.outer(lengths, step))
-
+    tried = {0.0: path.here, 1.0: first}
+    merits = {length: merit(sample) for length, sample in tried.items()}
     while len(tried) < _MOST_TRIALS:
         lengths = sorted(tried)
-        length = _next_length(lengths, [merit(tried[t]) for t in lengths], slope)
-        if length is None or length * np.abs(step).max() < 1e-12:
+        wanted = _next_length(lengths, [merits[length] for length in lengths], slope)
+        if not wanted * np.abs(path.step).max() > _SHORTEST_STEP:
             break
-        guesses = partial(iter, at([length / 4 if length < lengths[1] else 2.5 * length]))
-        tried[length] = yield from space.evaluate_one(at([length])[0], guesses)
-    return min(tried.values(), key=merit)
+        rung = round(np.log(min(wanted, longest)) / np.log(_RATIO))
+        if (length := _RATIO**rung) in tried:
+            break
+        tried[length] = yield from space.evaluate_one(path.at(length), lambda: path.guesses(rung))  # noqa: B023
+        merits[length] = merit(tried[length])
+    return tried[min(merits, key=merits.__getitem__)]
 
 
-def _next_length(lengths: list[float], merits: list[float], slope: float) -> float | None:
-    """By parabolas, until they agree with the best length so far."""
+def _next_length(lengths: list[float], merits: list[float], slope: float) -> float:
+    """By parabolas. Zero ends the search."""
     best = int(np.argmin(merits))
     if best in (0, len(lengths) - 1):
         end = best or 1
         bend = merits[end] - merits[0] - slope * lengths[end]
         vertex = -slope * lengths[end] / (2 * bend) if bend > 0 else np.inf
-        if best == 0:
-            return lengths[1] * float(
-                np.clip(np.nan_to_num(vertex), 0.25 if len(lengths) < 6 else 0.05, 0.6)
-            )
-        length = lengths[end] * min(vertex, 2.5)
-    elif len(lengths) > 6:
-        return None
-    else:
-        (a, b, c), (fa, fb, fc) = lengths[best - 1 : best + 2], merits[best - 1 : best + 2]
-        left, right = (b - a) * (fc - fb), (c - b) * (fa - fb)
-        if fc - fb > 30 * (merits[0] - fb):  # a cliff, which no parabola describes
-            length = (b + c) / 2
-        else:
-            length = b + ((c - b) * right - (b - a) * left) / (2 * (left + right))
-    return length if abs(length / lengths[best] - 1) > 0.12 and length not in lengths else None
+        if best == 0:  # backtrack gently at first, in case the trial only met a cliff
+            least = 0.25 if len(lengths) < _ENOUGH_TRIALS else 0.05
+            return lengths[1] * float(np.clip(np.nan_to_num(vertex), least, 0.6))
+        return lengths[end] * min(vertex, _LONGEST_STRIDE)
+    if len(lengths) > _ENOUGH_TRIALS:
+        return 0
+    (a, b, c), (fa, fb, fc) = lengths[best - 1 : best + 2], merits[best - 1 : best + 2]
+    if fc - fb > _CLIFF_RATIO * (merits[0] - fb):
+        return (b + c) / 2
+    left, right = (b - a) * (fc - fb), (c - b) * (fa - fb)
+    return b + ((c - b) * right - (b - a) * left) / (2 * (left + right))

@@ -1,15 +1,19 @@
 """The search for one local minimum, by the method that suits what the model offers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from gadgetpy.optimisers import levmar
-from gadgetpy.optimisers.auto.descent import Descent
+from gadgetpy.optimisers.auto.descent import WINDOW, Descent
+from gadgetpy.optimisers.auto.lanes import Lane
 from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps, Stop
 
-_SLOWED, _CONVERGED = 1e-3, 1e-8
-"""A descent has slowed, and has converged, when five steps gain less than these shares."""
+_SLOWED = 3e-3, WINDOW
+"""A share of the score, and the steps that gain less. Minima worth seeking differ by more."""
+_JACOBIANS = 200  # Levenberg-Marquardt that needs more than this many is stuck on a kink
+_CATCH_UP = 10  # a descent is dropped if this many times its recent gain would not pass its rival
 
 
 class Local:
@@ -18,52 +22,73 @@ class Local:
     def __init__(self, space: Space, start: Sample) -> None:
         self._space, self._start = space, start
         self._descent: Descent | None = None
+        self._tried_residuals = start.evaluation.residuals is None
         self.finished = False
+        self.converged = False
+        """It has finished, and at a point that it has shown to be a minimum."""
 
-    def follow(self, best: Sample) -> None:
-        """Go to a new best point, unless the descent is ahead of it beyond a softened wall."""
-        self._start, self.finished = best, False
-        if best.evaluation.residuals is not None:
-            self._descent = None
-        elif self._descent is not None and best.score < self._descent.merit:
-            self._descent.jump(best)
+    @property
+    def here(self) -> Sample:
+        return self._descent.here if self._descent else self._start
 
-    def approach(self, runs: float = math.inf, rival: float = math.inf) -> Steps[None]:
-        """Until progress slows, or is too slow ever to pass a rival's score."""
-        space, limit = self._space, self._space.spent + runs
-        if self._descent is None and self._start.evaluation.residuals is not None:
-            self.finished = yield from self._least_squares()
-            if self.finished and self._start.score <= space.best.score + space.noise:
-                space.settle()
-            if self.finished or self._start.score > rival:
+    @property
+    def best(self) -> Sample:
+        return self._descent.best if self._descent else self._start
+
+    @property
+    def merit(self) -> float:
+        """The score that it expects to reach from here, once no constraint is violated."""
+        return self._descent.merit if self._descent else self._start.score
+
+    @property
+    def next_gain(self) -> float:
+        """What its next step is likely to gain."""
+        return self._descent.last_gain if self._descent and not self.finished else 0.0
+
+    def move_to(self, sample: Sample) -> None:
+        self._start, self.finished, self.converged = sample, False, False
+        if sample.evaluation.residuals is not None:
+            self._descent, self._tried_residuals = None, False
+        elif self._descent:
+            self._descent.jump(sample)
+
+    def approach(
+        self,
+        slowed: tuple[float, int] = _SLOWED,
+        steps: float = math.inf,
+        rival: Callable[[], float] = lambda: math.inf,
+    ) -> Steps[None]:
+        """Until progress has `slowed`, or is too slow ever to pass a rival's score."""
+        if not self._tried_residuals:
+            yield from self._least_squares()
+            if self.finished or self.merit > rival():
                 return
-        self._descent = self._descent or Descent(space, self._start)
-        yield from self._descent.run(_SLOWED, False, rival, limit)
+        descent = self._descent = self._descent or Descent(self._space, self._start)
+        while steps > 0 and not descent.has_slowed(*slowed):
+            if descent.merit - _CATCH_UP * descent.progress() > rival():
+                return
+            yield from descent.step()
+            steps -= 1
 
-    def polish(self, runs: float) -> Steps[None]:
-        space = self._space
-        if not self.finished:
-            self._descent = self._descent or Descent(space, self._start)
-            self.finished = yield from self._descent.run(
-                _CONVERGED, True, math.inf, space.spent + runs
-            )
-            if self.finished and not self._descent.blind:
-                space.settle()
+    def polish(self, share: float) -> Steps[None]:
+        """One more step towards the minimum."""
+        if not self._tried_residuals:
+            return (yield from self._least_squares())
+        descent = self._descent = self._descent or Descent(self._space, self._start)
+        yield from descent.step()
+        self.finished = descent.has_converged(share)
+        self.converged = self.finished and not descent.blind
 
-    def _least_squares(self) -> Steps[bool]:
-        """Relay Levenberg-Marquardt's points. If it stalls on a kink, the descent takes over."""
+    def _least_squares(self) -> Steps[None]:
+        """If Levenberg-Marquardt stalls on a kink, the descent takes over."""
         space, start = self._space, self._start
         problem = replace(
             space.problem, start=space.point(start.z), evaluation=start.evaluation, notes={}
         )
         fit = levmar.Descent(levmar.LevenbergMarquardt(), problem)
-        search, limit, stop = fit.run(), space.spent + 200 * (space.size + 1), None
-        try:
-            ask = next(search)
-            while space.spent < limit:
-                samples = yield from space.ask(ask, space.coordinates(ask.points))
-                ask = search.send([sample.evaluation for sample in samples])
-        except StopIteration as finished:
-            stop = finished.value
-        self._start = space.sample(space.coordinates(fit.point), fit.evaluation)
-        return stop is Stop.CONVERGED
+        lane, left = Lane(fit.run()), _JACOBIANS * (space.size + 1)
+        while lane.ask and left > 0:
+            left -= len(lane.ask.points)
+            lane.answer((yield lane.ask))
+        self._start, self._tried_residuals = space.sample(fit.point, fit.evaluation), True
+        self.finished = self.converged = not lane.ask and lane.result is Stop.CONVERGED

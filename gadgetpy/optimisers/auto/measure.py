@@ -1,5 +1,6 @@
-"""Measuring each component's slopes and curvatures, in batches."""
+"""Measuring each part's slopes and curvatures, in batches."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,21 +9,25 @@ from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
-_FAMILY_STEP = 0.1
+_FAMILY_STEP = 0.1  # long, since a family's level is often very flat
+_CRAMPED = 0.3  # a step that a bound cuts to this share of its opposite goes the other way
+
+Values = Callable[[Array], Array]
+"""From parts to the quantities whose slopes are wanted."""
 
 
 class Rises(NamedTuple):
     steps: Array
     slopes: Array
-    """A row for each component: its rise over each step, divided by the step."""
+    """A row for each part: its rise over each step, divided by the step."""
     samples: list[Sample]
 
 
-def step_each_axis(space: Space, here: Sample, wanted: Array) -> Steps[Rises]:
+def step_each_axis(space: Space, here: Sample, wanted: Array, of: Values) -> Steps[Rises]:
     """A step goes the other way where a bound or a failure is in its way."""
     z = here.z
     ahead, behind = space.clip(z + wanted), space.clip(z - wanted)
-    turn = np.abs(ahead - z) < 0.3 * np.abs(behind - z)
+    turn = np.abs(ahead - z) < _CRAMPED * np.abs(behind - z)
     values, others = np.where(turn, behind, ahead), np.where(turn, ahead, behind)
     samples = yield from space.along_axes(z, np.arange(space.size), values)
     retry = np.flatnonzero([sample.score == np.inf for sample in samples] & (others != z))
@@ -31,22 +36,22 @@ def step_each_axis(space: Space, here: Sample, wanted: Array) -> Steps[Rises]:
         again = yield from space.along_axes(z, retry, values[retry])
         for index, sample in zip(retry, again, strict=True):
             samples[index] = sample
-    rises = np.array([sample.parts for sample in samples]) - here.parts
+    rises = of(np.array([sample.parts for sample in samples])) - of(here.parts)
     return Rises(values - z, rises.T / (values - z), samples)
 
 
 def gradients_at(
-    space: Space, here: Sample, length: float, diagonals: Array, two_sided: bool
+    space: Space, here: Sample, length: float, diagonals: Array, two_sided: bool, of: Values
 ) -> Steps[Array]:
     """Forward differences less the part that curvature explains, which a second side measures.
 
     A slope that failures hide is NaN.
     """
-    steps, slopes, _ = yield from step_each_axis(space, here, length * space.reach(here.z))
+    steps, slopes, _ = yield from step_each_axis(space, here, length * space.reach(here.z), of)
     curvature = diagonals * (slopes != 0)
     if two_sided:
         has_room = space.clip(here.z - steps) == here.z - steps
-        second = yield from step_each_axis(space, here, np.where(has_room, -steps, 2 * steps))
+        second = yield from step_each_axis(space, here, np.where(has_room, -steps, 2 * steps), of)
         measured = 2 * (slopes - second.slopes) / (steps - second.steps)
         curvature = np.where(np.isfinite(measured), measured, curvature)
     return np.where(np.isfinite(slopes).all(axis=0), slopes - curvature * steps / 2, np.nan)
@@ -61,13 +66,13 @@ def diagonals_from(rises: Rises, gradients: Array) -> Array:
 
 
 def family_curvatures(
-    space: Space, here: Sample, gradients: Array, weights: Array
+    space: Space, here: Sample, gradients: Array, slope: Array
 ) -> Steps[list[tuple[Array, Array]]]:
-    """A downhill step of each family as a whole, and every component's curvature over it."""
+    """A downhill step of each family as a whole, and every part's curvature over it."""
     directions = space.family_directions(here.z)
     if not len(directions):
         return []
-    signs = np.where(directions @ (weights @ gradients) < 0, 1, -1)[:, None]
+    signs = np.where(directions @ slope < 0, 1, -1)[:, None]
     samples = yield from space.evaluate(space.clip(here.z + _FAMILY_STEP * signs * directions))
     return [
         (

@@ -8,6 +8,8 @@ from gadgetpy.evaluation import Indices
 from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
+_JUMPS = -2, -0.3  # log10 of a jump's share of the range: from beyond a probe's reach to half
+
 
 def combine(
     space: Space,
@@ -37,7 +39,7 @@ def scan(space: Space, base: Sample) -> Steps[Sample]:
     """Try each parameter anywhere in its range, and at a random distance either way."""
     rng, (low, high) = space.rng, space.plausible
     columns = np.arange(space.size)
-    distance = (high - low) * 10 ** rng.uniform(-2, -0.3, space.size)
+    distance = (high - low) * 10 ** rng.uniform(*_JUMPS, space.size)
     half = rng.random(space.size) / 2
     trials = [
         low + (high - low) * half,

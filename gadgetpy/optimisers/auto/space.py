@@ -1,4 +1,4 @@
-"""The coordinates that `[auto]` works in, and its record of what it has evaluated.
+"""The coordinates that `[auto]` works in.
 
 A parameter that keeps one sign, such as a recruitment, acts by its ratio rather than by its
 difference, so it is searched as a root of its size. Any other is searched in units of its size.
@@ -7,21 +7,22 @@ Either way a step of one is a large change, whatever the parameter's units.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, Indices
+from gadgetpy.optimisers.auto.parts import Parts
 from gadgetpy.optimisers.differences import neighbours
-from gadgetpy.optimisers.search import Ask, Problem, Steps, Stop
+from gadgetpy.optimisers.search import Ask, Problem, Steps
 
-_POWER = 0.25
+_POWER = 0.25  # close to a logarithm, but a bound at zero stays within reach
 _OFFSET = 0.01  # keeps the root's slope finite at zero
 _FAR = 1e3
 """In units of a parameter's size: bounds beyond this are taken to be there out of caution."""
-_MOST_PARTS = 32
-_MOST_FAMILIES = 20
+_MOST_FAMILIES = 20  # each costs a run in every probe of the curvature
+_SMALLEST_FAMILY = 3  # two names that differ in a digit are more often two fleets than two years
 
 Guesses = Callable[[], Iterator[Array]] | None
 
@@ -29,7 +30,7 @@ Guesses = Callable[[], Iterator[Array]] | None
 class Sample(NamedTuple):
     z: Array
     parts: Array
-    """The weighted components, which sum to the score. All are infinite after a failure."""
+    """Weighted, so that they sum to the score. All are infinite after a failure."""
     evaluation: Evaluation
 
     @property
@@ -58,17 +59,21 @@ class Space:
         )
         """The box in which to look for other minima."""
         stems = [
-            (re.sub(r"\d+", "#", n), s) for n, s in zip(problem.names, self._sign, strict=True)
+            (re.sub(r"\d+", "#", n), s) for n, s in zip(problem.names, self._sign, strict=False)
         ]
-        common = [stem for stem, count in Counter(stems).most_common(_MOST_FAMILIES) if count > 2]
-        self._families = np.reshape(
+        common = [
+            stem
+            for stem, count in Counter(stems).most_common(_MOST_FAMILIES)
+            if count >= _SMALLEST_FAMILY
+        ]
+        self.families = np.reshape(
             [[s == stem for s in stems] for stem in common], (-1, self.size)
-        )
-        self.spent = 0
-        self.best = self.sample(self.coordinates(problem.start), problem.evaluation)
-        self._first = self._settled = self.best.score
-        self.zeros = np.zeros(len(self.best.parts), int)
-        """How often each component has been exactly zero."""
+        ).astype(bool)
+        """A row for each set of parameters whose names differ only in digits."""
+        self.parts = Parts(problem)
+        self.zeros = np.zeros(self.parts.count, int)
+        """How often each part has been exactly zero."""
+        self.start = self.sample(problem.start, problem.evaluation)
 
     def coordinates(self, point: Array) -> Array:
         scaled = point / self._units
@@ -101,53 +106,17 @@ class Space:
         """
         root = self._root(z)
         growth = np.where(self._rooted, root - _OFFSET * root ** (1 - 1 / _POWER), 1 / self._units)
-        directions = self._families * growth * (z > self.lower) * (z < self.upper)
+        directions = self.families * growth * (z > self.lower) * (z < self.upper)
         directions = directions[np.count_nonzero(directions, axis=1) > 1]
         scaled: Array = directions / np.abs(directions / self.reach(z)).max(axis=1, keepdims=True)
         return scaled
 
-    def sample(self, z: Array, evaluation: Evaluation) -> Sample:
-        weights = self.problem.weights
-        if evaluation.failure is not None:
-            return Sample(z, np.full(min(len(weights), _MOST_PARTS), np.inf), evaluation)
-        parts = np.fromiter(evaluation.components.values(), float, len(weights)) * weights
-        parts[weights == 0] = 0  # such a component may be NaN
-        if len(parts) > _MOST_PARTS:
-            parts = np.bincount(np.arange(len(parts)) % _MOST_PARTS, parts).astype(float)
-        return Sample(z, parts, evaluation)
-
-    def note(self, z: Array, evaluation: Evaluation) -> Sample:
-        sample = self.sample(z, evaluation)
-        self.spent += 1
-        self.zeros += sample.parts == 0
-        if sample.score < self.best.score:
-            self.best = sample._replace(z=z.copy())
-            if sample.score < self._settled - self.noise:
-                self.problem.verdict = Stop.BUDGET
-        return sample
-
-    @property
-    def noise(self) -> float:
-        """A gain below this is the same minimum, a little more exactly."""
-        size, gained = abs(self.best.score), self._first - self.best.score
-        return max(1e-7 * min(size, gained), 1e-12 * size, 1e-20 * min(gained, 1))
-
-    def settle(self) -> None:
-        """The best point is a converged minimum, until a better one turns up."""
-        self._settled, self.problem.verdict = self.best.score, Stop.CONVERGED
-
-    def ask(self, ask: Ask, zs: Array) -> Steps[list[Sample]]:
-        if self.spent + len(zs) > self.problem.budget:
-            # A batch that the budget cuts short is never answered, and might hold a better point
-            # than the one that was judged. So only the part that can be answered is asked for.
-            left = self.problem.budget - self.spent
-            if left > 0:
-                yield from self.ask(Ask(ask.points[:left]), zs[:left])
-        evaluations = yield ask
-        return [self.note(z, evaluation) for z, evaluation in zip(zs, evaluations, strict=True)]
+    def sample(self, point: Array, evaluation: Evaluation) -> Sample:
+        return Sample(self.coordinates(point), self.parts.of([evaluation])[0], evaluation)
 
     def evaluate(self, zs: Array, guesses: Guesses = None) -> Steps[list[Sample]]:
-        return self.ask(Ask(self.point(zs), guesses and (lambda: map(self.point, guesses()))), zs)
+        ask = Ask(self.point(zs), guesses and (lambda: map(self.point, guesses())))
+        return self._ask(ask, zs)
 
     def evaluate_one(self, z: Array, guesses: Guesses = None) -> Steps[Sample]:
         return (yield from self.evaluate(z[None], guesses))[0]
@@ -157,4 +126,14 @@ class Space:
         moved = z.copy()
         moved[columns] = values
         points = neighbours(self.point(z), columns, self.point(moved)[columns])
-        return self.ask(Ask(points), neighbours(z, columns, values))
+        return self._ask(Ask(points), neighbours(z, columns, values))
+
+    def _ask(self, ask: Ask, zs: Array) -> Steps[list[Sample]]:
+        evaluations = yield ask
+        parts = self.parts.of(evaluations)
+        self.zeros += (parts == 0).sum(axis=0)
+        return list(map(Sample, zs, parts, evaluations))
+
+
+def best_of(samples: Iterable[Sample]) -> Sample:
+    return min(samples, key=lambda sample: sample.evaluation.score)

@@ -1,0 +1,61 @@
+"""Searches side by side: their requests are merged into batches, in a fixed order."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.optimisers.search import Ask, Steps
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Lane(Generic[T]):
+    """A search and the request that it is waiting on, which is None once it has ended."""
+
+    result: T
+
+    def __init__(self, search: Steps[T]) -> None:
+        self._search = search
+        self.ask: Ask | None = None
+        self.answer(None)
+
+    def answer(self, evaluations: list[Evaluation] | None) -> None:
+        try:
+            self.ask = self._search.send(evaluations)  # type: ignore[arg-type]
+        except StopIteration as finished:
+            self.ask, self.result = None, finished.value
+
+
+def merged(asks: Sequence[Ask]) -> Ask:
+    if len(asks) == 1:
+        return asks[0]
+    sources = [ask.guesses for ask in asks if ask.guesses]
+
+    def guesses() -> Iterator[Array]:
+        for group in itertools.zip_longest(*(source() for source in sources)):
+            yield from (guess for guess in group if guess is not None)
+
+    return Ask(np.concatenate([ask.points for ask in asks]), guesses if sources else None)
+
+
+def together(first: Steps[T], second: Steps[U]) -> Steps[tuple[T, U]]:
+    one, other = Lane(first), Lane(second)
+    while waiting := [(lane, lane.ask) for lane in (one, other) if lane.ask]:
+        answers = iter((yield merged([ask for _, ask in waiting])))
+        for lane, ask in waiting:
+            lane.answer(list(itertools.islice(answers, len(ask.points))))
+    return one.result, other.result
+
+
+def mapped(search: Steps[T], expand: Callable[[Array], Array]) -> Steps[T]:
+    """The search, with each of its points turned into one of another problem."""
+    lane = Lane(search)
+    while lane.ask:
+        guesses = lane.ask.guesses
+        wider = guesses and (lambda: map(expand, guesses()))  # noqa: B023  (used before the next)
+        lane.answer((yield Ask(expand(lane.ask.points), wider)))
+    return lane.result
