@@ -30,7 +30,7 @@ def header_text(cell: Cell) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     first = row.cells[0]
     return isinstance(first, str) and first.startswith(("#", ";", "//")) and not _ERROR.match(first)
 
@@ -58,13 +58,13 @@ def find_header(rows: list[Row], knows: Knows) -> tuple[Rank, int] | None:
             continue
         if best and best[0][0] and _has_number(row) and index > best[1] and best[0][1]:
             continue  # a row of data with a label such as "catch"
-        below = list(itertools.islice((r for r in rows[index + 1 :] if not _is_comment(r)), 2))
+        below = list(itertools.islice((r for r in rows[index + 1 :] if not is_comment(r)), 2))
         if below and not _has_number(below[0]) and _known(below[0], knows) < max(known, 1):
             below = below[1:]  # a row of units
         if not below or not _has_number(below[0]) or _known(below[0], knows) > max(known, 1):
             continue
         # Of equals, take one as wide as its data and not a comment, and then the first.
-        fits = len(row.cells) > 1 and len(row.cells) >= len(below[0].cells) and not _is_comment(row)
+        fits = len(row.cells) > 1 and len(row.cells) >= len(below[0].cells) and not is_comment(row)
         if best is None or (known, fits) > best[0]:
             best = ((known, fits), index)
     return best
@@ -72,7 +72,7 @@ def find_header(rows: list[Row], knows: Knows) -> tuple[Rank, int] | None:
 
 def body_of(rows: Iterable[Row]) -> list[Row]:
     """The data rows, without comments, a row of units above, or totals and notes below."""
-    body = [row for row in rows if not _is_comment(row)]
+    body = [row for row in rows if not is_comment(row)]
     while not (_has_number(body[0]) or _is_marred_data(body[0])):
         del body[0]
 
@@ -95,7 +95,7 @@ def turned(rows: list[Row]) -> list[Row] | None:
         years = list(range(start, start + len(numbers) - first))
         if not (first and start in CALENDAR and len(years) > 3 and numbers[first:] == years):
             continue
-        series = [row for row in rows[index + 1 :] if _has_number(row) and not _is_comment(row)]
+        series = [row for row in rows[index + 1 :] if _has_number(row) and not is_comment(row)]
         names = [" ".join(map(header_text, row.cells[:first])).strip() for row in series]
         table = [Row(top.line, ["year", *names])]
         for column, year in enumerate(years, first):

@@ -174,6 +174,9 @@ def read_table(source: Source, knows: layout.Knows, warn: Warn, by_year: bool = 
         layout.check_widths(header, body, reading.delimiter, path, warn)
     width = max(len(row.cells) for row in (header, *body))
     headers = [layout.header_text(header.cell(column)) for column in range(width)]
+    if rows[0].line < body[0].line and not layout.is_comment(rows[0]):
+        # Under a header that spans several columns, the next row names each.
+        headers = [name or layout.header_text(rows[0].cell(i)) for i, name in enumerate(headers)]
     mark = _MARKS.get(source.decimal)
     return Table(
         path,

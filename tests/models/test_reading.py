@@ -72,6 +72,9 @@ DECOYS = {
     **dict.fromkeys(["sst", "Mean depth (m)", "log cpue", "TAC"], NOISE * 50),
     "AssessmentYear": np.full(20, 2012),
     "ship": np.full(20, 77),
+    **dict.fromkeys(["hooks", "mean length", "prop positive", "precision"], NOISE * 3),
+    "visits": np.tile([40, 95, 62, 180, 51, 133, 47, 88, 71, 150], 2) + YEARS % 3,
+    "anomaly": np.round(CPUE / CPUE.mean(), 3),
     "record": np.arange(101, 121),
 }
 
@@ -272,6 +275,30 @@ def test_an_index_beside_the_effort_is_not_left_out_in_silence():
         (["cpue"], False, []),
     ]
     assert "not using 'effort'" in read("condition catch")[1][0]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "time"), [("{}-12-31", np.nan), ("{}-10-01 00:00:00", 0.75), ("{}/{:02}", np.nan)]
+)
+def test_years_may_be_dates_or_seasons(spelling, time):
+    years = [spelling.format(year, (year + 1) % 100) for year in YEARS]
+    fishery, warnings = with_indices(year=years, cpue=CPUE)
+    index = fishery.indices["cpue"]
+    assert (index.years.tolist(), warnings) == (YEARS.tolist(), [])
+    assert index.times == pytest.approx(time, abs=0.003, nan_ok=True)
+
+
+def test_notes_and_rounded_indices_are_read_as_before():
+    notes = {"stock status": ["good", "poor"] * 10, "survey": ["old", "", "", "new"] * 5}
+    write_table("data.csv", **CLEAN, **notes, area=["4a"] * 20, X=range(1, 21))
+    assert read()[1] == []
+    assert list(with_indices(cpue=CPUE, nests=np.round(CPUE * 6))[0].indices) == ["cpue", "nests"]
+
+
+def test_a_second_header_row_names_the_columns_that_the_first_spans():
+    write_table("data.csv", year=YEARS, catch=CATCH, **{"": DISCARDS}, effort=EFFORT)
+    write("data.csv", Path("data.csv").read_text().replace("\n", "\n,landed,discarded,\n", 1))
+    assert "without 'discarded'" in read()[1][0]
 
 
 def test_named_columns_need_no_known_names():

@@ -49,7 +49,9 @@ class _Reader:
         self.catch_series, self.removals = catches.choose_catch(self.table, self.own, settings)
         for series in self.catch_series:
             series.ignored = True  # for any other purpose
-        self.effort_series = catches.choose_effort(self.table, self.own, settings)
+        self.effort_series = catches.choose_effort(
+            self.table, self.own, settings, bool(other or settings.indices)
+        )
         for series in self.effort_series:
             series.ignored = True
         self.years, self.lines, self.catch = self._catches()
@@ -62,7 +64,7 @@ class _Reader:
         spoken_for = [find_column(table, name) for name in precision.column_names(self.settings)]
         for series in found:
             series.ignored |= series.column in spoken_for
-        refine(found)
+        refine(found, has_catch)
         return found
 
     def _check_ignored(self) -> None:
@@ -112,8 +114,8 @@ class _Reader:
             own = indices.guess(self.table, self.own, settings)
         other = indices.infer(self.other, settings, any_name=True)
         if settings.indexfile and not (own if self.is_one_table else other):
-            line = settings.line("indices", typed(self.other[-1:], self.other) or "NAME")
-            raise self.tables["indexfile"].missing_column("an index", f"to name one, add {line}")
+            remedy = f"to name one, add {settings.line('indices', 'NAME')}; a log will not do"
+            raise self.tables["indexfile"].missing_column("an index", remedy)
         return [*(map(self._read, own) if own else self.rates), *map(self._read, other)]
 
     def _is_rate(self, found: Found) -> bool:

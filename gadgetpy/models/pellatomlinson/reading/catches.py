@@ -81,8 +81,9 @@ def choose_catch(table: Table, series: list[Series], naming: Naming) -> tuple[Co
 def _guess_catch(table: Table, series: list[Series], naming: Naming) -> Column:
     unknown = [column for column in _columns(series, Kind.UNKNOWN) if _has_values(column)]
     likely = [c for c in unknown if is_just(c[0].words, f"c|tc|{names.TOTAL}")]
-    numeric = {s.column for s in series if s.kind is not Kind.COUNTER and not s.ignored}
-    if len(likely) == 1 or (unknown and len(numeric) == 1):
+    others = [s for s in series if s.kind is not Kind.COUNTER and not s.ignored]
+    is_alone = len({(s.column, s.kind) for s in others}) == 1
+    if len(likely) == 1 or (unknown and is_alone):
         catch = likely[0] if len(likely) == 1 else _flat(unknown)
         _confirm(catch, series, "no column is named as one")
         return catch
@@ -125,7 +126,7 @@ def _without_totals(catch: Column, series: list[Series]) -> Column:
     return catch
 
 
-def choose_effort(table: Table, series: list[Series], naming: Naming) -> Column:
+def choose_effort(table: Table, series: list[Series], naming: Naming, has_indices: bool) -> Column:
     if naming.effort.lower() == "none":
         return []
     if naming.effort:
@@ -137,6 +138,13 @@ def choose_effort(table: Table, series: list[Series], naming: Naming) -> Column:
         line = naming.line("effort", typed((exact or efforts)[0], series))
         doubt = f"several columns could be the effort: {titled(_flat(efforts), series)}"
         raise table.error(None, f"{doubt}; to choose one, add {line}")
+    letters = [c for c in _columns(series, Kind.UNKNOWN) if c[0].words == "e" and _has_values(c)]
+    if letters and not (efforts or has_indices or _columns(series, Kind.INDEX)):
+        line = naming.line("effort", typed(letters[0], series))
+        table.remark(
+            None, f"taking {titled(letters[0], series)} for the effort; to confirm, add {line}"
+        )
+        return letters[0]
     return next(iter(exact or efforts), [])
 
 

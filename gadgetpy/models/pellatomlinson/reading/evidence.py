@@ -17,6 +17,9 @@ _SLACK = 0.01  # beyond rounding, for figures that were computed from rounded on
 _WIDEST_LIMITS = 30  # upper over lower, for a 95% interval at a cv of about 1
 _SHARED_NOISE = 0.9  # limits repeat their index's yearly changes; another survey has its own
 _MOST_COMPARED = 25  # the search for limits is cubic in the number of columns
+_TREND = 0.3  # abundance correlates more than this with last year's, or with another index
+_LARGEST_COUNT = 2000  # of hauls or samples in a year
+_QUARTERS = 4
 _LARGEST_SPREAD = 0.5  # a standard deviation is rarely more than this share of its index
 
 
@@ -48,17 +51,56 @@ def is_sum(total: Array, parts: Sequence[Array]) -> bool:
     return bool(known.any() and (np.abs(np.nansum(parts, axis=0) - total)[known] <= slack).all())
 
 
-def refine(series: Sequence[Series]) -> None:
+def refine(series: Sequence[Series], has_catch: bool) -> None:
     """Correct the kinds that the names alone suggested."""
+    by_label: dict[str, list[Series]] = {}
     for each in series:
-        others = [s for s in series if s is not each and s.label in (each.label, "")]
-        if each.kind is Kind.SPREAD and not _is_spread(each, others or series):
-            kind = kind_of(without(each.words, "se|sd|std", 1))
-            each.kind = Kind.UNKNOWN if kind is Kind.SPREAD and each.words == "se" else kind
-        if each.kind in (Kind.UNKNOWN, Kind.INDEX, Kind.CODE):
-            each.kind = _by_values(each) or each.kind
-    for _, group in itertools.groupby(sorted(series, key=lambda s: s.label), lambda s: s.label):
-        _mark_limits([s for s in group if s.kind in (Kind.UNKNOWN, Kind.INDEX)])
+        by_label.setdefault(each.fleet, []).append(each)
+    for group in by_label.values():
+        known = {each.words for each in group}
+        for each in group:
+            if each.kind is Kind.SPREAD and not _is_spread(each, group):
+                kind = kind_of(without(each.words, "se|sd|std", 1))
+                each.kind = Kind.UNKNOWN if kind is Kind.SPREAD else kind
+            elif each.kind is Kind.YEAR and not looks_like_years(each.glance):
+                each.kind = Kind.PERIOD
+            elif has(each.words, names.END) and without(each.words, names.END) in known - {""}:
+                each.kind = Kind.LIMIT
+            if each.kind in (Kind.UNKNOWN, Kind.INDEX, Kind.CODE):
+                each.kind = _by_values(each) or each.kind
+        _mark_limits(_comparable(group))
+        # Beside the catches, a column must be named as an index, and whole numbers may be a catch.
+        for each, other in () if has_catch else itertools.permutations(_comparable(group), 2):
+            if other.kind in (Kind.UNKNOWN, Kind.INDEX) and len(each.glance) == len(other.glance):
+                each.kind = _beside(each, other) or each.kind
+
+
+def _comparable(series: Sequence[Series]) -> list[Series]:
+    possible = (s for s in series if s.kind in (Kind.UNKNOWN, Kind.INDEX))
+    return [s for s in possible if np.count_nonzero(s.glance > 0) >= _FEWEST][:_MOST_COMPARED]
+
+
+def _correlation(a: Array, b: Array) -> float:
+    both = ~np.isnan(a + b)
+    if both.sum() < _FEWEST or not (np.ptp(a[both]) and np.ptp(b[both])):
+        return np.nan
+    with np.errstate(all="ignore"):
+        return float(np.corrcoef(a[both], b[both])[0, 1])
+
+
+def _beside(series: Series, index: Series) -> Kind | None:
+    """A rescaled copy of an index, or whole numbers that follow neither it nor their own past."""
+    values = series.glance
+    if (np.isnan(values) != np.isnan(index.glance)).any():
+        return None
+    is_scaled = abs(np.nanmean(values) - 1) < _SLACK / 2 or has(series.words, "rel|relative")
+    if is_scaled and common_ratio(values, index.glance):
+        return Kind.COMPUTED
+    is_count = rounding(values) == 0.5 > rounding(index.glance) and series.kind is Kind.UNKNOWN
+    if is_count and index.kind is Kind.INDEX and np.nanmax(values) < _LARGEST_COUNT:
+        trends = _correlation(values, index.glance), _correlation(values[1:], values[:-1])
+        return Kind.COUNT if all(trend < _TREND for trend in trends) else None
+    return None
 
 
 def _is_spread(series: Series, others: Sequence[Series]) -> bool:
@@ -82,7 +124,11 @@ def _is_spread(series: Series, others: Sequence[Series]) -> bool:
 
 
 def _is_small_beside(series: Series, partner: Series) -> bool:
-    both = (series.glance > 0) & (partner.glance > 0) if series.label == partner.label else None
+    both = (
+        (series.glance > 0) & (partner.glance > 0)
+        if len(series.glance) == len(partner.glance)
+        else None
+    )
     if both is None or not both.any():
         return True
     is_scaled_to_one = abs(series.glance[both].mean() - 1) < 2 * _SLACK
@@ -109,20 +155,23 @@ def _by_values(series: Series) -> Kind | None:
     if looks_like_years(values) and (np.diff(values) >= 0).all():
         return Kind.YEAR
     is_small = distinct[0] >= 0 and distinct[-1] <= _LAST_MONTH
+    if len(distinct) > _QUARTERS and _correlation(values[1:], values[:-1]) > _TREND:
+        return None  # an index that was rounded
     if is_whole and len(distinct) <= len(values) * (0.75 if is_small else 0.25):
         return Kind.CODE
     return None
 
 
 def _mark_limits(series: Sequence[Series]) -> None:
-    known = [s for s in series if np.count_nonzero(s.glance > 0) >= _FEWEST][:_MOST_COMPARED]
-    known.sort(key=lambda s: float(np.nanmedian(s.glance)))
+    known = sorted(series, key=lambda s: float(np.nanmedian(s.glance)))
     for lower, middle, upper in itertools.combinations(known, 3):
         if middle.kind is not Kind.LIMIT and _encloses(lower.glance, middle.glance, upper.glance):
             lower.kind = upper.kind = Kind.LIMIT
 
 
 def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
+    if not len(lower) == len(middle) == len(upper):
+        return False
     columns = np.array([lower, middle, upper])
     present = ~np.isnan(columns)
     if (present != present[1]).any():
@@ -130,7 +179,7 @@ def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
     low, value, high = columns[:, present[1]]
     if not ((low <= value) & (value <= high) & (value > 0)).all():
         return False
-    if is_sum(2 * value, [low, high]):
+    if is_sum(2 * value, [low, high]) and np.median(np.abs(low) / value) > 1 / _WIDEST_LIMITS:
         return True
     if not (low > 0).all() or np.median(high / low) > _WIDEST_LIMITS:
         return False

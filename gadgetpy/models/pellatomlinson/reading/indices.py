@@ -87,7 +87,9 @@ def guess(table: Table, series: list[Series], naming: Naming) -> list[Series]:
     """For a table of catches that has no column named as an effort or an index."""
     unknown = [s for s in series if s.kind is Kind.UNKNOWN and not s.ignored and has_values(s)]
     likely = [
-        s for s in unknown if is_just(s.words, r"(i|it|u)( \d+)?") or has(s.words, "surveys?")
+        s
+        for s in unknown
+        if is_just(s.words, r"(i|it|u)( \d+)?") or has(s.words, "surveys?|biomass")
     ]
     if likely:
         taken = f"taking {titled(likely, series)} for an index of abundance"
@@ -95,8 +97,9 @@ def guess(table: Table, series: list[Series], naming: Naming) -> list[Series]:
             None, f"{taken}; to confirm, add {naming.line('indices', typed(likely, series))}"
         )
         return likely
-    word = unknown[0].word if unknown else "NAME"
-    remedy = f"to name one, add {naming.line('effort', word)} or {naming.line('indices', word)}"
+    units = (s.word for s in series if has(s.words, names.FISHING_UNITS))
+    effort, index = next(units, "NAME"), unknown[0].word if len(unknown) == 1 else "NAME"
+    remedy = f"to name one, add {naming.line('effort', effort)} or {naming.line('indices', index)}"
     raise table.missing_column("effort or CPUE, and there is no indexfile", remedy)
 
 
@@ -190,6 +193,9 @@ def list_inferred(found: Sequence[Found], among: Sequence[Series], naming: Namin
 
     fitted = f"fitting {len(found)} indices, each with its own q: {listed(map(title, found), 60)}"
     line = naming.line("indices", typed_indices(found, among))
-    found[-1].series.table.remark(
-        None, f"{fitted}; to confirm, or to choose among them, add {line}"
-    )
+    remedy = f"to confirm, or to choose among them, add {line}"
+    last, years = found[-1].series, np.concatenate([each.index.years for each in found])
+    if last.fleet and not naming.fleet and len(np.unique(years)) == len(years):
+        fleets = spelt_columns(last.table, last.layout.fleets)
+        remedy += f"; if they are one series, {naming.longer_line('ignore', fleets)}"
+    last.table.remark(None, f"{fitted}; {remedy}")

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,26 @@ class Layout(NamedTuple):
         return max((clock for clock in self.clocks if clock < column), default=self.clocks[0])
 
 
+def _dates(table: Table, column: int) -> Array | None:
+    """Dates such as 1990-10-15 as years with a fraction, unless all only stand for their year."""
+    try:
+        dates = [date.fromisoformat(text[:10]) for text in table.labels(column) if text[4] == "-"]
+    except (IndexError, ValueError):
+        return None
+    if len(dates) < len(table.rows):
+        return None
+    if {(day.month, day.day) for day in dates} in ({(1, 1)}, {(12, 31)}):
+        return np.array([day.year for day in dates], float)
+    return np.array([day.year + (day.timetuple().tm_yday - 0.5) / 366 for day in dates])
+
+
 def times_in(table: Table, column: int) -> Array:
-    """A column of years. The season 1990/91 counts as 1990."""
+    """A column of years or dates. The season 1990/91 counts as 1990."""
     seasons = [re.fullmatch(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})", t) for t in table.labels(column)]
     if all(found and (int(found[2]) - int(found[1])) % 100 == 1 for found in seasons):
         return np.array([float(found[1]) for found in seasons if found])
-    return table.numbers(column)
+    dates = _dates(table, column)
+    return table.numbers(column) if dates is None else dates
 
 
 def looks_like_years(values: Array) -> bool:
@@ -76,6 +91,10 @@ def find_clocks(table: Table, naming: Naming, ignored: Sequence[int] = ()) -> li
 
 def _clock_by_values(table: Table, naming: Naming, columns: list[int]) -> int:
     column = next((i for i in columns if looks_like_years(table.glance(i))), None)
+    if column is None and (dated := [i for i in columns if _dates(table, i) is not None]):
+        column = dated[0]
+        if len(dated) == 1:
+            return column
     if column is None:
         raise table.missing_column("year", f"to name it, add {naming.longer_line('year', 'NAME')}")
     if column or table.headers[column]:  # R writes the years as row names, under no header
@@ -106,7 +125,7 @@ def _repeats(table: Table, columns: Sequence[int]) -> int:
 def refuse_several_stocks(table: Table, naming: Naming, settled: Sequence[int]) -> None:
     for column, header in enumerate(table.headers):
         words = wording(header)
-        if column in settled or not has(words, names.STOCK) or kind_of(words) is Kind.YEAR:
+        if column in settled or not has(words, names.STOCK) or has(words, names.NOTE):
             continue
         stocks = _distinct(table, column)
         is_code = is_just(words, f"({names.STOCK})( id| code| key)?") and _is_label(table, column)
@@ -152,7 +171,8 @@ def _named_as_fleets(table: Table, clock: int, labels: list[int]) -> list[int]:
     fleets: list[int] = []
     for column in labels:
         words = wording(table.headers[column])
-        if has(words, names.NOTE):
+        is_note = not all(table.labels(column)) and not _repeats(table, [clock])
+        if is_note or has(words, names.NOTE):
             continue
         if not table.is_numeric(column):
             is_fleet = has(words, names.FLEET) and kind_of(words) is not Kind.CATCH
@@ -182,7 +202,7 @@ def _telling_apart(
         kinds = {kind_of(wording(label)) for label in _distinct(table, column)}
         is_period = _kind(table, column) in (Kind.PERIOD, Kind.YEAR)
         is_series = is_period or _kind(table, column) is Kind.INDEX or not table.is_numeric(column)
-        if Kind.CATCH not in kinds and (has_catch or not is_series):
+        if not kinds & {Kind.CATCH, Kind.INDEX} and (has_catch or not is_series):
             raise _several_rows(table, naming, found, is_period and has_catch)
     return found
 

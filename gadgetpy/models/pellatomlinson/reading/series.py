@@ -28,6 +28,8 @@ from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, is_just, kin
 
 MAX_YEARS = 10_000
 MAX_SERIES = 2_000
+_NUMBER = re.compile(r"[<>~=(]?\s*[-+.]?\d")
+_CODE = re.compile(r"\d\d?[a-z]+$|\d+[-/.]\w+[-/.]\w")  # an area such as 4a or 27.4.a, or a date
 _CODE_RATIO = 10  # a value such as 9999 that is this many times all the others is no measurement
 
 
@@ -129,7 +131,7 @@ def missing_codes(naming: Naming) -> list[float]:
 def _holds_numbers(table: Table, column: int) -> bool:
     """Marred numbers, such as 12*, count, so that they are reported and not passed over."""
     labels = list(filter(None, table.labels(column)))
-    starts = sum(re.match(r"[<>~=(]?\s*[-+.]?\d", label) is not None for label in labels)
+    starts = sum(bool(_NUMBER.match(label)) and not _CODE.match(label) for label in labels)
     if kind_of(wording(table.headers[column])) in (Kind.CATCH, Kind.EFFORT, Kind.INDEX):
         return starts > 0 or not labels or table.is_numeric(column)
     return table.is_numeric(column) or 2 * starts > len(labels) or not labels
@@ -159,6 +161,8 @@ def split(table: Table, naming: Naming, has_catch: bool) -> list[Series]:
     if len(groups) * len(columns) > MAX_SERIES:
         raise table.error(None, f"the table is over the limit of {MAX_SERIES:,} series")
     ignored = columns_present(table, naming.ignore, by_number=has_catch)
+    picked = " ".join(spelt(word.rpartition("=")[0]) for word in words_in(naming.rows))
+    ignored += [i for i in columns_present(table, picked) if len(set(table.labels(i))) == 1]
     ignored_labels = names_in(naming.ignore, list(groups))
     found = []
     for column in columns:

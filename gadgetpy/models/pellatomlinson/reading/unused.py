@@ -46,6 +46,11 @@ def _say(left: list[Series], series: list[Series], remedies: list[str]) -> None:
     left[0].table.remark(None, f"not using {titled(left, series, why=True)}; {'; '.join(remedies)}")
 
 
+def _tells_time(series: Series) -> bool:
+    is_share = ((series.glance >= 0) & (series.glance <= 1)).all()
+    return bool(is_share) or has(series.words, "|".join(PERIODS))
+
+
 def _uses(left: list[Series], found: list[Found], naming: Naming) -> list[str]:
     """How a spread or a month could be put to use, where it is clear which index it is of."""
     own = [f for f in found if f.series.table.path == left[0].table.path and not f.is_rate]
@@ -61,6 +66,6 @@ def _uses(left: list[Series], found: list[Found], naming: Naming) -> list[str]:
         ):
             keyword = "indexcv" if has(each.words, f"{names.CV}|stdevfac ?i") else "indexse"
             uses["to weight the years by their precision"] = naming.line(keyword, word)
-        elif each.kind is Kind.PERIOD and has(each.words, "|".join(PERIODS)):
+        elif each.kind is Kind.PERIOD and _tells_time(each):
             uses["to time the index"] = naming.line("indextimes", word)
     return [f"{purpose}, {line}" for purpose, line in uses.items()]

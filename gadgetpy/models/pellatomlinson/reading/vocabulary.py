@@ -47,6 +47,9 @@ CV = "cvs?|c v|rse|pse"
 SPREAD = f"{SD}|{VARIANCE}|{CV}"
 LIMIT = "(ci)?(lower|upper)(c[il]|limit|bound)?|lwr|upr|[lu]c[ilb]|[lu] 9[05]"
 LIMIT += "|ci|ci(lo|low|hi|high)|conf|confidence|quantile|percentile"
+END = r"lo|hi|low|high|upp|min|max|[lu]b|cl|[qp] (0\d+|2 5|97 5|5|9\d+)|x? ?(2|97) 5"
+"""These mark a limit only alone, or beside the series' own name."""
+FISHING_UNITS = "trips|vessels|boats|hooks|days|hours|nets|pots|traps"
 LOG = "log|ln|selog|logse|logsd|sdlog"
 STANDARDISED = "std|stand|stdz|standardi[sz]ed|glm|gam"
 NOMINAL = "nominal|nom|raw|unstandardi[sz]ed"
@@ -66,10 +69,12 @@ _SAMPLES = "hauls|samples|sample size|nobs|ntows|nhauls|nsamp"
 # These words also occur in the names of surveys ("High seas", "Research vessels"), so they count
 # only where the name has nothing else but filler.
 _WEAK = {
-    Kind.LIMIT: r"lo|hi|low|high|min|max|[lu]b|cl|[qp] (0\d+|2 5|97 5|5|9\d+)|x? ?(2|97) 5",
-    Kind.COUNT: "n|tows|sets|stations|trips|vessels|boats|records|nrec",
+    Kind.LIMIT: END,
+    Kind.SPREAD: "precision|uncertainty|spread",
+    Kind.COUNT: f"n|tows|sets|stations|records|nrec|{FISHING_UNITS}",
     Kind.PERIOD: "months?|mon|quarters?|qtr|seas|season|semester|week|day|doy|date|timing|step",
-    Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao|price",
+    Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao|price"
+    "|length|(mean|avg|average) (weight|wt|age)|prop|proportion|positives?|ice|wind|coverage",
     Kind.CODE: "id|code|key|area|region|zone|stratum|fleet|gear|vessel|age|sex|flag",
 }
 _FILLER = f"{VALUE}|of|the|no|number|num|avg|average|bottom|surface|survey|bound|pct|%|{LOG}|\\d+"
@@ -111,7 +116,7 @@ def without(words: str, pattern: str, count: int = 0) -> str:
 
 def subject(words: str) -> str:
     """What a spread or a limit is of: "trawl" for "se of log trawl"."""
-    return without(words, f"{SPREAD}|{LIMIT}|{_WEAK[Kind.LIMIT]}|{_FILLER}")
+    return without(words, f"{SPREAD}|{LIMIT}|{END}|{_FILLER}")
 
 
 def kind_of(words: str) -> Kind:
@@ -125,7 +130,7 @@ def kind_of(words: str) -> Kind:
     if has(words, _SAMPLES) and not is_rate and not has(words, EFFORT):
         return Kind.COUNT
     for kind, pattern in _WEAK.items():
-        rest = without(words, f"{pattern}|{_FILLER}")
+        rest = without(without(words, pattern), _FILLER)
         # "cpue n" may be in numbers, and "cpue area 2" is an index; "cpue low" is a limit.
         of_series = kind in (Kind.LIMIT, Kind.PERIOD) and is_just(rest, f"{INDEX}|{CATCH}")
         numbered = kind is not Kind.LIMIT and has(words, r"\d+")
