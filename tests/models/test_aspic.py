@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from gadgetpy import GadgetpyError, optimise
 from gadgetpy.models import named_model
+from tests.advice.support import Integrated
 from tests.support import write
 
 YEARS = np.arange(1981, 2006)
@@ -172,6 +173,17 @@ def test_studies(cli, objective):
     ]
     assert curve["lower"] < BIOMASS[-1] / 4500 < curve["upper"]
     assert cli.result(f"retro {flags} -peels 1")["retro"]["failed"] == 0
+
+
+@pytest.mark.parametrize("model", ["LOGISTIC YLD SSE", "FOX EFT SSE"])
+def test_projections_agree_with_plain_integration(cli, model):
+    write("a.inp", seventh(fleets(noise=NOISE), model))
+    result = cli.result("project -data a.inp -opt levmar -seed 1 -replicates 2 -years 2 -catch 950")
+    values = result["parameters"] | result["derived"]
+    stock = Integrated(**values | {"b0": values["b_bmsy"] * values["bmsy"]})
+    for row in result["project"]["scenarios"][0]["years"]:
+        expected = stock.take(950).state()
+        assert {key: row[key] for key in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def _least_f(stocks: Stocks, catch: float, cap: Array) -> Array:
     """The least F that takes the catch in a year, or `cap` where none below that does.
 
     A productive stock's catch rises with F, and then falls. It is concave as it rises, so secants
-    from zero never pass the first root. The fit's quicker solver starts from a guess, and can.
+    from zero never pass the first root. Unlike the fit's solver, this has a cap for each stock.
     """
 
     def mean(rows: Indices, rates: Array) -> Array:

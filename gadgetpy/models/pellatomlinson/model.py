@@ -277,7 +277,9 @@ class PellaTomlinson(Model):
         }
 
     def remedy_for_runs(self) -> str:
-        return "see how far the advice changes when that index has less weight, or none"
+        if len(self.fishery.indices) > 1:
+            return "see how far the advice changes when that index has less weight, or none"
+        return "allow a margin, and see from 'gadgetpy retro' how well the model predicts"
 
     def course_at(self, point: Array) -> tuple[Stock, Course]:
         with np.errstate(all="ignore"):

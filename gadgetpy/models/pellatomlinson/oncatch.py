@@ -181,7 +181,8 @@ class ConditionedOnCatch(PellaTomlinson):
         }
 
     def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
-        found, free = super().residual_series(estimate), estimate.free_names
+        found = super().residual_series(estimate)
+        free = estimate.free_names if self.driver == "catch" else ()  # otherwise q sets F too
         return {
             name: ResidualSeries(index.years, found[name].values, self.q_names.get(name) in free)
             for name, index in self.fishery.indices.items()
