@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gadgetpy.models.gadget import scoring
+from gadgetpy.models.gadget.outline import outline
 from gadgetpy.models.gadget.review import review
 from tests.assessment.support import append, bound, edit, with_cannibals
 
@@ -112,7 +113,12 @@ def test_stomachs(example):
     for function in ("scratios", "scamounts"):
         settings = f"function {function}\nDATAnumberfile sizes\n{PREDATORS}"
         add(function, "stomachcontent", settings, cells, 2)
-    assert len(rebuilt().fits) == 6 + 4
+    found = rebuilt()
+    assert len(found.fits) == 6 + 4
+    small, large = outline(found)["components"]["scsimple"]["profiles"]
+    assert (small["subject"], small["axis"]) == ("small", "predator length")
+    for key in ("observed", "fitted"):
+        assert np.nanmax(np.add(small[key], large[key])) == pytest.approx(1, abs=1e-4)
 
 
 def test_shares_of_catches_too_small_to_print(example):

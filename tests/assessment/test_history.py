@@ -73,7 +73,10 @@ def test_substeps_and_a_fleet_that_takes_a_share(example):
 
 def test_recruits_that_come_in_two_steps_are_counted_once(example):
     append("recruits", "2010 2 1 1 (/ (exp (log 50))\n 2) 20 3 1e-5 3\n2030 1 1 1 9 20 3 1e-5 3\n")
-    assert histories(*bound())[0].by_year().recruitment[4:7] == pytest.approx([3e7, 3.025e7, 3e7])
+    append("recruits", "2011 2 1 1 1 20 3 1e-5 3 2011 2 1 1 2 20 3 1e-5 3\n")
+    assert histories(*bound())[0].by_year().recruitment[4:7] == pytest.approx(
+        [3e7, 3.025e7, 3.003e7]
+    )
 
 
 def test_spawned_recruits(example):

@@ -18,11 +18,6 @@ from tests.assessment.support import append, edit
 
 DATA = ("ldist.trawl", "adist.trawl", "ldist.survey", "maturity", "si.small", "si.large")
 
-AT_THE_START = (
-    "main: Gadget says: Warning in growth calculation - length greater than length infinity"
-)
-"""The example starts with linf below its largest length."""
-
 
 def rows_of(path):
     with open(path, encoding="utf-8", newline="") as file:
@@ -37,7 +32,7 @@ def test_tables_rebuild_the_scores_and_leave_the_model_alone(example, cli):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = cli.result("-s -i params.in -tables out/tables -fages 5 8")
     assert all(path.read_bytes() == text for path, text in before.items())
-    assert result["warnings"] == [AT_THE_START]
+    assert not result["warnings"]
     for name in DATA:
         rows = rows_of(f"out/tables/{name}.csv")
         assert (numbers(rows, "residual") ** 2).sum() == pytest.approx(result["components"][name])
@@ -111,7 +106,7 @@ def test_odd_names_stay_inside_the_folder_and_inert(example, cli):
     likelihood = Path("likelihood").read_bytes()
     Path("likelihood").write_bytes(likelihood.replace(b"name ldist.trawl", b"name lengd.\xfe"))
     result = cli.result("-s -i params.in -tables out")
-    assert result["warnings"] == [AT_THE_START]
+    assert not result["warnings"]
     assert {"_._up.csv", "Stocks.csv", "stocks_.csv", "lengd.\xfe.csv"} < set(os.listdir("out"))
     assert rows_of("out/si.large.csv")[0]["length"] == "'=1+1"
     assert result["assessment"]["components"].keys() == result["components"].keys()
@@ -131,6 +126,7 @@ def test_a_bad_request_is_refused_before_the_fit(example, cli):
     assert "name one path" in cli.error("-l -i params.in -tables out -json out")
     assert "give the lower age first" in cli.error("-l -i params.in -fages 8 4")
     assert not Path("params.out").exists()
+    assert "no stock has an age from 20 to 30" in cli("-s -i params.in -fages 20 30 -json j").err
 
 
 def test_a_fault_in_the_recruits_costs_only_the_stocks(example, cli):

@@ -33,7 +33,7 @@ def read_recruits(
         try:
             value = evaluate(row[4], parameters)
             if not by_length:  # rows for one cell add up
-                added[year, step, age, area, line] = _FISH_PER_UNIT * max(value, 0)
+                added[year, step, age, area, len(added)] = _FISH_PER_UNIT * max(value, 0)
             elif stock.renewal.lengths[0] <= value < stock.renewal.lengths[1]:
                 added[year, step, age, area, value] = evaluate(row[5], parameters)
         except ValueError as error:
@@ -45,12 +45,14 @@ def read_recruits(
 
 
 def _rows(path: Path, width: int) -> Iterator[tuple[int, list[list[str]]]]:
-    """A row starts on a line of its own, and may go on over the next ones."""
+    """A row may go on over several lines, and a line may have several rows."""
     first, text = 0, ""
     for line, words in word_rows(path):
         first, text = first or line, f"{text} {' '.join(words)}"
         if text.count("(") <= text.count(")") and len(row := split_formulas(text)) >= width:
-            yield first, row
+            yield from (
+                (first, row[at : at + width]) for at in range(0, len(row) - width + 1, width)
+            )
             first, text = 0, ""
     if first:
         raise error_at(path, first, f"this row is incomplete; expected {width} columns")

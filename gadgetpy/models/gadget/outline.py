@@ -25,6 +25,9 @@ _DIGITS = 5  # enough for a figure; the tables have them all
 
 def reviewed(model: Printable, point: Array, f_ages: range | None) -> Reviewed:
     found = review(model, point)
+    if f_ages and found.stocks and not any(a in f_ages for s in found.stocks for a in s.ages):
+        ages = f"{f_ages[0]} to {f_ages[-1]}"
+        found.warnings.append(f"-fages: no stock has an age from {ages}, so there is no F")
     penalties = [readable(c.name) for c in found.files.components if c.type in PENALTIES]
     return Reviewed(
         outline(found, f_ages), partial(tables, found, f_ages), penalties, found.warnings

@@ -152,12 +152,12 @@ def _bubbles(title: str, meaning: str, profile: Json, grid: _Grid, months: list[
     area = float(np.clip(2.2 * cell, 9, 22)) ** 2
     sizes = area * np.abs(residual) / largest
     seen = sizes > _SMALLEST_BUBBLE
-    colours = to_rgba_array([RED, BLUE], 0.55)
+    colours, amount = to_rgba_array([RED, BLUE], 0.55), float(f"{largest:.2g}")
     many = bool(seen.sum() > _MOST_VECTORS)
     above = (residual[seen] > 0).astype(int)
     axes.scatter(x[seen], y[seen], sizes[seen], colours[above], linewidths=0, rasterized=many)
     for colour, side in zip(colours[::-1], ("above", "below"), strict=True):
-        axes.scatter([], [], area, [colour], linewidths=0, label=f"{largest:.2g} {side} the fit")
+        axes.scatter([], [], area, [colour], linewidths=0, label=f"{amount:g} {side} the fit")
     edges = _edges(grid.positions)
     margin = 0.04 * np.ptp(edges)
     axes.set(xlabel="Year", ylabel=words.AXES[profile["axis"]])

@@ -19,6 +19,7 @@ def series_picture(name: str, component: Json, series: Json, months: list[float]
     above.plot(years, fitted / size, color=RED, label="fitted", marker="_" * (len(years) < 2))
     above.plot(years, observed / size, "o", color="#333333", label="observed", markersize=3.5)
     above.set(ylabel=measure, ylim=(min(0, np.nanmin([*fitted / size, 0])), None))
+    above.set_ylim(top=1.06 * above.get_ylim()[1])  # room for the legend
     above.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
     below.axhline(0, color=GREY, linewidth=0.8)
     below.vlines(years, 0, residual, np.where(residual > 0, BLUE, RED).tolist(), linewidth=1.8)

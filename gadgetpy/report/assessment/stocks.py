@@ -74,7 +74,8 @@ def _stock(name: str, rows: Sequence[Json], steps: int, last: int | None) -> Pic
         title, size = in_units(words, values, key != "recruitment") if key != "F" else (words, 1)
         axes.set_title(title, fontsize=9, loc="left")
         if not np.nan_to_num(values).any():
-            _say(axes, "none at the start of a year" if key == "biomass" else "none")
+            reason = "none at the start of a year" if key == "biomass" else "none"
+            _say(axes, "it lacks those ages" if key == "F" and np.isnan(values).all() else reason)
             continue
         _draw(axes, key, years, values / size, is_whole | (key == "biomass"))
         if last is not None and last < years[-1]:
