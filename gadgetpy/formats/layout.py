@@ -76,9 +76,13 @@ def body_of(rows: Iterable[Row]) -> list[Row]:
     while not (_has_number(body[0]) or _is_marred_data(body[0])):
         del body[0]
 
+    first = [read_cell(cell, ".") for cell in body[0].cells]
+    year = next((i for i, number in enumerate(first) if number and number in CALENDAR), None)
+
     def is_footer(row: Row) -> bool:
         column, label = next((i, cell) for i, cell in enumerate(row.cells) if cell != "")
-        return is_numeric(body[0].cell(column)) and _FOOTER.match(str(label)) is not None
+        is_undated = year is not None and row.cell(year) == ""
+        return bool(_FOOTER.match(str(label))) and (is_undated or is_numeric(body[0].cell(column)))
 
     while not (_has_number(body[-1]) or _is_marred_data(body[-1])) or is_footer(body[-1]):
         del body[-1]

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -92,8 +93,18 @@ class Table:
         return [row.cell(column) for row in self.rows]
 
     def labels(self, column: int) -> list[str]:
-        """A column's cells as text, with "" where one is missing."""
-        return ["" if spelling.is_missing(c) else layout.header_text(c) for c in self.cells(column)]
+        """A column's cells as text, with "" where one is missing.
+
+        Labels that differ only in case, in Unicode form or by a full stop get one spelling.
+        """
+        cells = self.cells(column)
+        spellings: dict[str, str] = {}
+        labels: dict[Cell, str] = {}
+        for cell in dict.fromkeys(cells):
+            text = "" if spelling.is_missing(cell) else layout.header_text(cell)
+            key = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+            labels[cell] = spellings.setdefault(key, text)
+        return [labels[cell] for cell in cells]
 
     def glance(self, column: int) -> Array:
         """A column's values, to judge what it is: NaN where one is no number, and no messages."""

@@ -301,6 +301,14 @@ def test_a_second_header_row_names_the_columns_that_the_first_spans():
     assert "without 'discarded'" in read()[1][0]
 
 
+def test_a_label_is_the_same_in_any_case_and_a_total_row_is_no_stock():
+    write_table("data.csv", stock=["Cod", "COD", "cod.", "Cod"] * 5, **CLEAN)
+    write("data.csv", Path("data.csv").read_text() + "Total,,99,99\n")
+    for lines in ([], ["rows stock=cod"]):
+        fishery, warnings = read(*lines)
+        assert (fishery.catch.tolist(), warnings) == (CATCH.tolist(), [])
+
+
 def test_named_columns_need_no_known_names():
     write_table("data.csv", **{"Vuosi": YEARS, "saalis (t)": CATCH, "sea days": EFFORT, "x": NOISE})
     fishery, warnings = read("year vuosi", "catch saalis", "effort sea days")

@@ -112,7 +112,7 @@ class Series:
             first = seen.setdefault((years[row], *(labels[row] for labels in parts)), row)
             if first != row:
                 repeated = f"the year {years[row]:.0f} is repeated"
-                remedy = "keep one"
+                remedy = "keep one, or add a column that names each row's stock or fleet"
                 if self.times[row] != self.times[first]:
                     remedy = f"{self.name} can have one value a year: give each season a column"
                 line = self.table.rows[first].line
@@ -145,10 +145,8 @@ def _groups(table: Table, layout: Layout) -> dict[str, Table]:
     if not layout.fleets:
         return {"": table}
     rows: dict[str, list[int]] = {}
-    spellings: dict[str, str] = {}
     for row, parts in enumerate(zip(*map(labels, layout.fleets), strict=True)):
-        label = " ".join(parts)
-        rows.setdefault(spellings.setdefault(label.lower(), label), []).append(row)
+        rows.setdefault(" ".join(parts), []).append(row)
     return {label: table.only(own) for label, own in rows.items()}
 
 

@@ -119,6 +119,7 @@ def subject(words: str) -> str:
     return without(words, f"{SPREAD}|{LIMIT}|{END}|{_FILLER}")
 
 
+@lru_cache(maxsize=4096)
 def kind_of(words: str) -> Kind:
     """In order of precedence: "catch per unit effort" is an index, and "cpue cv" is not."""
     if is_just(words, f"{TIME}|(catch|fishing|index) ({YEAR})"):
@@ -130,11 +131,13 @@ def kind_of(words: str) -> Kind:
     if has(words, _SAMPLES) and not is_rate and not has(words, EFFORT):
         return Kind.COUNT
     for kind, pattern in _WEAK.items():
+        if not has(words, pattern):
+            continue
         rest = without(without(words, pattern), _FILLER)
         # "cpue n" may be in numbers, and "cpue area 2" is an index; "cpue low" is a limit.
         of_series = kind in (Kind.LIMIT, Kind.PERIOD) and is_just(rest, f"{INDEX}|{CATCH}")
         numbered = kind is not Kind.LIMIT and has(words, r"\d+")
-        if has(words, pattern) and (not rest or of_series) and not numbered:
+        if (not rest or of_series) and not numbered:
             return kind
     series = (
         (Kind.INDEX, INDEX),
@@ -149,4 +152,5 @@ def kind_of(words: str) -> Kind:
 def is_known(header: str) -> bool:
     """Whether it marks a row as the header of a table of catches or indices."""
     kinds = (Kind.YEAR, Kind.CATCH, Kind.EFFORT, Kind.INDEX)
-    return len(header) < 80 and kind_of(wording(header)) in kinds
+    has_letters = any(map(str.isalpha, header[:80]))  # rows of numbers are asked about too
+    return has_letters and len(header) < 80 and kind_of(wording(header)) in kinds
