@@ -26,9 +26,9 @@ from gadgetpy.run.journal import agrees
 from gadgetpy.run.refits import Record, Refit, Task, reweighted
 from gadgetpy.studies.options import options_of
 
-_RUNS_PER_PARAMETER = 120
+_RUNS_PER_PARAMETER = 120  # a few times what a real assessment's descent from a cold start takes
 _LEAST_RUNS = 10_000  # [auto]'s own default
-_SMALL_GAIN = 1e-3
+_SMALL_GAIN = 1e-3  # of the score; at 1e-6 the example's peels cost 4 times more, for 0.001 in rho
 
 
 class Surroundings(NamedTuple):
@@ -186,12 +186,12 @@ class Study(ABC):
         return {name: v for name, (v, one) in values.items() if not one.added or v != one.default}
 
 
-def sized_auto(job: Job) -> Optimiser:
+def sized_auto(job: Job, tolerance: float = _SMALL_GAIN) -> Optimiser:
     """`[auto]` for each of a slow model's refits: it stops once more search gains little."""
     from gadgetpy.optimisers.auto import Auto
 
     budget = max(_LEAST_RUNS, _RUNS_PER_PARAMETER * int(job.parameters.free.sum()))
-    return Auto(budget=budget, tolerance=_SMALL_GAIN)
+    return Auto(budget=budget, tolerance=tolerance)
 
 
 def flat(record: Record, **labels: Any) -> dict[str, Any]:

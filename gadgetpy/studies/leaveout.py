@@ -130,8 +130,8 @@ class LeaveOut(Study):
             "Refits",
             [
                 {"left out": name, "evaluations": fit["evaluations"], "score": fit["score"]}
-                | {"its score over the full fit's": _growth(fit, result), "failure": fit["failure"]}
-                | {"note": f"held: {listed(fit['held'], 4)}" if fit.get("held") else None}
+                | {"times worse fitted": _growth(fit, result), "failure": fit["failure"]}
+                | {"note": _note(fit, result)}
                 for name, fit in fits.items()
             ],
         )
@@ -201,6 +201,12 @@ def _names(result: Json) -> dict[str, str]:
     for fit in found["fits"].values():
         largest |= {k: max(abs(v), largest.get(k, 0)) for k, v in fit["changes"].items()}
     return {key: key for key in sorted(largest, key=lambda key: -largest[key])[:_MOST_ESTIMATES]}
+
+
+def _note(fit: Json, result: Json) -> str:
+    pinned = [name for name in fit["on_bounds"] if name not in result["on_bounds"]]
+    kinds = (("held", fit.get("held")), ("now on a bound", pinned))
+    return "; ".join(f"{kind}: {listed(names, 4)}" for kind, names in kinds if names)
 
 
 def _growth(fit: Json, result: Json) -> str | None:

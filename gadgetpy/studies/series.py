@@ -71,7 +71,7 @@ def draw(
             column(years, "year"), values, marker="o", markevery=last, linewidth=1, **style
         )
     axes.plot(column(full, "year"), column(full, key) / size, color="black")
-    axes.set(xlabel="Year", ylabel=title, ylim=(0, None))
+    axes.set(xlabel="Year", ylabel=title, ylim=(0, 1.05 * axes.dataLim.ymax))
     if 0 < len(refits) <= _MOST_IN_LEGEND:
         names = list(map(label, refits))
         columns = 5 if max(map(len, names)) < 6 else 2

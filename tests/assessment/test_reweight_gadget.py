@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -12,7 +14,7 @@ import pytest
 
 import gadgetpy
 from tests.assessment.support import append, edit
-from tests.support import after_first_line, size_of, start, wait_for, write
+from tests.support import ROOT, after_first_line, size_of, start, wait_for, write
 
 SHORT = "[auto] autoiter 60"
 FLAGS = "reweight -i params.in -opt opt -seed 1 -group si.* -group maturity,?dist.* -floor 0.02"
@@ -158,3 +160,19 @@ def test_leaving_out_is_the_model_without_the_component(cli, short):
     assert alone["score"] == pytest.approx(fit["score"], rel=1e-12)
     now, then = (r["assessment"]["stocks"]["mature"][-1]["biomass"] for r in (alone, result))
     assert fit["changes"]["biomass of mature"] == pytest.approx(now / then - 1)
+
+
+def test_the_three_commands_of_the_docs(cli, example, monkeypatch):
+    """With no search, and only the studies' own figures: tests/test_docs.py would take minutes."""
+    monkeypatch.setattr("gadgetpy.report.assessment.chapters", lambda result: [])
+    write("opt", "[hooke] hookeiter 0")
+    readme, page = (
+        re.findall(r"^gadgetpy (?:reweight|retro|leaveout) .*", (ROOT / name).read_text(), re.M)
+        for name in ("README.md", "docs/assessment.md")
+    )
+    assert readme == page
+    titles = ("Shares of the final score", "Retrospective Recruitment", "F, without each data set")
+    for line, title in zip(page, titles, strict=True):
+        words = shlex.split(line)
+        assert cli(*words[1:], "-opt opt").status == 0
+        assert title in Path(words[-1]).read_text()

@@ -131,7 +131,7 @@ def test_awkward_names_get_files_of_their_own():
     again = reweight(model, df={"*": 3}, folder="fits/here", reuse=True)
     assert again["reweight"]["evaluations"] == 6
     gadgetpy.write_report(result, "r.html")
-    assert "Conflicts between the groups" in (page := Path("r.html").read_text())
+    assert "Each component in each fit" in (page := Path("r.html").read_text())
     assert "<b>" not in page
 
 

@@ -75,12 +75,11 @@ def pictures(result: Json) -> Iterator[Picture]:
     caption = "If the data sets agreed, the two bars of each component would be about equal."
     yield picture("Shares of the final score", caption, partial(_bars, result), height + 0.3)
     caption = (
-        "Each score over the component's score in its own group's fit. A dark cell shows data"
-        " that conflict with that fit's group; the table of fits has the groups."
+        "Each score over the component's score in its own group's fit. In a dark cell, that"
+        " fit's group conflicts with the component or says little of it. The table of fits has the"
+        " groups."
     )
-    yield picture(
-        "Conflicts between the groups", caption, partial(_grid, result["reweight"]), height
-    )
+    yield picture("Each component in each fit", caption, partial(_grid, result["reweight"]), height)
 
 
 def _name_rows(axes: Axes, found: Json) -> None:

@@ -2,7 +2,7 @@
 
 import shlex
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,16 @@ from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import write_files
 from gadgetpy.models.capabilities import Assessment, Weighable
+from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.run.driver import Fit, restored_stages
 from gadgetpy.run.refits import Record, Refit, Refitter
-from gadgetpy.studies.base import Context, Findings, tally
+from gadgetpy.studies.base import Context, Findings, sized_auto, tally
 from gadgetpy.studies.groups import Group
 from gadgetpy.studies.reweight.folder import FINAL, START, Folder
 from gadgetpy.studies.reweight.method import Design, Scores, Variance, in_words
 
 Texts = dict[Path, str | bytes]
+_FINAL_GAIN = 1e-6  # of the score, at which the default search ends: finer than the final check
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,13 @@ class Reweighting:
         weights = {name: 1 / variance.value for name, variance in variances.items()}
         self._warn_of_groups(fits, records)
 
-        final = self._run({FINAL: self._task(FINAL, weights)})[FINAL]
-        model = context.job.model
+        job, model = context.job, context.job.model
+        chain = None if job.chain_is_given else [sized_auto(job, _FINAL_GAIN)]
+        final = self._run({FINAL: self._task(FINAL, weights, chain)})[FINAL]
         if isinstance(model, Weighable):
-            result = context.describe(final, model=model.with_weights(weights))
+            result = context.describe(final, model=model.with_weights(weights), chain=chain)
         else:
-            result = context.describe(final, weights=weights)
+            result = context.describe(final, weights=weights, chain=chain)
         self._warn_of_dominance(result)
         records[FINAL] = final
         files = self._texts(FINAL, final, result) if self._folder else {}
@@ -86,7 +89,7 @@ class Reweighting:
             result, found, rows, [*records.values()], self._notes(records), files, self._remedy()
         )
 
-    def _task(self, name: str, weights: Scores) -> _Task:
+    def _task(self, name: str, weights: Scores, chain: Sequence[Optimiser] | None = None) -> _Task:
         folder, start = self._folder, self._context.job.parameters
         point = folder.point(name) if folder and self._reuses else None
         if folder and name == FINAL and not folder.had_weights(name, {**self._own, **weights}):
@@ -94,7 +97,7 @@ class Reweighting:
         if point is not None:
             start = replace(start, values=point, optimise=np.zeros_like(start.optimise))
         seed = self._context.seed_for(zlib.crc32(repr(sorted(self._members(name))).encode()))
-        return _Task(Refit(start, seed, weights=weights), point is not None)
+        return _Task(Refit(start, seed, weights=weights, chain=chain), point is not None)
 
     def _members(self, name: str) -> Group:
         return next((group for group, own in self._names.items() if own == name), ())
