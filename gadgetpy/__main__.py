@@ -14,6 +14,7 @@ def main() -> None:
     from gadgetpy.cli.main import run
 
     gc.freeze()
+    gc.set_threshold(20_000)  # the model's and optimisers' imports are still to come
     gc.enable()
     status = run(sys.argv[1:])
     gc.freeze()

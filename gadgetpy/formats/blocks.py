@@ -1,13 +1,15 @@
 """The grammar that optinfo and model files share: `[block]` headers, words and `;` comments."""
 
-from functools import cache
+import re
 from typing import NamedTuple
-
-import pyparsing as pp
 
 from gadgetpy.errors import error_at
 
 MAX_BYTES = 1_000_000
+# Words do not nest, so one pattern is the whole grammar, and every run is spared a parser's import.
+_TOKEN = re.compile(
+    r"""(?P<header>\[\s*[^\s;\[\]]+\s*\])|(?:"[^"]*"|'[^']*'|[^\s;])+|(?P<comment>;.*)"""
+)
 
 
 class Word(NamedTuple):
@@ -18,14 +20,6 @@ class Word(NamedTuple):
     """The line from this word to its comment, as it was typed."""
 
 
-@cache
-def _line_grammar() -> pp.ParserElement:
-    header = pp.Regex(r"\[\s*[^\s;\[\]]+\s*\]")("header")
-    word = pp.Regex(r"""(?:"[^"]*"|'[^']*'|[^\s;])+""")("word")
-    comment = pp.Suppress(";" + pp.rest_of_line)
-    return (pp.ZeroOrMore(pp.Group(pp.Located(header | word))) + pp.Opt(comment)).parse_with_tabs()
-
-
 def words_of(text: str, path: object) -> list[Word]:
     words = []
     for number, typed in enumerate(text.split("\n"), 1):
@@ -34,10 +28,10 @@ def words_of(text: str, path: object) -> list[Word]:
             continue
         if len(line) > 10_000:
             raise error_at(path, number, "the line is over the limit of 10,000 characters")
-        found = _line_grammar().parse_string(line, parse_all=True)
-        for start, token, _ in found:
-            rest = line[start : found[-1][2]].strip()
-            is_header = "header" in token
+        found = [token for token in _TOKEN.finditer(line) if not token["comment"]]
+        for token in found:
+            rest = line[token.start() : found[-1].end()].strip()
+            is_header = bool(token["header"])
             word = token[0][1:-1].strip().lower() if is_header else token[0]
             words.append(Word(word, number, is_header, rest))
     return words

@@ -307,7 +307,7 @@ def test_a_plain_run_loads_no_heavy_library():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "numpy" in imports
     assert not re.search(
-        r"\| +(scipy|matplotlib|distributed|openpyxl|jinja2|tqdm|cloudpickle)\n", imports
+        r"\| +(scipy|matplotlib|distributed|openpyxl|jinja2|tqdm|cloudpickle|pyparsing)\n", imports
     )
 
 

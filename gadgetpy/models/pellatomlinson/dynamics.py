@@ -30,6 +30,7 @@ MAX_MORTALITY = 5.0
 
 TINY = 1e-100
 SMOOTH_RATE = 10.0  # up to this, the plain rule is good to 1e-8
+NEAR_EQUILIBRIUM = 0.75  # up to this distance from it, so is a rule in exp(-a t)
 HOPELESS_SHARE = 100.0  # no stock gives so many times its starting biomass within a year
 LARGEST_EXPONENT = 300.0  # leaves room for a product before overflow
 LEAST_LOG_DEPLETION = -200.0  # long after a collapse, and still far from underflow
@@ -45,6 +46,7 @@ def gauss_rule(edges: list[float], order: int) -> tuple[Array, Array]:
 PLAIN = gauss_rule([0, 1], 16)
 # For years of fast change, which is fastest at their start.
 GRADED = gauss_rule([0, *(4.0**-k for k in range(9, 2, -1)), *(k / 16 for k in range(1, 17))], 12)
+_PLAIN_COLUMNS = [part[:, None] for part in PLAIN]
 _GENTLE = list(zip(*(part.tolist() for part in gauss_rule([0, 1], 6)), strict=True))
 
 
@@ -98,6 +100,33 @@ def _mean_growth(power: Any, a: Array, ps: Array, rule: tuple[Array, Array]) -> 
     return mean
 
 
+def mean_in_decay(power: Array, a: Array, f: Array, nodes: Array, weights: Array) -> Array:
+    """The same for a stock near equilibrium, with a column of nodes; see `quadrature.py`."""
+    span = -np.expm1(-a)
+    u = span * nodes + 1
+    work = np.log1p(u * (f / (1 - f)))
+    work *= power
+    np.expm1(work, out=work)
+    work /= u
+    work *= weights
+    mean: Array = np.exp(power * np.log1p(-f)) * (1 + span / a * np.add.reduce(work, 0))
+    return mean
+
+
+def _fast_growth(power: Any, a: Array, ps: Array, change: Array) -> Array:
+    """For flat arrays. Most years of fast change end near equilibrium, and take few nodes."""
+    is_near = (change <= NEAR_EQUILIBRIUM * (a + ps)) & (a > 0)
+    growth, power = np.empty(len(a)), np.full(len(a), power) if np.ndim(power) == 0 else power
+    if len(near := is_near.nonzero()[0]):
+        own = near.repeat(2) if len(near) == 1 else near  # NumPy adds one column in another order
+        rate = a[own]
+        growth[own] = mean_in_decay(power[own], rate, -ps[own] / rate, *_PLAIN_COLUMNS)
+    if len(near) < len(a):
+        far = ~is_near
+        growth[far] = _mean_growth(power[far, None], a[far], ps[far], GRADED)
+    return growth
+
+
 def under_effort(stocks: list[Stock], mortality: Array) -> Course:
     """A row for each stock and its row of F. A stock that is impossible gets NaN."""
     constants = [(s.p, s.g, s.binf) if s.is_possible() else (math.nan,) * 3 for s in stocks]
@@ -112,10 +141,11 @@ def under_effort(stocks: list[Stock], mortality: Array) -> Course:
     ps = p * mortality + g * np.expm1(p * x[:, :-1])
     powers = -1 / p
     growth = _mean_growth(powers if len(stocks) == 1 else powers[..., None], a, ps, PLAIN)
-    fast = np.maximum(np.abs(a), np.abs(ps) * np.maximum(abs(powers), 1)) > SMOOTH_RATE
+    change = np.abs(ps) * (max(abs(powers), 1) if len(stocks) == 1 else np.fmax(abs(powers), 1))
+    fast = np.maximum(np.abs(a), change) > SMOOTH_RATE
     if np.count_nonzero(fast):
-        own = powers if len(stocks) == 1 else powers[np.nonzero(fast)[0]]
-        growth[fast] = _mean_growth(own, a[fast], ps[fast], GRADED)
+        own = powers if len(stocks) == 1 else powers[np.nonzero(fast)[0], 0]
+        growth[fast] = _fast_growth(own, a[fast], ps[fast], change[fast])
     biomass = np.exp(x) * binf
     return Course(biomass, biomass[:, :-1] * growth, mortality)
 

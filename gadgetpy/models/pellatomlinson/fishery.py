@@ -55,7 +55,8 @@ class Index:
     def spread(self, values: Array, years: Array) -> Array:
         """Place one number for each observation in a column of those years, with NaN between."""
         column = np.full(len(years), np.nan)
-        column[np.isin(years, self.years)] = values[np.isin(self.years, years)]
+        places, own = np.nonzero(years[:, None] == self.years)
+        column[places] = values[own]
         return column
 
 

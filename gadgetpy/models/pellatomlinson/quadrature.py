@@ -13,10 +13,12 @@ from gadgetpy.evaluation import Array
 from gadgetpy.models.pellatomlinson.dynamics import (
     GRADED,
     LARGEST_EXPONENT,
+    NEAR_EQUILIBRIUM,
     PLAIN,
     SMOOTH_RATE,
     TINY,
     gauss_rule,
+    mean_in_decay,
 )
 
 _BLOCK = 20_000  # numbers in one pass, so that they stay in the cache
@@ -33,24 +35,12 @@ def _in_time(power: Array, a: Array, f: Array, nodes: Array, weights: Array) -> 
     return mean
 
 
-def _in_decay(power: Array, a: Array, f: Array, nodes: Array, weights: Array) -> Array:
-    span = -np.expm1(-a)
-    u = span * nodes + 1
-    work = np.log1p(u * (f / (1 - f)))
-    work *= power
-    np.expm1(work, out=work)
-    work /= u
-    work *= weights
-    mean: Array = np.exp(power * np.log1p(-f)) * (1 + span / a * np.add.reduce(work, 0))
-    return mean
-
-
 # Each rule is good to 1e-8 up to its limit: here of the distance from equilibrium, and below of
 # the rate of change.
 _DECAY_RULES = (
     (0.15, gauss_rule([0, 1], 3)),
     (0.42, gauss_rule([0, 1], 5)),
-    (0.75, gauss_rule([0, 1], 9)),
+    (NEAR_EQUILIBRIUM, gauss_rule([0, 1], 9)),
 )
 _TIME_RULES = (
     (1.0, gauss_rule([0, 1], 6)),
@@ -60,7 +50,7 @@ _TIME_RULES = (
 )
 _RULES: list[tuple[Callable[..., Array], Array, Array]] = [
     (method, nodes[:, None], weights[:, None])
-    for method, rules in ((_in_decay, _DECAY_RULES), (_in_time, _TIME_RULES))
+    for method, rules in ((mean_in_decay, _DECAY_RULES), (_in_time, _TIME_RULES))
     for _, (nodes, weights) in rules
 ]
 _DISTANCES, _SPEEDS = (np.array([row[0] for row in r]) for r in (_DECAY_RULES, _TIME_RULES))

@@ -178,7 +178,7 @@ def yearly(series: Series, years: Array, *, zero_is_real: bool = False) -> Array
     values, own = series.amounts(zero_is_real=zero_is_real), whole_years(series)
     rows = np.flatnonzero(~np.isnan(own if series.summed else values))
     series.refuse_repeats(rows.tolist(), own)
-    rows = rows[np.isin(own[rows], years)]
+    rows = rows[(own[rows] == years[:, None]).any(axis=0)]  # np.isin would import numpy.ma
     places = np.searchsorted(years, own[rows])
     counts = np.bincount(places, minlength=len(years))
     if series.summed and len(rows):
