@@ -48,7 +48,7 @@ def test_each_of_the_papers_checks(steps, hessian, doubts):
 def test_a_certain_but_negligible_gradient_is_no_doubt_and_enters_the_standard_error():
     steps = window(slope=0.001, spread=0)
     assert review(steps, ONE, (ONE, 1e-6 * ONE), 0.005).doubts == []
-    assert standard_errors(steps, steps, ONE, 1e-6 * ONE) == pytest.approx([0.001], rel=0.02)
+    assert standard_errors(steps, steps, ONE, 1e-6 * ONE, 200) == pytest.approx([0.001], rel=0.02)
 
 
 def test_intervals_cover_though_the_grid_gives_a_biased_start():

@@ -81,13 +81,15 @@ def review(window: Window, hessian: Array, used: tuple[Array, Array], allowed: f
     return Verdict([name for name, found in faults.items() if found], worth)
 
 
-def standard_errors(whole: Window, later: Window, hessian: Array, noise: Array) -> Array:
-    """From H^-1 S H^-1 / (n + k), plus the part of the point's offset that chance does not explain.
+def standard_errors(
+    whole: Window, later: Window, hessian: Array, noise: Array, steps: int
+) -> Array:
+    """From H^-1 S H^-1 / N, plus the part of the point's offset that chance does not explain.
 
-    That formula takes the set's first point to be worth k replicates, but a wide grid gives a
-    biased one, and the iterate keeps k / (n + k) of the bias. The offset over the `whole` set
-    estimates it. That over the `later` steps is noisier, so it counts only beyond two of its
-    standard deviations; it shows a point that is still moving.
+    N is the `steps` that count. The grid's k replicates do not, since a wide grid gives a biased
+    start, and the iterate keeps k / (N + k) of the bias. The offset over the `whole` set estimates
+    it. That over the `later` steps is noisier, so it counts only beyond two of its standard
+    deviations; it shows a point that is still moving.
     """
     inverse = np.linalg.inv(hessian)
     variance = np.diag(inverse @ noise @ inverse)  # of one replicate's estimate of the optimum
@@ -95,5 +97,5 @@ def standard_errors(whole: Window, later: Window, hessian: Array, noise: Array) 
     for window, margin in ((whole, 1), (later, 4)):
         chance = variance * (1 / len(window.gradients) - 1 / window.weight)
         excess = np.maximum(excess, window.offset(hessian) ** 2 - margin * chance)
-    errors: Array = np.sqrt(variance / whole.weight + excess)
+    errors: Array = np.sqrt(variance / steps + excess)
     return errors

@@ -239,8 +239,8 @@ class Walk:
         creeping = self._reruns and not self._measured
         creeping = creeping and ratio_of(curvature.hessian, self._first_hessian[block]) > _SETTLED
         if curvature.determined and not creeping:
-            whole = self._window(free, whole=True)
-            errors = standard_errors(whole, window, curvature.hessian, used[1]).tolist()
+            whole, steps = self._window(free, whole=True), means.steps - means.discounted
+            errors = standard_errors(whole, window, curvature.hessian, used[1], steps).tolist()
             self._errors = {self._problem.names[i]: e for i, e in zip(free, errors, strict=True)}
         if verdict.doubts or self._measured:
             hessian = np.diag(np.diag(means.hessian))
