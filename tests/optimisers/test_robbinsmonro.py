@@ -132,7 +132,7 @@ def test_a_finished_run_continues_from_its_file(cli):
     assert "began anew" in first["warnings"][0]
     assert second["evaluations"] == 2 + 3 * 200
     ratio = second["standard_errors"]["a"] / first["standard_errors"]["a"]
-    assert ratio == pytest.approx((250 / 450) ** 0.5, rel=0.1)
+    assert ratio == pytest.approx((200 / 400) ** 0.5, rel=0.1)
 
 
 def test_a_deterministic_model_is_refused():
