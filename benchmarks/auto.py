@@ -1,4 +1,4 @@
-"""`[auto]` away from the race: other starts, standard functions, plain scores, and its own cost."""
+"""`[auto]` away from the race: standard functions, plain scores, and its own cost."""
 
 import sys
 import time
@@ -9,7 +9,6 @@ import numpy as np
 
 from benchmarks.functions import NAMES, Function, make_function
 from benchmarks.nist import read_problem
-from benchmarks.race import COURSES, Course
 from benchmarks.rivals import RIVALS, curve_from_history, curve_of, reached
 from benchmarks.tools import (
     GADGET_CHAIN,
@@ -23,7 +22,6 @@ from benchmarks.tools import (
     table,
 )
 from gadgetpy import optimise
-from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.models import named_model
 
 CONTENDERS = ("[auto]", "default chain", *RIVALS)
@@ -31,42 +29,6 @@ CONTENDERS = ("[auto]", "default chain", *RIVALS)
 
 def _count(value: float) -> object:
     return int(value) if np.isfinite(value) else "no"
-
-
-def _from_jittered(course: Course, seed: int) -> list[float]:
-    with scratch(course.model):
-        cold = read_parameters(Path("params.cold"), None).parameters
-        moved = cold.values * np.exp(
-            0.2 * np.random.default_rng(seed).standard_normal(len(cold.values))
-        )
-        start = cold.at(np.where(cold.free, np.clip(moved, cold.lower, cold.upper), cold.values))
-        budget = course.budget // 2
-        result = optimise(
-            course.main,
-            {row.name: row[1:] for row in start.rows()},
-            f"[auto] autoiter {budget}",
-            seed,
-        )
-        return [reached(curve_from_history(result, budget), course.targets[0]), result["score"]]
-
-
-def other_starts() -> None:
-    """Each value of `params.cold` times a log-normal factor with sigma 0.2."""
-    gadget()
-    shared("gadget")
-    with ProcessPoolExecutor() as pool:
-        runs = {course: list(pool.map(_from_jittered, [course] * 2, (4, 5))) for course in COURSES}
-    rows = [
-        (
-            c.title,
-            f"{c.targets[0]:,g}",
-            "; ".join(f"{_count(n)}" for n, _ in found),
-            c.budget // 2,
-            "; ".join(f"{s:.5g}" for _, s in found),
-        )
-        for c, found in runs.items()
-    ]
-    table(["Model", "Target", "Evaluations to it", "Budget", "Scores at the budget"], rows)
 
 
 def _race(function: Function, budget: int, units=None, logged: bool = False) -> list[float]:
@@ -200,4 +162,4 @@ def own_cost() -> None:
     )
 
 
-PARTS = (other_starts, standard_functions, plain_scores, own_cost)
+PARTS = (standard_functions, plain_scores, own_cost)

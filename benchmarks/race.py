@@ -1,152 +1,89 @@
-"""Best score against evaluations on real Gadget models, for every contender, and its figure."""
+"""The race on real Gadget models, and what a cluster would gain.
 
-import contextlib
-from concurrent.futures import ProcessPoolExecutor
+`python -m benchmarks.race WORD ...` picks models, contenders and seeds, such as `haddock BOBYQA 1`.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import time
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from benchmarks.rivals import RIVALS, SEEDLESS, curve_from_history, curve_of, padded, reached
-from benchmarks.tools import GADGET_CHAIN, ROOT, gadget, run, scratch, shared, table
-from gadgetpy import optimise
-from gadgetpy.formats.parameters import read_parameters
-from gadgetpy.report.drawing import COLOURS
-from gadgetpy.run.job import make_job, read_model
+from benchmarks.courses import COURSES, TEAMS, Course, run_course
+from benchmarks.rivals import RIVALS, SEEDLESS
+from benchmarks.tools import GADGETPY, gadget, measures, run, scratch, shared, table
 
-
-class Course(NamedTuple):
-    title: str
-    model: str
-    main: str
-    budget: int
-    targets: tuple[float, ...]
-    """Scores that Gadget reaches, after far more evaluations than the budget in the last case."""
+CONTENDERS = ("[auto]", *RIVALS)
+SEEDS = (1, 2, 3)
+BARENTS_RUNS = 2000
 
 
-COURSES = (
-    Course("haddock", "haddock", "main", 4500, (0.8546,)),
-    Course("anchovy", "anchovy", "main", 13000, (13.49,)),
-    Course("anchovy, weighted", "anchovy", "WGTS/main.final", 20000, (11500, 11054)),
-)
-CONTENDERS = ("[auto]", "default chain", "Gadget", *RIVALS)
-
-
-def _curve(course: Course, contender: str, seed: int) -> np.ndarray:
-    with scratch(course.model):
-        if contender in ("[auto]", "default chain"):
-            chain = f"[auto] autoiter {course.budget}" if contender == "[auto]" else GADGET_CHAIN
-            return curve_from_history(
-                optimise(course.main, "params.cold", chain, seed), course.budget
-            )
-        if contender == "Gadget":
-            Path("opt").write_text(GADGET_CHAIN)
-            run(
-                gadget(),
-                "-l",
-                "-main",
-                course.main,
-                "-i",
-                "params.cold",
-                "-opt",
-                "opt",
-                "-seed",
-                seed,
-                "-o",
-                "trace",
-                "-print",
-                1,
-            )
-            rows = Path("trace").read_text().rpartition(";\n")[2].splitlines()
-            return padded([float(row.split()[-1]) for row in rows], course.budget)
-        model = read_model(Path(course.main), Path(), print)
-        given = make_job(
-            model, read_parameters(Path("params.cold"), None), [], seed, lambda _: None
-        ).parameters
-
-        def score(free: np.ndarray) -> float:
-            point = given.values.copy()
-            point[given.free] = free
-            return model.evaluate(point[None])[0].score
-
-        box = (values[given.free] for values in (given.values, given.lower, given.upper))
-        with contextlib.closing(model):
-            return curve_of(contender, score, *box, course.budget, seed, logged=True)
-
-
-def _draw(curves: dict[tuple[Course, str], np.ndarray]) -> None:
-    figure = Figure(figsize=(11, 3.7), layout="constrained")
-    for axes, course in zip(figure.subplots(1, len(COURSES)), COURSES, strict=True):
-        for contender, colour in zip(CONTENDERS, COLOURS, strict=False):
-            width = 2.5 if contender == "[auto]" else 1.2
-            axes.plot(
-                np.minimum(curves[course, contender], 10 * course.targets[0]),
-                color=colour,
-                linewidth=width,
-                label=contender,
-            )
-        for target in course.targets:
-            axes.axhline(target, color="grey", linestyle="--", linewidth=0.8)
-        least = min(curves[course, contender][-1] for contender in CONTENDERS)
-        top = (
-            least
-            + 0.4 * (curves[course, "Gadget"][100] if course.model == "haddock" else 4 * least)
-            - 0.4 * least
-        )
-        axes.set(
-            title=course.title,
-            xlabel="Evaluations",
-            xlim=(0, course.budget),
-            ylim=(least - (top - least) / 25, top),
-        )
-        axes.locator_params(axis="x", nbins=5)
-    figure.axes[0].set_ylabel("Best score (dashed: target)")
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=7,
-        frameon=False,
-    )
-    figure.savefig(ROOT / "docs" / "race.png", dpi=100, metadata={"Software": None})
-
-
-def gadget_models() -> None:
-    """Each curve is the median of seeds 1-3."""
+def gadget_models(models=tuple(COURSES), contenders=CONTENDERS, seeds=SEEDS) -> None:
+    """One run at a time, so that their seconds compare."""
     gadget()
     shared("gadget")
-    with ProcessPoolExecutor() as pool:
-        pending = {
-            (course, contender): [
-                pool.submit(_curve, course, contender, seed)
-                for seed in ((1,) if contender in SEEDLESS else (1, 2, 3))
-            ]
-            for course in COURSES
-            for contender in CONTENDERS
-        }
-        curves = {
-            key: np.median([run.result() for run in runs], axis=0) for key, runs in pending.items()
-        }
-    _draw(curves)
 
-    def cells(contender: str):
-        for course in COURSES:
-            for count in (reached(curves[course, contender], target) for target in course.targets):
-                yield int(count) if np.isfinite(count) else "no"
-            yield f"{curves[course, contender][-1]:.5g}"
+    def row(name: str, contender: str) -> tuple[object, ...]:
+        course = COURSES[name]
+        runs = [
+            run_course(course, contender, s) for s in seeds[: 1 if contender in SEEDLESS else 9]
+        ]
+        counts = [len(r.scores) if min(r.scores) <= course.target else np.inf for r in runs]
+        middle = runs[int(np.argsort(counts, kind="stable")[len(runs) // 2])]
+        each = "; ".join(f"{count:,}" if count < np.inf else "no" for count in counts)
+        return name, contender, each, f"{min(middle.scores):.5g}", middle.seconds[-1]
 
-    headers = [
-        text
-        for course in COURSES
-        for text in (
-            *(f"{course.title} to {target:,g}" for target in course.targets),
-            f"score at {course.budget:,}",
-        )
-    ]
-    table(
-        ["Optimiser", *headers],
-        ((f"`{name}`" if "[" in name else name, *cells(name)) for name in CONTENDERS),
-    )
+    headers = ["Model", "Optimiser", "Runs to the target", "Median run's score", "Its seconds"]
+    table(headers, (row(name, contender) for name in models for contender in contenders))
 
 
-PARTS = (gadget_models,)
+def barents() -> None:
+    """Gadget runs its own optinfo file, and is stopped once its trace is long enough."""
+    with scratch("barents"):
+        flags = ["-l", "-i", "params.in", "-opt", "optinfofile", "-o", "trace", "-print", "1"]
+        Path("trace").touch()
+        with subprocess.Popen([gadget(), *flags], stderr=subprocess.DEVNULL) as process:
+            rows: list[str] = []
+            while len(rows) <= BARENTS_RUNS and process.poll() is None:
+                time.sleep(5)
+                rows = re.findall(r"(?m)^\d.*\s(\S+)\n", Path("trace").read_text())
+            process.kill()
+    own = min(map(float, rows[:BARENTS_RUNS]))
+    ours = run_course(Course("barents", "main", "params.in", 0, BARENTS_RUNS), "[auto]", 1)
+    measures([("Score after 2,000 runs", f"{min(ours.scores):.6g}", f"below Gadget's {own:.6g}")])
+
+
+def computed_speedups() -> None:
+    """Runs over rounds, from the requests and guesses of one run of the asked length."""
+    gadget()
+
+    def row(name: str) -> tuple[object, ...]:
+        course = COURSES[name]._replace(target=0, budget=COURSES[name].budget // 2)
+        return name, course.budget, *run_course(course, "[auto]", 1, True).speedups.values()
+
+    table(["Model", "Runs", *(f"{n} workers" for n in TEAMS)], map(row, ("capelin", "anchovy")))
+
+
+def measured_speedup(name: str = "capelin", budget: int = 3000) -> None:
+    """Whole commands, start-up included. Both must end at the same point."""
+    gadget()
+    course = COURSES[name]._replace(target=0, budget=budget)
+    with scratch(course.model):
+        Path("opt").write_text(f"[auto] autoiter {budget}")
+        flags = ["-l", "-main", course.main, "-i", course.start, "-opt", "opt", "-seed", 1]
+        one, two = (run(*GADGETPY, *flags, "-workers", n, "-p", f"p{n}") for n in (1, 2))
+        first, second = (Path(f"p{n}").read_text().partition("\n")[2] for n in (1, 2))
+        assert first == second
+    computed = run_course(course, "[auto]", 1, True).speedups[2]
+    measures([(f"Two workers on {name}", one / two, f"at least 1.85; computed {computed:.3g}")])
+
+
+PARTS = (gadget_models, barents, computed_speedups, measured_speedup)
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    choices = (COURSES, CONTENDERS, SEEDS)
+    gadget_models(*([c for c in all_ if str(c) in sys.argv] or list(all_) for all_ in choices))

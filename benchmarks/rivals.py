@@ -1,6 +1,7 @@
 """Other optimisers, each run on a score until a budget is spent. They give best-so-far curves."""
 
 import contextlib
+import itertools
 import warnings
 from collections.abc import Callable
 
@@ -10,8 +11,8 @@ import numpy as np
 from scipy.optimize import dual_annealing, minimize
 
 
-class _Spent(Exception):
-    pass
+class Spent(Exception):
+    """The run is over."""
 
 
 def _lbfgsb(score, start, lower, upper, seed):
@@ -50,6 +51,22 @@ RIVALS = {"L-BFGS-B": _lbfgsb, "dual_annealing": _annealing, "BOBYQA": _bobyqa, 
 SEEDLESS = ("L-BFGS-B", "BOBYQA")
 
 
+def restarted(rival: str, score: Callable, start, lower, upper, seed: int) -> None:
+    """On the log of the score, again and again from its best point, until `score` raises."""
+    best = [np.inf, start]
+
+    def logged(point) -> float:
+        point = np.clip(point, lower, upper)
+        if (value := score(point)) < best[0]:
+            best[:] = value, point
+        return float(np.log(min(value, 1e30) + 1e-300))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for restart in itertools.count():
+            RIVALS[rival](logged, best[1], lower, upper, seed + 1000 * restart)
+
+
 def curve_of(
     rival: str,
     score: Callable,
@@ -71,12 +88,12 @@ def curve_of(
 
     def counted(scaled) -> float:
         if len(scores) >= budget:
-            raise _Spent
+            raise Spent
         value = score(np.clip(np.asarray(scaled) * units, lower, upper))
         scores.append(value if np.isfinite(value) else 1e30)
         return float(np.log(scores[-1] + 1e-300) if logged else scores[-1])
 
-    with contextlib.suppress(_Spent), warnings.catch_warnings():
+    with contextlib.suppress(Spent), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         RIVALS[rival](counted, start / units, lower / units, upper / units, seed)
     return padded(scores, budget)

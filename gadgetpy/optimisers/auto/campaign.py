@@ -35,7 +35,8 @@ class Campaign:
             opening.answer((yield from record.ask(opening.ask)))
         self._review()
         schedule = Schedule(self._tactics(), gradient)
-        while not (self._tolerance and self._local.finished and record.idle > _PATIENCE * gradient):
+        patience = max(_PATIENCE * gradient, _TOO_SOON)
+        while not (self._tolerance and self._local.finished and record.idle > patience):
             for tactic, find in (yield from schedule.round(record.ask)):
                 if find:
                     tactic.gain += self._consider(find)

@@ -17,13 +17,19 @@ from gadgetpy.optimisers.search import Steps
 
 _LEVELS = 6  # tried for each family, to get off a penalty
 _SLOWED = 0.03, 3  # a share of the score, and steps; one full step usually gains more than that
-_MOST_STEPS = 25  # by then it has cost as much as a few full steps
+_MOST_STEPS = 18  # by then it has cost as much as a few full steps
 
 
 def coarse_size(space: Space) -> int:
     """Its number of parameters, or 0 if it would not repay the trouble."""
     size = space.size - int(space.families.sum()) + len(space.families)
     return size if 1 < size <= space.size / 2 and space.start.evaluation.residuals is None else 0
+
+
+def is_penalised(space: Space, sample: Sample) -> bool:
+    """Declared penalties are most of its score."""
+    penalty = sample.parts @ (space.parts.powers > 0)
+    return bool(penalty > abs(sample.score - penalty))
 
 
 class Coarse:
@@ -59,8 +65,7 @@ class Coarse:
         space, (low, high) = self.space, self.space.plausible
         start = self.start if z is None else (yield from space.evaluate_one(z))
         for level in self._levels:
-            penalty = start.parts @ (space.parts.powers > 0)
-            if start.score == np.inf or penalty <= abs(start.score - penalty):
+            if not is_penalised(space, start):
                 break
             ladder = np.tile(start.z, (_LEVELS, 1))
             ladder[:, level] = np.linspace(high[level], low[level], _LEVELS, endpoint=False)

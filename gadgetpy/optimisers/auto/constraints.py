@@ -16,6 +16,7 @@ _SOFTEST, _STIFFEST = 0.1, 1e8
 catches change the fit; stiffer ones lose the step to rounding."""
 _STIFFEN, _SOFTEN = 3.0, 0.5  # for each step; unequal, so that the stiffness does not just swing
 _FASTEST_RISE = 30  # of one weight in a step: a normal can shrink by far more across a kink
+_DEEPEST = 0.002  # at the softest, a step may violate a constraint by this: 0.2% of a value
 _RELAX = 0.1  # the most that one blocked trial lowers a weight
 _MEMORY = 4  # steps for which the linear model of a satisfied constraint is trusted
 
@@ -36,14 +37,16 @@ class Constraints:
         self._scaled = np.zeros(count, bool)
         self._stiffness = _SOFTEST
 
-    def recognise(self, here: Sample) -> bool:
-        """A component that is often exactly zero is a penalty, even if the model does not say."""
+    def recognise(self, here: Sample) -> Mask:
+        """A component that is often exactly zero is a penalty, even if the model does not say.
+
+        Returns those that are new.
+        """
         space = self._space
-        found = space.parts.whole & (space.zeros > space.size / 2) & (here.parts >= 0)
-        if not (found & ~self.which).any():
-            return False
+        found: Mask = space.parts.whole & (space.zeros > space.size / 2) & (here.parts >= 0)
+        found &= ~self.which
         self.which = self.which | found
-        return True
+        return found
 
     def values(self, parts: Array) -> Array:
         """Parts, with each penalty replaced by its violation."""
@@ -105,16 +108,38 @@ class Constraints:
         """Give every violated constraint one stiffness against the fit's diagonal `curvature`.
 
         `lagging` says that the best true score is further behind the merit than progress warrants.
-        No weight passes the one at which the merit is as steep as the model's own penalty.
         """
         if not (seen := self.offsets > 0).any():
             return
         stiffness = self._stiffness * (_STIFFEN if lagging else _SOFTEN)
         self._stiffness = min(max(stiffness, _SOFTEST), _STIFFEST)
         wanted = self._stiffness / (self.normals[seen] ** 2 @ (1 / curvature))
-        own = self._powers[seen] / 2 * self.offsets[seen] ** (self._powers[seen] - 2)
+        own = self._own_weights()[seen]
         self.weights[seen] = np.min([wanted, own, _FASTEST_RISE * self.weights[seen]], axis=0)
-        owners = self._space.parts.owners
+        self._weight_the_unseen()
+
+    def steer(self, step: Array) -> bool:
+        """Stiffen the constraints that the step would leave deeply violated. False if none is.
+
+        Far beyond the boundary the stock has collapsed, and the fit says nothing of the near side.
+        """
+        depth = _DEEPEST * _SOFTEST / self._stiffness
+        allowed = np.maximum(depth * np.linalg.norm(self.normals, axis=1), self.offsets / 2)
+        excess = (self.offsets + self.normals @ step) / allowed
+        deep = (excess > 1) & (self.weights < self._own_weights())
+        raised = self.weights * np.minimum(2 * excess, _FASTEST_RISE)
+        self.weights[deep] = np.minimum(raised, self._own_weights())[deep]
+        self._weight_the_unseen()
+        return bool(deep.any())
+
+    def _own_weights(self) -> Array:
+        """At these the merit is as steep as the model's own penalty. No weight passes them."""
+        weights: Array = self._powers / 2 * np.maximum(self.offsets, 0) ** (self._powers - 2)
+        return weights
+
+    def _weight_the_unseen(self) -> None:
+        """A constraint without a linear model is as soft as the softest of its component."""
+        owners, seen = self._space.parts.owners, self.offsets > 0
         for owner in set(owners[seen].tolist()):
             kin = owners == owner
             self.weights[kin & (self.offsets == -np.inf)] = self.weights[kin & seen].min()

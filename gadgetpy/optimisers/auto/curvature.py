@@ -15,6 +15,7 @@ _LONGEST_MEMORY, _SHORTEST_MEMORY = 60, 12  # steps
 _WORK = 120_000  # parts times steps squared; the cost of a Hessian is in proportion to this
 _LEAST_DIAGONAL = 1e-5  # of the parts' mean, which keeps every matrix positive definite
 _DAMPING = 0.03  # a step may lower the curvature along it to this share (Powell's damping)
+_RECENT, _TOTAL_DAMPING = 10, 0.2  # steps, and Powell's own value, for updates of the sum
 _FLATTEST = 1e-3  # the same limit for a family's direction, which is measured and so trusted more
 
 
@@ -64,6 +65,23 @@ class Curvature:
         hessian: Array = added.T @ added - removed.T @ removed
         hessian[np.diag_indices(len(hessian))] += (1 + 1e-12) * diagonals.sum(axis=0)
         return hessian
+
+    def match_totals(self, hessian: Array, live: Indices) -> None:
+        """BFGS updates of the sum, for the last few steps.
+
+        Along a curved valley some parts bend up and others down. Each part's matrix is convex, so
+        their sum is too stiff there.
+        """
+        for step, change in list(self._steps)[-_RECENT:]:
+            total, pushed = change[live].sum(axis=0), hessian @ step
+            expected, found = pushed @ step, total @ step
+            if not (0 < expected < np.inf and np.isfinite(found)):
+                continue
+            if found < _TOTAL_DAMPING * expected:
+                total = pushed + (1 - _TOTAL_DAMPING) * expected / (expected - found) * (
+                    total - pushed
+                )
+            hessian += np.outer(total, total / (total @ step)) - np.outer(pushed, pushed / expected)
 
 
 def _believed(measured: Array, step: Array, pushed: Array, expected: Array) -> Array:

@@ -29,7 +29,8 @@ _FIRST_COST = 10  # a penalised start's merit is this many times its fit: feasib
 _TRIAL_COST = 0.3  # a penalty that a trial meets first is weighted to cost this share of its gain
 _CORRECTIONS, _MISJUDGED = 2, 0.2
 """Second-order corrections are made while unforeseen penalties cost this share of the gain."""
-_LAG = 0.5  # constraints stiffen while the true score lags by this share of recent progress
+_STEERINGS = 3  # more would mean that the box, not a weight, keeps a constraint violated
+_LAG = 3  # constraints stiffen while the true score lags by more than this many steps' gain
 _COLLAPSE = 10  # a fall in the score by this factor in one step is a penalty that has ended
 _REAL_GAIN = 1e-6  # of the score; a step that gains this much wipes out earlier failures
 _RESOLUTION = 1e-13  # of the score
@@ -78,24 +79,28 @@ class Descent:
         return self._failures > 1 or self.progress(steps) <= self._slight(share)
 
     def has_converged(self, share: float) -> bool:
+        """Tiny gains that grow are no convergence: the descent is finding a flat valley."""
         slight = max(self.progress(), self.best.score - self.merit) <= self._slight(share)
-        return slight or self._failures >= len(_DIFFERENCES)
+        growing = self.last_gain > max(self.progress(2) / 2, self._slight(0))
+        return (slight and not growing) or self._failures >= len(_DIFFERENCES)
 
     def step(self) -> Steps[None]:
         constraints, model, here = self._constraints, self._model, self.here
-        if constraints.recognise(here):
+        if model.curvature.diagonals[constraints.recognise(here)].any():
             model.curvature.forget()
             self._age = math.inf
         yield from self._measure()
         probed = here
         if self._age >= _STEPS_PER_PROBE:
             # Where kinks mislead the gradient, the long steps that helped are a move themselves.
-            samples, self._age = (yield from model.probe(here, self.last_gain)), 0
+            # The first probe has no curvature to size its steps by, so the next comes at once.
+            self._age = 0 if model.curvature.diagonals.any() else _STEPS_PER_PROBE
+            samples = yield from model.probe(here, self.last_gain)
             columns = np.arange(self._space.size)
             probed = yield from combine(self._space, constraints.merit, here, columns, samples)
         if constraints.which.any():
             lag = max(self.best.score - self.merit, constraints.costs(here).sum())
-            constraints.reweight(model.diagonal(here), lag > _LAG * self.progress())
+            constraints.reweight(model.diagonal(here), lag > self.progress(_LAG))
         hessian = model.hessian(here)
         if (constraints.offsets > 0).any() and self.merit < self.best.score:
             found, safe = yield from together(
@@ -129,6 +134,10 @@ class Descent:
             return minimise_with_penalties(hessian, gradient, *constraints.rows(offsets), *box)
 
         step = solve(constraints.offsets)
+        for _ in range(_STEERINGS * constraints.which.any()):
+            if not constraints.steer(step):
+                break
+            step = solve(constraints.offsets)
         if not (slope := float(constraints.multipliers(here) @ gradients @ step)) < 0:
             return here
         path, promised = Path(space, here, step), -slope / 2

@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gadgetpy.optimisers.auto.coarse import Coarse, coarse_size
+from gadgetpy.optimisers.auto.coarse import Coarse, coarse_size, is_penalised
 from gadgetpy.optimisers.auto.evolution import Evolution
 from gadgetpy.optimisers.auto.hop import hop_start, redrawn, scattered
+from gadgetpy.optimisers.auto.lanes import side_by_side
 from gadgetpy.optimisers.auto.local import Local
 from gadgetpy.optimisers.auto.record import Record
 from gadgetpy.optimisers.auto.scan import scan
@@ -15,6 +16,7 @@ from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
 _HOP_STEPS = 100  # a descent that has neither slowed nor lost by then is polishing
+_OPENINGS = 5  # if half of all starts end well, one of these almost surely does
 _BETTER_COARSE = 0.01  # two coarse descents into one minimum end about this far apart
 
 
@@ -38,9 +40,19 @@ class Explorer:
         return self._space.sample(self._record.point, self._record.best)
 
     def first_start(self) -> Steps[Sample]:
-        if not coarse_size(self._space):
-            return self._space.start
-        end, self._best_coarse = yield from Coarse(self._space, self._space.start).descend(None)
+        """Where the first full descent begins.
+
+        That is at the user's values, unless their score is mostly penalty. Then they are a poor
+        guess, and coarse descents from them and from scattered starts compete.
+        """
+        space = self._space
+        if not ((size := coarse_size(space)) and is_penalised(space, space.start)):
+            return space.start
+        coarse = Coarse(space, space.start)
+        count = min(_OPENINGS, space.size // size)
+        starts = [scattered(coarse.space, coarse.start.z, coarse.alone) for _ in range(count - 1)]
+        ends = yield from side_by_side(map(coarse.descend, [None, *starts]))
+        end, self._best_coarse = min(ends, key=lambda end: end[1])
         return end
 
     def scan(self) -> Steps[Find]:

@@ -1,8 +1,8 @@
 """Searches side by side: their requests are merged into batches, in a fixed order."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -42,13 +42,19 @@ def merged(asks: Sequence[Ask]) -> Ask:
     return Ask(np.concatenate([ask.points for ask in asks]), guesses if sources else None)
 
 
-def together(first: Steps[T], second: Steps[U]) -> Steps[tuple[T, U]]:
-    one, other = Lane(first), Lane(second)
-    while waiting := [(lane, lane.ask) for lane in (one, other) if lane.ask]:
+def side_by_side(searches: Iterable[Steps[T]]) -> Steps[list[T]]:
+    lanes = [Lane(search) for search in searches]
+    while waiting := [(lane, lane.ask) for lane in lanes if lane.ask]:
         answers = iter((yield merged([ask for _, ask in waiting])))
         for lane, ask in waiting:
             lane.answer(list(itertools.islice(answers, len(ask.points))))
-    return one.result, other.result
+    return [lane.result for lane in lanes]
+
+
+def together(first: Steps[T], second: Steps[U]) -> Steps[tuple[T, U]]:
+    searches: list[Steps[Any]] = [first, second]
+    one, other = yield from side_by_side(searches)
+    return one, other
 
 
 def mapped(search: Steps[T], expand: Callable[[Array], Array]) -> Steps[T]:

@@ -19,8 +19,11 @@ _PROBE_FLOOR = 1e-5, 0.02  # the range of the shortest probe: above rounding, an
 _LONGEST_PROBE = 0.3  # about the longest step
 _SIGNAL = 20  # a term's gradient must change by this many times its rounding error to count
 _GAUSS_NEWTON = 2  # a term's own gradient shows only part of its curvature; see `hessian`
-_DAMPINGS = 1e-4, 0.3  # the least share of the diagonals that is kept, and the first
-_AIM = 0.7  # damping settles where the true curvature is 1 / this of the model's: steps err long
+_DAMPINGS = 1e-4, 0.1  # the least share of the diagonals that is kept, and the first
+_TOO_STIFF = 0.01  # a damping this low shows that the parts' matrices alone overstate curvature
+_AIM = 0.2
+"""The damping falls until a trial curves five times as much as predicted. A step that is too long
+costs a run or two of line search; one that is too short costs a gradient."""
 _FASTEST_CHANGE = 3  # of the damping in a step
 
 
@@ -102,6 +105,8 @@ class Quadratic:
             scales = np.minimum(_GAUSS_NEWTON / (2 * here.parts), measured)
             roots[live] = (gradients * np.sqrt(np.where(here.parts > 0, scales, 0))[:, None])[live]
         hessian = self.curvature.hessian(live, self._damping * diagonals, roots)
+        if self._damping < _TOO_STIFF:
+            self.curvature.match_totals(hessian, live)
         diagonal = np.diag(hessian)
         unfelt = np.abs(gradients[live].sum(axis=0)).max() or 1.0
         np.fill_diagonal(hessian, np.where(diagonal > 0, diagonal, unfelt))

@@ -15,7 +15,7 @@ _ATTEMPTS = 3  # as many requests as the line search that runs beside it
 _LENGTHS = np.array([1, 0.7, 1.5])  # of the step, tried together
 _RIGID = 30  # squared, the stiffness at which a penalty acts as a hard constraint
 _NEGLIGIBLE = 0.02  # a penalty below this share of what the retreat costs in fit
-_MULTIPLES = 1.05, 1.5, 20
+_MULTIPLES = 1.05, 1.2, 20
 """The least, first and greatest multiple of its linear distance that a constraint is left by.
 Understocking tails off slowly, as one length group after another stops being overfished."""
 _LONGER, _SHORTER = 1.5, 0.9  # a multiple settles where about four first attempts in five succeed
@@ -34,7 +34,8 @@ class Retreat:
         sizes = np.sqrt(normals**2 @ (1 / np.diag(hessian))) / _RIGID
         before = constraints.values(here.parts)
         needs = np.where(violated, before * self._multiples, constraints.offsets)
-        best, box = here, (space.lower - here.z, space.upper - here.z)
+        best, reach = here, space.reach(here.z)
+        box = np.maximum(space.lower - here.z, -reach), np.minimum(space.upper - here.z, reach)
         for attempt in range(_ATTEMPTS):
             rows = known & (needs > -np.inf)
             scaled = normals[rows] / sizes[rows, None], needs[rows] / sizes[rows]

@@ -1,0 +1,114 @@
+"""The real Gadget models of the race, and one timed run of a contender on one of them."""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.rivals import RIVALS, Spent, restarted
+from benchmarks.tools import scratch
+from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.optimisers.auto import Auto
+from gadgetpy.optimisers.auto.space import Space
+from gadgetpy.run.backends import Parallel
+from gadgetpy.run.driver import Driver, Plan, random_stream
+from gadgetpy.run.evaluator import Evaluator
+from gadgetpy.run.job import make_job, read_model
+
+TEAMS = (2, 8, 16, 32, 64, 128, 256)
+
+
+class Course(NamedTuple):
+    model: str
+    main: str
+    start: str
+    target: float
+    budget: int
+    """Twice the runs within which `[auto]` is meant to reach the target."""
+
+
+_FINAL = "WGTS/main.final"
+COURSES = {
+    "haddock": Course("haddock", "main", "params.cold", 0.8546, 1100),
+    "anchovy": Course("anchovy", _FINAL, "params.cold", 11054, 16000),
+    "capelin": Course("capelin", _FINAL, "params.in", 14950, 20000),
+    "nobacod": Course("nobacod", _FINAL, "params.in", 59046, 16000),
+    "wolffish": Course("wolffish", "main", "params.in", 131, 8000),
+    "anchovy2015": Course("anchovy2015", _FINAL, "params.in", 3350, 12000),
+}
+
+
+class Rounds:
+    """A team that evaluates nothing. It counts rounds, as if every run took the same time."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.count, self._queued = size, 0, 0
+
+    def submit(self, task: object) -> "Rounds":
+        self._queued += 1
+        return self
+
+    def result(self) -> None:
+        self.count += -(-self._queued // self.size)
+        self._queued = 0
+
+    def cancel(self) -> None:
+        pass
+
+
+class Run:
+    """A backend that notes each score, its time, and the rounds that teams of each size need."""
+
+    def __init__(self, model, budget: int, target: float, counts_rounds: bool) -> None:
+        self._model, self._budget, self._target = model, budget, target
+        self.scores: list[float] = []
+        self.seconds: list[float] = []
+        self.teams = [Rounds(size) for size in TEAMS] * counts_rounds
+        self._backends = [Parallel(team) for team in self.teams]
+        self._begun = time.perf_counter()
+
+    def __call__(self, points, streams, guesses) -> Iterator:
+        if self.teams:
+            guessed = list(itertools.islice(guesses(), max(TEAMS))) if guesses else []
+            for backend in self._backends:
+                list(backend(points, streams, lambda: iter(guessed)))
+        for point in points:
+            if len(self.scores) >= self._budget:
+                raise Spent
+            evaluation = self._model.evaluate(point[None])[0]
+            self.scores.append(evaluation.score)
+            self.seconds.append(time.perf_counter() - self._begun)
+            if evaluation.score <= self._target:
+                raise Spent
+            yield evaluation
+
+    @property
+    def speedups(self) -> dict[int, float]:
+        return {team.size: len(self.scores) / team.count for team in self.teams}
+
+
+def run_course(course: Course, contender: str, seed: int, counts_rounds: bool = False) -> Run:
+    """Until the target is reached or the budget spent. A peer gets `[auto]`'s coordinates."""
+    with scratch(course.model):
+        model = read_model(Path(course.main), Path(), print)
+        start = read_parameters(Path(course.start), random_stream(seed, 0))
+        job = make_job(model, start, [], seed, lambda _: None)
+        job.use([] if contender in RIVALS else [Auto(budget=course.budget)])
+        run = Run(model, course.budget, course.target, counts_rounds)
+        with contextlib.closing(model), contextlib.suppress(Spent):
+            evaluator = Evaluator(run, job.parameters)
+            driver = Driver(model, evaluator, evaluator.aside(job.parameters.values[None])[0])
+            if job.chain:
+                driver.run(Plan(job.chain, seed))
+            else:
+                space = Space(driver.problem(np.random.default_rng(seed), course.budget, {}))
+
+                def score(z: np.ndarray) -> float:
+                    return evaluator.aside(evaluator.complete(space.point(z)[None]))[0].score
+
+                restarted(contender, score, space.start.z, space.lower, space.upper, seed)
+        return run
