@@ -8,15 +8,22 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT
+from gadgetpy.studies import STUDIES
+from tests.support import ROOT, write
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-STEP = re.compile(r"^    ((?:gadgetpy|cd) .*)$|^```python\n(import gadgetpy\n(?s:.*?))^```", re.M)
+COMMAND = r"^(?:    )?((?:gadgetpy|cd) (?:-|\S+ -|example|keywords|\S+$).*)$"
+SCRIPT = r"^```python\n(import gadgetpy\n(?s:.*?))^```"
+STEP = re.compile(f"{COMMAND}|{SCRIPT}", re.M)
 
 
 @pytest.mark.parametrize("page", [name for name in PAGES if STEP.search(PAGES[name].read_text())])
 def test_commands_run(cli, monkeypatch, page):
-    """Those for a Dask cluster are left to tests/run/test_cluster.py, which starts one."""
+    """Those for a Dask cluster are left to tests/run/test_cluster.py, which starts one.
+
+    A study of a Gadget model gets a short chain in place of its default, which takes half a minute.
+    """
+    short = write("short.opt", "[auto] autoiter 60").absolute()
     for line, script in STEP.findall(PAGES[page].read_text()):
         if script:
             exec(script, {"__name__": "docs"})
@@ -27,6 +34,8 @@ def test_commands_run(cli, monkeypatch, page):
         if program == "cd":
             monkeypatch.chdir(words[0])
         elif "-scheduler" not in words:
+            if words[0] in STUDIES and "-opt" not in words and Path("likelihood").exists():
+                words += ["-opt", short]
             outcome = cli(*map(Verbatim, words))
             assert outcome.status == 0, f"{line}\n{outcome.err}"
 
@@ -38,7 +47,7 @@ class Verbatim:
         self.text = text
 
     def __str__(self):
-        return self.text
+        return str(self.text)
 
 
 def anchors(path):

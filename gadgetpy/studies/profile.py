@@ -18,7 +18,7 @@ from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Evaluation, is_likelihood
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.models.capabilities import DerivesRows
+from gadgetpy.models.capabilities import DerivesRows, Reviews
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
@@ -47,6 +47,8 @@ def _threshold(context: Context, result: Result, level: float, declared: bool) -
             )
         return least + float(chdtri(1, 1 - level)) / 2
     table = result.uncertainty and result.uncertainty.table
+    if isinstance(context.job.model, Reviews):
+        return "a weighted sum of components is no likelihood"
     if residuals is None or not table:
         return "if the score is a negative log-likelihood, pass -likelihood"
     if row_kinds(context.job.model, len(residuals))[1].any() and not likelihood:
