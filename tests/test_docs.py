@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gadgetpy.studies import STUDIES
-from tests.support import ROOT, write
+from tests.support import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 COMMAND = r"^(?:    )?((?:gadgetpy|cd) (?:-|\S+ -|example|keywords|\S+$).*)$"
@@ -19,11 +18,10 @@ STEP = re.compile(f"{COMMAND}|{SCRIPT}", re.M)
 
 @pytest.mark.parametrize("page", [name for name in PAGES if STEP.search(PAGES[name].read_text())])
 def test_commands_run(cli, monkeypatch, page):
-    """Those for a Dask cluster are left to tests/run/test_cluster.py, which starts one.
+    """Left out are those that need a Dask cluster, and the three long ones of a Gadget assessment.
 
-    A study of a Gadget model gets a short chain in place of its default, which takes half a minute.
+    tests/run/test_cluster.py has a cluster, and tests/assessment runs the three on a short chain.
     """
-    short = write("short.opt", "[auto] autoiter 60").absolute()
     for line, script in STEP.findall(PAGES[page].read_text()):
         if script:
             exec(script, {"__name__": "docs"})
@@ -33,9 +31,7 @@ def test_commands_run(cli, monkeypatch, page):
             pytest.skip("the rest of this page needs $GADGET to name a Gadget executable")
         if program == "cd":
             monkeypatch.chdir(words[0])
-        elif "-scheduler" not in words:
-            if words[0] in STUDIES and "-opt" not in words and Path("likelihood").exists():
-                words += ["-opt", short]
+        elif not {"-scheduler", "reweight", "WGTS/main.final"} & set(words):
             outcome = cli(*map(Verbatim, words))
             assert outcome.status == 0, f"{line}\n{outcome.err}"
 

@@ -55,7 +55,7 @@ def _is_short(result: Result) -> bool:
 def _shortfall(result: Result) -> str:
     assert result.convergence is not None
     gain, score = result.convergence.gain, result.fit.evaluation.score
-    share = f" ({100 * gain / abs(score):.2g}%)" if gain < abs(score) else ""
+    share = f" ({100 * gain / abs(score):.2g}%)" if gain < 0.99 * abs(score) else ""
     return f"this is not a minimum: a check found a score lower by {gain:.3g}{share}"
 
 

@@ -167,7 +167,7 @@ def test_the_three_commands_of_the_docs(cli, example, monkeypatch):
     monkeypatch.setattr("gadgetpy.report.assessment.chapters", lambda result: [])
     write("opt", "[hooke] hookeiter 0")
     readme, page = (
-        re.findall(r"^gadgetpy (?:reweight|retro|leaveout) .*", (ROOT / name).read_text(), re.M)
+        re.findall(r"^ *(gadgetpy (?:reweight|retro|leaveout) .*)", (ROOT / name).read_text(), re.M)
         for name in ("README.md", "docs/assessment.md")
     )
     assert readme == page
