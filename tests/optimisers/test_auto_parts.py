@@ -139,7 +139,7 @@ def test_runs_go_to_the_tactic_that_gains_but_none_starves():
     def rounds():
         schedule = Schedule([Tactic(lambda: turn(0)), Tactic(lambda: turn(1))], 10)
         while True:
-            for tactic, gain in (yield from schedule.round(answer)):
+            for tactic, gain in (yield from schedule.round(answer, 1.0)):
                 tactic.gain += gain
 
     drive(rounds(), lambda points: [Evaluation(0, {})] * len(points), 5000)

@@ -37,7 +37,7 @@ class Campaign:
         schedule = Schedule(self._tactics(), gradient)
         patience = max(_PATIENCE * gradient, _TOO_SOON)
         while not (self._tolerance and self._local.finished and record.idle > patience):
-            for tactic, find in (yield from schedule.round(record.ask)):
+            for tactic, find in (yield from schedule.round(record.ask, record.best.score)):
                 if find:
                     tactic.gain += self._consider(find)
                 self._review()

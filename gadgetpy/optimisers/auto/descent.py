@@ -5,31 +5,26 @@ from collections import deque
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.constraints import Constraints
 from gadgetpy.optimisers.auto.lanes import together
-from gadgetpy.optimisers.auto.linesearch import Path, search_line
 from gadgetpy.optimisers.auto.quadratic import Quadratic
 from gadgetpy.optimisers.auto.retreat import Retreat
 from gadgetpy.optimisers.auto.scan import combine
 from gadgetpy.optimisers.auto.space import Sample, Space, best_of
-from gadgetpy.optimisers.penaltyqp import minimise_with_penalties
+from gadgetpy.optimisers.auto.stepper import Stepper
 from gadgetpy.optimisers.search import Steps
 
 _DIFFERENCES = (1e-6, 1e-6, 1e-7, 1e-4, 1e-2)
 """By the number of steps that failed: finer for sharp minima, then coarser for noise and kinks."""
 _TERM_DIFFERENCE = 1e-5  # in place of the first of those, where terms have only eight digits
-_NEAR_END = 1e-3  # after a step this short, a forward difference errs by as much as the gradient
+_NEAR_END = 0.1
+"""After a step shorter than this over the number of parameters, differences are central. A forward
+one then errs by much of the gradient, and the second side costs a run for each parameter."""
+_CENTRAL_DIFFERENCE = 1e-7  # used then; a longer one hides the slope of a narrow valley's floor
 _NO_STEP = 1e-11  # a step this short is rounding
-_RADIUS = 0.35  # of a step: about 40% of a parameter's value
-_FURTHEST = 3  # radii; a line search that goes further tends to land in another valley
 _STEPS_PER_PROBE = 8  # so probes take a ninth of the runs
 WINDOW = 5  # steps over which progress is judged, since single steps vary tenfold
 _FIRST_COST = 10  # a penalised start's merit is this many times its fit: feasibility comes first
-_TRIAL_COST = 0.3  # a penalty that a trial meets first is weighted to cost this share of its gain
-_CORRECTIONS, _MISJUDGED = 2, 0.2
-"""Second-order corrections are made while unforeseen penalties cost this share of the gain."""
-_STEERINGS = 3  # more would mean that the box, not a weight, keeps a constraint violated
 _LAG = 3  # constraints stiffen while the true score lags by more than this many steps' gain
 _COLLAPSE = 10  # a fall in the score by this factor in one step is a penalty that has ended
 _REAL_GAIN = 1e-6  # of the score; a step that gains this much wipes out earlier failures
@@ -41,6 +36,7 @@ class Descent:
         self._space = space
         self._constraints = constraints = Constraints(space)
         self._model = Quadratic(space, constraints)
+        self._stepper = Stepper(space, constraints, self._model)
         self._retreat = Retreat(space, constraints)
         self._merits: deque[float] = deque(maxlen=WINDOW + 1)
         self._gained = self.last_gain = 0.0
@@ -104,62 +100,26 @@ class Descent:
         hessian = model.hessian(here)
         if (constraints.offsets > 0).any() and self.merit < self.best.score:
             found, safe = yield from together(
-                self._search(hessian), self._retreat.search(here, hessian)
+                self._stepper.search(here, hessian), self._retreat.search(here, hessian)
             )
             self.best = best_of([self.best, safe])
         else:
-            found = yield from self._search(hessian)
+            found = yield from self._stepper.search(here, hessian)
         self._move(min((here, probed, found, self.best), key=constraints.merit), found is here)
 
     def _measure(self) -> Steps[None]:
         here, failures, itemised = self.here, self._failures, self._space.parts.itemised
         step, follows = here.z - self._measured.z, self._age < math.inf
         length = _TERM_DIFFERENCE if itemised and not failures else _DIFFERENCES[failures]
-        near_end = follows and not itemised and bool(np.abs(step).max() < _NEAR_END)
+        near_end = follows and not itemised and bool(np.abs(step).max() * len(step) < _NEAR_END)
+        if near_end and not failures:
+            length = _CENTRAL_DIFFERENCE
         yield from self._model.measure(
             here, step if follows else None, length, near_end or failures > 1
         )
         if self._constraints.which.any():
             self._constraints.linearise(here, step, self._model.gradients)
         self._measured = here
-
-    def _search(self, hessian: Array) -> Steps[Sample]:
-        """Along the step that minimises the quadratic model plus the linearised penalties."""
-        space, constraints, here = self._space, self._constraints, self.here
-        gradients, radius = self._model.gradients, _RADIUS * space.reach(here.z)
-        gradient = ~constraints.which @ gradients
-        box = np.maximum(space.lower - here.z, -radius), np.minimum(space.upper - here.z, radius)
-
-        def solve(offsets: Array) -> Array:
-            return minimise_with_penalties(hessian, gradient, *constraints.rows(offsets), *box)
-
-        step = solve(constraints.offsets)
-        for _ in range(_STEERINGS * constraints.which.any()):
-            if not constraints.steer(step):
-                break
-            step = solve(constraints.offsets)
-        if not (slope := float(constraints.multipliers(here) @ gradients @ step)) < 0:
-            return here
-        path, promised = Path(space, here, step), -slope / 2
-        trial = yield from space.evaluate_one(path.at(1), path.guesses)
-        rise = (trial.parts - here.parts)[~constraints.which].sum() - gradient @ step
-        self._model.calibrate(rise / (step @ hessian @ step / 2))
-        if constraints.which.any() and trial.score < math.inf:
-            foreseen = np.maximum(constraints.offsets + constraints.normals @ step, 0) ** 2
-            constraints.meet(trial, _TRIAL_COST * promised)
-            constraints.relax(trial, 2 * promised)
-            for _ in range(_CORRECTIONS):
-                unforeseen = constraints.costs(trial).sum() - constraints.weights @ foreseen
-                if unforeseen < _MISJUDGED * promised:
-                    break
-                bend = solve(constraints.corrected(trial.z - here.z, trial)) - step
-                bent = Path(space, here, step, bend)
-                second = yield from space.evaluate_one(bent.at(1), bent.guesses)
-                if not constraints.merit(second) < constraints.merit(trial):
-                    break
-                path, trial = bent, second
-        longest = _FURTHEST / np.abs(step / radius).max()
-        return (yield from search_line(space, constraints.merit, path, trial, slope, longest))
 
     def _move(self, there: Sample, failed: bool) -> None:
         here, before = self.here, self.merit

@@ -42,10 +42,10 @@ def search_line(
     first: Sample,
     slope: float,
     longest: float,
-) -> Steps[Sample]:
-    """The best sample on the path, up to the `longest` length. `first` is the one at length 1.
+) -> Steps[tuple[Sample, float]]:
+    """The best sample on the path, and its length, which is at most `longest`.
 
-    `slope` is the merit's derivative by the length, at 0.
+    `first` is the sample at length 1, and `slope` is the merit's derivative by the length, at 0.
     """
     tried = {0.0: path.here, 1.0: first}
     merits = {length: merit(sample) for length, sample in tried.items()}
@@ -59,7 +59,8 @@ def search_line(
             break
         tried[length] = yield from space.evaluate_one(path.at(length), lambda: path.guesses(rung))  # noqa: B023
         merits[length] = merit(tried[length])
-    return tried[min(merits, key=merits.__getitem__)]
+    best = min(merits, key=merits.__getitem__)
+    return tried[best], best
 
 
 def _next_length(lengths: list[float], merits: list[float], slope: float) -> float:

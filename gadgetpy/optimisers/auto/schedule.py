@@ -17,6 +17,7 @@ from gadgetpy.optimisers.search import Ask, Steps
 T = TypeVar("T")
 
 _BY_GAIN = 6  # shared by gain, beside about as much in fixed shares: luck so far decides only half
+_WORTHWHILE = 1e-3  # of the score, in a step; slower gains earn little even if they are the only
 _MEMORY = 10  # gradients' worth of its own runs, after which a tactic's gain has faded to 1 / e
 
 
@@ -39,7 +40,7 @@ class Schedule(Generic[T]):
         self._tactics, self._gradient = tactics, gradient
 
     def round(
-        self, evaluate: Callable[[Ask], Steps[list[Evaluation]]]
+        self, evaluate: Callable[[Ask], Steps[list[Evaluation]]], score: float
     ) -> Steps[list[tuple[Tactic[T], T]]]:
         """One merged request. Returns the results of the turns that it ended."""
         active = [tactic for tactic in self._tactics if tactic.lanes or tactic.width()]
@@ -52,7 +53,7 @@ class Schedule(Generic[T]):
         waiting = [(tactic, lane, lane.ask) for tactic in due for lane in tactic.lanes if lane.ask]
         if waiting:
             answers = iter((yield from evaluate(merged([ask for _, _, ask in waiting]))))
-            total = sum(map(self._rate, active))
+            total = sum(map(self._rate, active)) + _WORTHWHILE * abs(score) / self._gradient
             for tactic, lane, ask in waiting:
                 lane.answer(list(itertools.islice(answers, len(ask.points))))
                 self._charge(tactic, len(ask.points), total)
