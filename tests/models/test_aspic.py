@@ -261,3 +261,27 @@ def test_aspics_own_results(shared, name, score, values):
     assert result["score"] <= score * (1 + 1e-4)
     found = [result["aspic"][key]["value"] for key in ("MSY", "K", "B./Bmsy", "F./Fmsy")]
     assert values is None or found[: len(values)] == pytest.approx(values, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        fifth(fleets(), b1k="1,2"),
+        fifth(fleets(), weights="1,5 1,0"),
+        fifth(fleets(), penalty="0,5"),
+        fifth(fleets()).replace("\n9000\n", "\n9,000\n"),
+        re.sub(r"(?m)^(1990 \d+)\.", r"\1,", fifth(fleets())),
+        seventh(fleets()).replace("MSY 1200 1", "MSY 1,000 1"),
+        seventh(fleets()).replace("penalty 0", "penalty 0,5"),
+    ],
+    ids=range(7),
+)
+def test_a_comma_within_a_number_is_refused(text):
+    with pytest.raises(GadgetpyError, match="write decimal points, and no thousands"):
+        load(text)
+
+
+def test_a_number_too_many_is_named():
+    assert "ignoring 7, as the line takes 2" in load(fifth(fleets(), weights="1 1 7"))[1][0]
+    with_commas = [re.sub(r"(?m)^(\d+) (\S+) (\S+)$", r"\1,\2,\3,0.2", s) for s in fleets()]
+    assert "ignoring column 4" in load(fifth(with_commas))[1][0]

@@ -123,3 +123,34 @@ def test_weights_may_be_an_expression_and_a_bare_sd_is_doubted():
     result = optimise("main", {"a": 0, "b": 1}, "levmar", 1)
     assert [*result["parameters"].values()][::-1] == pytest.approx(np.polyfit(x, y, 1, w=1 / sd))
     assert result["warnings"] == []
+
+
+def line_fit(formula, settings=None, **columns):
+    write_table("data.csv", **columns)
+    write_model("formula", formula=formula, datafile="data.csv")
+    return optimise("main", {"a": 1}, "levmar", 1, settings=settings)
+
+
+@pytest.mark.parametrize("code", [-9, -99, -999.9, 9999])
+def test_a_code_for_a_missing_value_is_doubted_and_can_be_declared(code):
+    columns = {"x": [1, 2, 3, 4], "y": [2, 4, code, 8]}
+    assert f'"missing {code}"' in line_fit("y ~ a*x", **columns)["warnings"][0]
+    assert line_fit("y ~ a*x", {"missing": code}, **columns)["parameters"]["a"] == pytest.approx(2)
+    assert line_fit("y ~ I(a*x)", x=[-9, -4, 30, 99], y=[-18, -9, 7, 200])["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("formula", "weights", "said"),
+    [
+        ("y ~ a*x", "sd^2", "the least precise rows count most"),
+        ("y ~ a*x", "k*sd", "the least precise rows count most"),
+        ("y ~ a*x", "k/sd^2", ""),
+        ("y ~ a*x*K", "1", "K is not in -i, so it is taken for the column 'k'"),
+        ("y ~ a*x*pi", "1", "for the column, write `pi`"),
+        ("y ~ a*x*`pi`*SD", "1", ""),
+    ],
+)
+def test_a_name_or_a_weight_that_may_mean_something_else_is_doubted(formula, weights, said):
+    columns = dict.fromkeys(["x", "k", "pi", "sd"], (1, 2, 3, 4))
+    warnings = line_fit(formula, {"weights": weights}, y=[2, 5, 6, 9], **columns)["warnings"]
+    assert [said in warning for warning in warnings] == [True] * bool(said)

@@ -31,6 +31,9 @@ class Settings:
     rows: str = keyword(
         "rows", "", "only these rows, such as sex=F age=1..10", kind="line", added=True
     )
+    missing: str = keyword(
+        "missing", "", "numbers that stand for a missing value", kind="line", added=True
+    )
     given: Given = field(default=Given.FILE, compare=False)
 
 
@@ -65,7 +68,8 @@ class FormulaModel(Model):
         found = columns.among(table, self._right.names, self._needed, set(given))
         self._headers = table.headers
         self._unknowns = [name for name in self._right.names if name not in found]
-        values = {name: table.numbers(i) for name, i in (self._needed | found).items()}
+        used, missing = self._needed | found, self.settings.missing
+        values = {name: columns.numbers(table, i, missing) for name, i in used.items()}
         keep, weights = columns.usable_rows(table, values, self._weights)
         self._columns = {name: column[keep] for name, column in values.items()}
         self._lines = [table.rows[row].line for row in keep]
@@ -117,4 +121,5 @@ def build(settings: Settings, folder: Path, warn: Warn) -> Model:
     known = set(map(plain_name, names))
     source = Source(settings.datafile, settings.decimal, settings.sheet, given=settings.given)
     table = read_table(source, lambda header: plain_name(header) in known, warn)
+    columns.doubt_pi(settings.formula, table)
     return FormulaModel(settings, left, right, *pick_rows([table], settings.rows))

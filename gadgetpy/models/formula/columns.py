@@ -7,6 +7,7 @@ import numpy as np
 
 from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array, Indices
+from gadgetpy.formats.codes import likely_code, missing_codes
 from gadgetpy.formats.tables import Table, plain_name
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.formula.expression import Expression, ExpressionError, parse
@@ -27,7 +28,10 @@ def _column(table: Table, name: str) -> int | None:
     for form in (str, without_units, str.lower, plain_name):
         found = [i for i, header in enumerate(table.headers) if form(header) == form(name) != ""]
         if len(found) > 1:
-            raise table.error(None, f"several columns could be {quoted(name)}; rename all but one")
+            doubt, first = f"several columns could be {quoted(name)}", table.headers[found[0]]
+            if table.headers.count(first) > 1:
+                raise table.error(None, f"{doubt}; rename all but one")
+            raise table.error(None, f"{doubt}: {table.titles(found)}; write one as `{first}`")
         if found:
             return found[0]
     return None
@@ -66,7 +70,35 @@ def among(
         if name in columns and owner != name and name not in needed:
             both = f"{name} and {owner} are both taken for the column {table.titles([column])}"
             table.remark(None, f"{both}; if {name} is a parameter, give it a starting value in -i")
+        elif name in columns and name not in needed and _is_other_letter(name, table, column):
+            taken = f"{name} is not in -i, so it is taken for the column {table.titles([column])}"
+            remedy = f"if it is a parameter, give it a starting value; else write {name.swapcase()}"
+            table.remark(None, f"{taken}; {remedy}")
     return columns
+
+
+def _is_other_letter(name: str, table: Table, column: int) -> bool:
+    """Usually k and K are different things, though x and X, or age and Age, are not."""
+    is_letter = len(name) == 1 and name.lower() not in "xy"
+    return is_letter and name != name.swapcase() == table.headers[column][:1]
+
+
+def doubt_pi(formula: str, table: Table) -> None:
+    for word in re.findall(r"(?i)(?<![\w.])pi(?![\w.])", re.sub(r"`[^`]*`", " ", formula)):
+        if word in table.headers:
+            table.remark(None, f"{word} is the constant 3.14159; for the column, write `{word}`")
+
+
+def numbers(table: Table, column: int, missing: str) -> Array:
+    """A column's values, with NaN for the codes that the keyword `missing` lists."""
+    values = table.numbers(column)
+    values[np.isin(values, missing_codes(missing))] = np.nan
+    if found := likely_code(values):
+        row, value = found
+        line = table.given.spell(" ".join(["missing", *missing.split(), f"{values[row]:.12g}"]))
+        remedy = f"if that stands for a missing value, add {line}"
+        table.remark(table.rows[row].line, f"{table.title(column)} is {value}; {remedy}")
+    return values
 
 
 def names_in_weights(text: str) -> list[str]:
@@ -89,16 +121,20 @@ def weighting(text: str, table: Table) -> Expression:
         named = False
     if text in table.headers or (not named and _column(table, text) is not None):
         weights = Expression((text,))
-    if len(weights.steps) == 1 and weights.names:
-        _doubt_spread(weights.names[0], table)
+    ones = dict.fromkeys(weights.names, 1.0)
+    for name in weights.names:
+        with np.errstate(all="ignore"):
+            if weights(ones | {name: 2.0}) > weights(ones):
+                _doubt_spread(name, text, table)
     return weights
 
 
-def _doubt_spread(name: str, table: Table) -> None:
+def _doubt_spread(name: str, text: str, table: Table) -> None:
+    """The weights, `text`, grow with the column `name`."""
     typed = name if name.isidentifier() else f"`{name}`"
     for words, weight in _SPREADS.items():
         if re.search(rf"\b(?:{words})\b", plain_name(name)) and not re.search("inv|1/", name):
-            effect = f"each square is multiplied by {name}, so the least precise rows count most"
+            effect = f"each square is multiplied by {text}, so the least precise rows count most"
             line = table.given.spell(f"weights {weight.format(typed)}")
             table.remark(None, f"{effect}; to weight by precision, use {line}")
             return

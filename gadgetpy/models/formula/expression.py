@@ -23,6 +23,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
         )
     },
     "ln": np.log,
+    "i": np.positive,  # R's I(), which only shields its argument
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,

@@ -179,7 +179,7 @@ class _Reader:
                 each.name: each.index
                 for each in (found if on_catch or not self.whole else self.rates)
             },
-            outside.read_surveys(surveys, self.years, settings) if surveys else (),
+            outside.read_surveys(surveys, self.years, self.catch, settings) if surveys else (),
             outside.read_priors(priors, settings) if priors else (),
             path=self.table.path,
             lines=tuple(self.lines),

@@ -87,7 +87,9 @@ def _guess_catch(table: Table, series: list[Series], naming: Naming) -> Column:
         catch = likely[0] if len(likely) == 1 else _flat(unknown)
         _confirm(catch, series, "no column is named as one")
         return catch
-    line = naming.line("catch", typed(_flat(unknown), series) or "NAME")
+    # Fleets whose catches move together may have been taken for an index and its limits.
+    nameless = [s for s in others if names.kind_of(s.words) is Kind.UNKNOWN and _has_values([s])]
+    line = naming.line("catch", typed(nameless, series) or "NAME")
     raise table.missing_column("catch", f"name it, or several to add up, as in {line}")
 
 

@@ -15,6 +15,7 @@ from gadgetpy.models.pellatomlinson.reading import vocabulary as names
 from gadgetpy.models.pellatomlinson.reading.layout import find_clocks, refuse_several_stocks
 from gadgetpy.models.pellatomlinson.reading.precision import is_percentage
 from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, kind_of, wording
+from gadgetpy.models.pellatomlinson.settings import Settings
 
 _ROLES = {
     "biomass": "biomass|estimate|survey",
@@ -27,6 +28,13 @@ _ROLES = {
 }
 _SPREADS = ("cv", "sd", "variance")
 _WIDEST_LOG_SD = 5  # a factor of 20,000 either way: more likely an sd in the quantity's own units
+_WIDEST_CV = 3  # vague priors go up to 2; above this it is more likely a percentage
+_NARROWEST_CV = 1e-3  # no survey or prior is that sure, unless it is meant to fix the value
+_BIOMASS_OVER_CATCH = (0.1, 1000)  # beyond these, F would be above 10 or always below 0.001
+_OUR_NAMES = {"k": "binf", "msy": "m", "psi": "depletion", "b1/k": "depletion"}
+"""For the names that JABBA, CMSY and ASPIC give to quantities."""
+_LOGNORMAL = r"d?(l|log)?(norm|normal|gaussian)"
+_DISTRIBUTIONS = rf"{_LOGNORMAL}|d?(log)?(unif|uniform|beta|gamma)"
 
 
 def _role(header: str) -> str | None:
@@ -77,7 +85,21 @@ def _amounts(table: Table, column: int, *, positive: bool, complete: bool = True
     return values
 
 
-def _spreads(table: Table) -> tuple[Array, np.ndarray, list[int]]:
+def _doubt_size(table: Table, column: int, spreads: Array, centres: Array) -> None:
+    """A percentage under the header cv, or a cv under the header sd. `centres` is NaN for logs."""
+    header = table.headers[column]
+    if _role(header) == "cv" and not is_percentage(header):
+        for row in np.flatnonzero(spreads > _WIDEST_CV)[:1]:
+            doubt = f"{header} is {spreads[row]:g}, or {spreads[row]:,.0%}, so the row says little"
+            table.remark(table.rows[row].line, f"{doubt}; for percentages, head the column cv%")
+    elif _role(header) == "sd" and not has(wording(header), names.LOG):
+        for row in np.flatnonzero(spreads < np.minimum(_WIDEST_CV, _NARROWEST_CV * centres))[:1]:
+            doubt = f"{header} is {spreads[row]:g}, which holds the fit to {centres[row]:g}"
+            remedy = "if it is a cv, or the sd of the log, head the column cv"
+            table.remark(table.rows[row].line, f"{doubt} almost exactly; {remedy}")
+
+
+def _spreads(table: Table, centres: Array) -> tuple[Array, np.ndarray, list[int]]:
     """Each row's sd or cv, whether it is a cv, and the columns that gave them.
 
     A row takes the first of sd, variance and cv that it has.
@@ -93,6 +115,7 @@ def _spreads(table: Table) -> tuple[Array, np.ndarray, list[int]]:
                 values, role = np.sqrt(np.expm1(np.minimum(values, 20) ** 2)), "cv"
             is_cv[np.isnan(spreads)] = role == "cv"
             values = values / 100 if role == "cv" and is_percentage(header) else values
+            _doubt_size(table, column, np.where(np.isnan(spreads), values, np.nan), centres)
             spreads = np.where(np.isnan(spreads), values, spreads)
             used.append(column)
     if not used:
@@ -107,10 +130,22 @@ def _report_unused(table: Table, used: Sequence[int], naming: Naming) -> None:
     numeric = [i for i, header in enumerate(table.headers) if header and table.is_numeric(i)]
     if unused := [column for column in numeric if column not in settled]:
         line = naming.longer_line("ignore", spelt_columns(table, unused))
-        table.remark(None, f"not using {table.titles(unused)}; to confirm, add {line}")
+        remedy = f"to confirm, add {line}"
+        if any(kind_of(wording(table.headers[i])) is Kind.PERIOD for i in unused):
+            remedy += "; to time a survey, give its year a fraction, as in 1990.75"
+        table.remark(None, f"not using {table.titles(unused)}; {remedy}")
 
 
-def read_surveys(table: Table, years: Array, naming: Naming) -> tuple[Survey, ...]:
+def _doubt_units(table: Table, column: int, biomass: Array, catch: Array, largest: float) -> None:
+    """`catch` is that of each survey's year, and `largest` the greatest of any year."""
+    least, most = _BIOMASS_OVER_CATCH
+    for row in np.flatnonzero((biomass < least * catch) | (biomass > most * largest))[:1]:
+        sizes = f"{table.title(column)} is {biomass[row]:g}, and catches are up to {largest:g}"
+        remedy = "give both in the same units, or put a relative index in an indexfile"
+        table.remark(table.rows[row].line, f"{sizes}; {remedy}")
+
+
+def read_surveys(table: Table, years: Array, catch: Array, naming: Naming) -> tuple[Survey, ...]:
     refuse_several_stocks(table, naming, columns_present(table, naming.ignore, by_number=False))
     clock = find_clocks(table, naming)[0]
     times = table.numbers(clock)
@@ -119,20 +154,35 @@ def read_surveys(table: Table, years: Array, naming: Naming) -> tuple[Survey, ..
         raise table.error(int(row), f"the year is {times[row]:g}; {span}")
     column = _required(table, "biomass")
     biomass = _amounts(table, column, positive=True)
-    spreads, is_cv, used = _spreads(table)
+    places = np.searchsorted(years, times, side="right") - 1
+    _doubt_units(table, column, biomass, catch[places], np.nanmax(catch))
+    spreads, is_cv, used = _spreads(table, biomass)
     _report_unused(table, [clock, column, *used], naming)
     series = (times, biomass, np.where(is_cv, spreads * biomass, spreads))
     return tuple(sorted(map(Survey._make, np.column_stack(series).tolist())))
 
 
+def _letters(label: str) -> str:
+    return re.sub(r"[\W_]", "", label.lower())
+
+
+def _distribution_column(table: Table) -> int | None:
+    """By its name, or else by what it holds."""
+    if (named := _column(table, "distribution")) is not None:
+        return named
+    for column in range(table.width):
+        labels = map(_letters, table.labels(column))
+        if not _role(table.headers[column]) and any(is_just(x, _DISTRIBUTIONS) for x in labels):
+            return column
+    return None
+
+
 def _are_lognormal(table: Table) -> list[bool]:
-    column = _column(table, "distribution")
+    column = _distribution_column(table)
     labels = [""] * len(table.rows) if column is None else table.labels(column)
     found = []
     for row, label in enumerate(labels):
-        word = re.fullmatch(
-            r"d?(l|log)?(norm|normal|gaussian)|", re.sub(r"[\W_]", "", label.lower())
-        )
+        word = re.fullmatch(f"{_LOGNORMAL}|", _letters(label))
         if not word:
             raise table.error(
                 row, f"the distribution is {quoted(label)}; expected normal or lognormal"
@@ -141,18 +191,23 @@ def _are_lognormal(table: Table) -> list[bool]:
     return found
 
 
-def read_priors(table: Table, naming: Naming) -> tuple[Prior, ...]:
-    refuse_several_stocks(table, naming, columns_present(table, naming.ignore, by_number=False))
+def read_priors(table: Table, settings: Settings) -> tuple[Prior, ...]:
+    refuse_several_stocks(table, settings, columns_present(table, settings.ignore, by_number=False))
     quantities = [str(cell).lower() for cell in table.cells(_required(table, "parameter"))]
+    quantities = [_OUR_NAMES.get(name, name) for name in quantities]
     column = _required(table, "mean")
     means = _amounts(table, column, positive=False).tolist()
-    spreads, is_cv, used = _spreads(table)
-    _report_unused(table, [column, *used], naming)
+    are_lognormal = _are_lognormal(table)
+    spreads, is_cv, used = _spreads(table, np.where(are_lognormal, np.nan, means))
+    _report_unused(table, [column, *used], settings)
     priors = []
-    for row, lognormal in enumerate(_are_lognormal(table)):
+    for row, lognormal in enumerate(are_lognormal):
         name, mean, sd, line = quantities[row], means[row], spreads[row], table.rows[row].line
         if name in quantities[:row]:
             raise table.error(row, f"{name} has a prior already; keep one")
+        if name == "n" and settings.fixed_shape is not None:
+            remedy = f"remove it, or use {settings.line('n', 'free')}"
+            table.remark(line, f"n is fixed, so its prior changes no estimate; {remedy}")
         if mean == 0 and lognormal:
             raise table.error(row, "a log-normal prior needs a median above 0")
         if mean == 0 and is_cv[row]:

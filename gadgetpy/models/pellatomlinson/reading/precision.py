@@ -21,6 +21,9 @@ from gadgetpy.models.pellatomlinson.reading.vocabulary import has, wording
 KEYWORDS = ("indexweights", "indextimes", "indexcv", "indexse", "indexcvfile")
 _TIMES = {"start": 0.0, "middle": 0.5, "end": 1.0, "mean": WHOLE_YEAR}
 PERIODS = {"months?|mon": 12, "quarters?|qtr": 4, "week": 53, "doy|day": 366}
+RELATIVE = f"{names.CV}|stdevfac ?i?"
+"""Spreads that are relative to the index by their name. SPiCT's scale the sd of the log."""
+_USUAL_CV = (0.02, 3.0)  # hardly an index or a survey is more precise than that, or less
 
 
 def column_names(naming: Naming) -> list[str]:
@@ -109,6 +112,17 @@ def is_percentage(header: str) -> bool:
     return re.search(r"%|percent|pct|\bpse\b", header, re.IGNORECASE) is not None
 
 
+def _is_usual_cv(values: Array) -> bool:
+    known = values[values > 0]
+    return len(known) > 0 and bool(_USUAL_CV[0] <= np.median(known) <= _USUAL_CV[1])
+
+
+def seem_relative(errors: Array, index: Array) -> bool:
+    """Whether they have the size of a cv, and not that of an error in the index's units."""
+    known = index[index > 0]
+    return len(known) > 0 and _is_usual_cv(errors) and not _is_usual_cv(errors / np.median(known))
+
+
 def _errors(found: Found, keyword: str, text: str) -> Array:
     if to_number(text) is not None and find_column(found.series.table, text) is None:
         remedy = (
@@ -121,11 +135,24 @@ def _errors(found: Found, keyword: str, text: str) -> Array:
     for place in np.flatnonzero(values <= 0)[:1]:
         message = f"{header} is {values[place]:g}; it must be above 0"
         raise found.series.table.error(int(found.rows[place]), message)
-    if keyword == "indexcv" or has(wording(header), names.LOG):
-        return values / 100 if is_percentage(header) else values
-    if has(wording(header), names.VARIANCE):
+    words, index, table = wording(header), found.index.values, found.series.table
+    if has(words, names.VARIANCE):
         values = np.sqrt(values)
-    return values / found.index.values
+    if is_percentage(header):
+        return values / 100
+    if has(words, f"{names.LOG}|{RELATIVE}"):
+        return values
+    typical = f"{header} is typically {np.median(values):.3g}"
+    sizes = f"{typical} and {found.series.name} {np.median(index):.3g}"
+    if keyword == "indexse":
+        if seem_relative(values, index):
+            remedy = "if it is a cv, or the error of the log, move it from indexse to indexcv"
+            table.remark(None, f"{sizes}, which is odd for an error in its units; {remedy}")
+        return values / index
+    if not _is_usual_cv(values) and _is_usual_cv(values / index):
+        remedy = "if it is in the index's units, move it from indexcv to indexse"
+        table.remark(None, f"{sizes}, which is odd for a cv; {remedy}")
+    return values
 
 
 def _errors_from_file(found: Found, cvs: list[Series]) -> Array:

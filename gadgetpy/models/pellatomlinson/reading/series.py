@@ -18,8 +18,8 @@ from gadgetpy.formats.choices import (
     spelt_columns,
     words_in,
 )
+from gadgetpy.formats.codes import likely_code, missing_codes
 from gadgetpy.formats.tables import Table
-from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.pellatomlinson.naming import Naming
 from gadgetpy.models.pellatomlinson.reading import vocabulary as names
@@ -30,7 +30,6 @@ MAX_YEARS = 10_000
 MAX_SERIES = 2_000
 _NUMBER = re.compile(r"[<>~=(]?\s*[-+.]?\d")
 _CODE = re.compile(r"\d\d?[a-z]+$|\d+[-/.]\w+[-/.]\w")  # an area such as 4a or 27.4.a, or a date
-_CODE_RATIO = 10  # a value such as 9999 that is this many times all the others is no measurement
 
 
 @dataclass(eq=False)
@@ -68,7 +67,7 @@ class Series:
     def glance(self) -> Array:
         """Its values, to judge what it is. Nothing is checked."""
         values = self.table.glance(self.column)
-        return np.where(np.isin(values, missing_codes(self.naming)), np.nan, values)
+        return np.where(np.isin(values, missing_codes(self.naming.missing)), np.nan, values)
 
     @cached_property
     def times(self) -> Array:
@@ -79,7 +78,7 @@ class Series:
     def amounts(self, *, zero_is_real: bool = False) -> Array:
         """A value for each row, which cannot be negative; NaN where it is missing."""
         values = self.table.numbers(self.column)
-        codes = [code for code in missing_codes(self.naming) if code or not zero_is_real]
+        codes = [code for code in missing_codes(self.naming.missing) if code or not zero_is_real]
         values[np.isin(values, codes)] = np.nan
         for row in np.flatnonzero(values < 0)[:1]:
             raise self.bad_value(int(row), values[row], "it cannot be negative")
@@ -96,12 +95,10 @@ class Series:
         return self.table.error(row, f"{self.name} is {value:g}; {rule}; {remedy}")
 
     def _doubt_code(self, values: Array) -> None:
-        top = np.nanmax(values, initial=0)
-        others = np.nanmax(values[values != top], initial=0)
-        if re.fullmatch(r"9{2,}(\.9+)?", f"{top:.12g}") and top > _CODE_RATIO * others > 0:
-            line = self.naming.longer_line("missing", f"{top:.12g}")
-            doubt = f"{self.name} is {top:.12g}, far above its other values"
-            where = self.table.rows[int(np.nanargmax(values))].line
+        if found := likely_code(values):
+            row, value = found
+            line = self.naming.longer_line("missing", f"{values[row]:.12g}")
+            doubt, where = f"{self.name} is {value}", self.table.rows[row].line
             self.table.remark(where, f"{doubt}; if that stands for a missing value, add {line}")
 
     def refuse_repeats(self, rows: Iterable[int], years: Array, whole: bool = False) -> None:
@@ -117,15 +114,6 @@ class Series:
                     remedy = f"{self.name} can have one value a year: give each season a column"
                 line = self.table.rows[first].line
                 raise self.table.error(row, f"{repeated} from line {line}; {remedy}")
-
-
-def missing_codes(naming: Naming) -> list[float]:
-    codes = []
-    for word in words_in(naming.missing):
-        if (code := to_number(word)) is None:
-            raise SettingError("missing", f"missing has {quoted(word)}; expected numbers")
-        codes.append(code)
-    return codes
 
 
 def _holds_numbers(table: Table, column: int) -> bool:

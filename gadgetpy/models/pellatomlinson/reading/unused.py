@@ -6,7 +6,7 @@ from gadgetpy.formats.choices import spelt_columns
 from gadgetpy.models.pellatomlinson.naming import Naming
 from gadgetpy.models.pellatomlinson.reading import vocabulary as names
 from gadgetpy.models.pellatomlinson.reading.indices import Found, has_values, typed_indices
-from gadgetpy.models.pellatomlinson.reading.precision import PERIODS
+from gadgetpy.models.pellatomlinson.reading.precision import PERIODS, RELATIVE, seem_relative
 from gadgetpy.models.pellatomlinson.reading.series import Series, titled, typed
 from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just
 
@@ -62,9 +62,10 @@ def _uses(left: list[Series], found: list[Found], naming: Naming) -> list[str]:
         if (
             each.kind is Kind.SPREAD
             and each.words != each.label
-            and not has(each.words, names.CATCH)
+            and not has(each.words, f"{names.CATCH}|{names.EFFORT}|stdevfac ?[ce]")
         ):
-            keyword = "indexcv" if has(each.words, f"{names.CV}|stdevfac ?i") else "indexse"
+            is_cv = has(each.words, RELATIVE) or seem_relative(each.glance, own[0].series.glance)
+            keyword = "indexcv" if is_cv and not has(each.words, names.VARIANCE) else "indexse"
             uses["to weight the years by their precision"] = naming.line(keyword, word)
         elif each.kind is Kind.PERIOD and _tells_time(each):
             uses["to time the index"] = naming.line("indextimes", word)

@@ -1,0 +1,93 @@
+"""Spreads, surveys and priors whose size or labels show that they were meant another way."""
+
+import numpy as np
+import pytest
+
+from tests.models.test_reading import (
+    CATCH,
+    CPUE,
+    NOISE,
+    SONAR,
+    YEARS,
+    offered,
+    read,
+    refusal,
+    with_indices,
+)
+from tests.support import write, write_table
+
+
+def errors(fishery):
+    (index,) = fishery.indices.values()
+    return index.errors
+
+
+def outside(keyword, text, *lines):
+    write_table("data.csv", year=YEARS, catch=CATCH, cpue=CPUE)
+    write("more.csv", text)
+    return read(f"{keyword} more.csv", *lines)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"est": SONAR, "se": NOISE},  # as sdmTMB gives the error of the log
+        {"est": SONAR, "se": NOISE * SONAR},
+        {"est": CPUE / 1e4, "se": NOISE},
+        {"est": SONAR, "var_log": NOISE**2},
+        {"stdevfacC": NOISE[::-1], "obsI": CPUE, "stdevfacI": NOISE},
+    ],
+)
+def test_the_line_offered_for_a_spread_reads_it_on_its_own_scale(columns):
+    _, (warning,) = with_indices(**columns)
+    fishery, warnings = with_indices(*offered(warning), **columns)
+    assert errors(fishery) == pytest.approx(NOISE)
+    assert warnings == []
+
+
+def test_a_spread_under_the_wrong_keyword_is_doubted():
+    assert "from indexse to indexcv" in with_indices("indexse se", a=SONAR, se=NOISE)[1][0]
+    assert "from indexcv to indexse" in with_indices("indexcv se", a=SONAR, se=NOISE * SONAR)[1][0]
+    assert errors(with_indices("indexse cv", a=SONAR, cv=NOISE)[0]) == pytest.approx(NOISE)
+
+
+@pytest.mark.parametrize(
+    ("keyword", "text", "said"),
+    [
+        ("surveyfile", "year,biomass,cv\n2000,4500,20", "head the column cv%"),
+        ("surveyfile", "year,biomass,sd\n2000,4500,0.2", "almost exactly"),
+        ("surveyfile", "year,biomass,cv\n2000,4.5,0.2", "in the same units"),
+        ("surveyfile", "year,biomass,cv\n2011,4500000,0.2", "in the same units"),
+        ("surveyfile", "year,month,biomass,cv\n2000,10,4500,0.2", "give its year a fraction"),
+        ("surveyfile", "year,biomass,cv%,sd\n2000,4500,20,\n2001,4000,,300", ""),
+        ("priorfile", "parameter,mean,cv\nr,0.2,30", "head the column cv%"),
+        ("priorfile", "parameter,mean,sd\nbinf,9000,0.3", "almost exactly"),
+        ("priorfile", "parameter,mean,sd,dist\nbinf,9000,0.3,lnorm", ""),
+    ],
+)
+def test_a_size_that_suggests_another_meaning_is_doubted(keyword, text, said):
+    _, warnings = outside(keyword, text)
+    assert [said in warning for warning in warnings] == [True] * bool(said)
+
+
+def test_a_priors_distribution_is_known_by_its_values():
+    fishery, _ = outside(
+        "priorfile", "parameter,mean,sd,type\nK,9000,0.3,lognormal\npsi,1,0.1,norm"
+    )
+    found = [(prior.parameter, prior.lognormal) for prior in fishery.priors]
+    assert found == [("binf", True), ("depletion", False)]
+    write("more.csv", "parameter,mean,sd,type\npsi,0.9,0.1,beta")
+    assert "expected normal or lognormal" in refusal("priorfile more.csv")
+
+
+def test_a_prior_on_a_fixed_shape_is_said_to_do_nothing():
+    text = "parameter,mean,sd\nn,1.5,0.1"
+    _, (warning,) = outside("priorfile", text, "n fox")
+    assert outside("priorfile", text, *offered(warning))[1] == []
+
+
+def test_the_line_offered_for_fleets_catches_has_them_all():
+    write_table("data.csv", year=YEARS, LL=CATCH * 0.5, PS=CATCH * 0.3, BB=CATCH * 0.2)
+    write_table("index.csv", year=YEARS, cpue=CPUE)
+    fishery, _ = read("indexfile index.csv", *offered(refusal("indexfile index.csv")))
+    assert np.allclose(fishery.catch, CATCH)
