@@ -15,7 +15,14 @@ from gadgetpy.formats.choices import find_column, matches, names_in
 from gadgetpy.formats.tables import Table
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.pellatomlinson.fishery import Fishery
-from gadgetpy.models.pellatomlinson.reading import catches, indices, outside, precision, unused
+from gadgetpy.models.pellatomlinson.reading import (
+    catches,
+    indices,
+    labels,
+    outside,
+    precision,
+    unused,
+)
 from gadgetpy.models.pellatomlinson.reading.effort import read_fleets
 from gadgetpy.models.pellatomlinson.reading.evidence import refine
 from gadgetpy.models.pellatomlinson.reading.indices import Found, typed_indices
@@ -170,6 +177,7 @@ class _Reader:
         used = [*self.removals, *(each.series for each in inferred)]
         unused.beside_catches(self.own, used, found, settings)
         unused.beside_indices(self.other, self.all, inferred, settings)
+        self._doubt_labels(found)
         surveys, priors = self.tables.get("surveyfile"), self.tables.get("priorfile")
         return Fishery(
             self.years,
@@ -187,6 +195,13 @@ class _Reader:
             headers=self._headers(found, on_catch),
             files=tuple(table.path for table in self.tables.values()),
         )
+
+    def _doubt_labels(self, found: list[Found]) -> None:
+        labels.doubt_stocks(self.tables.values(), self.settings)
+        labels.doubt_whole_times(found, self.settings)
+        singles = [*self.effort_series, *(each.series for each in found)]
+        for parts in (self.catch_series, *([series] for series in singles)):
+            labels.doubt_units(parts, self.settings)
 
     def _headers(self, found: list[Found], on_catch: bool) -> tuple[str, ...]:
         used = [each.series for each in found] if on_catch or not self.whole else self.effort_series

@@ -88,8 +88,10 @@ class Series:
         return values
 
     def bad_value(self, row: int, value: float, rule: str) -> GadgetpyError:
-        line = self.naming.longer_line("missing", f"{value:g}")
+        line = self.naming.longer_line("missing", f"{value:.15g}")
         remedy = f"if it is missing, write NA or add {line}"
+        if value < 0 and value != round(value) and len(set(self.glance[self.glance < 0])) > 2:
+            remedy = "give the values themselves, and not their logs or anomalies"
         if self.kind is Kind.UNKNOWN:
             remedy += f"; to leave the column out, {self.naming.longer_line('ignore', self.word)}"
         return self.table.error(row, f"{self.name} is {value:g}; {rule}; {remedy}")

@@ -1,4 +1,4 @@
-"""Spreads, surveys and priors whose size or labels show that they were meant another way."""
+"""Numbers whose size or labels show that they were meant another way."""
 
 import numpy as np
 import pytest
@@ -91,3 +91,34 @@ def test_the_line_offered_for_fleets_catches_has_them_all():
     write_table("index.csv", year=YEARS, cpue=CPUE)
     fishery, _ = read("indexfile index.csv", *offered(refusal("indexfile index.csv")))
     assert np.allclose(fishery.catch, CATCH)
+
+
+def test_tables_of_different_stocks_are_doubted():
+    write_table("data.csv", Stock=["cod"] * 20, year=YEARS, catch=CATCH)
+    write_table("index.csv", stock=["had"] * 20, year=YEARS, cpue=CPUE)
+    _, (warning,) = read("indexfile index.csv")
+    assert "it is of 'had', but data.csv is of 'cod'" in warning
+    assert read("indexfile index.csv", *offered(warning))[1] == []
+
+
+def test_a_unit_that_changes_within_a_series_is_doubted():
+    write_table("data.csv", year=YEARS, catch=CATCH, unit=["kg"] * 5 + ["t"] * 15, cpue=CPUE)
+    _, (warning,) = read()
+    assert "unit is 'kg', 't', but nothing is converted" in warning
+    assert read(*offered(warning))[1] == []
+    labels = {"variable": ["catch"] * 20 + ["cpue"] * 20, "unit": ["t"] * 20 + ["t/h"] * 20}
+    write_table("data.csv", year=[*YEARS, *YEARS], value=[*CATCH, *CPUE], **labels)
+    assert read()[1] == []
+
+
+def test_spicts_whole_years_can_be_taken_as_spict_takes_them():
+    write_table("data.csv", timeC=YEARS, obsC=CATCH, timeI=YEARS, obsI=CPUE)
+    _, (warning,) = read()
+    fishery, warnings = read(offered(warning)[0])
+    assert (fishery.indices["obsI"].times == 0).all()
+    assert warnings == []
+
+
+def test_anomalies_are_not_offered_as_codes_for_missing_values():
+    write_table("data.csv", year=YEARS, catch=CATCH, cpue=CPUE - CPUE.mean())
+    assert "not their logs or anomalies" in refusal()
