@@ -143,6 +143,9 @@ def _request(
         raise GadgetpyError(f"workers: it is {workers!r}; expected 1 or more, or 'auto'")
     if seed is not None and not isinstance(seed, numbers.Integral):
         raise GadgetpyError(f"seed: it is {seed!r}; expected a whole number")
+    for name, path in (("data", data), ("output", output)):
+        if not isinstance(path, str | os.PathLike | None):
+            raise GadgetpyError(f"{name}: it is {path!r:.40}; expected the path of a file")
     if resume and output is None:
         raise GadgetpyError("resume: it needs output=, beside which the journal is kept")
     if isinstance(parameters, Mapping):
@@ -191,6 +194,8 @@ def _lines(keywords: Any) -> list[str]:
         raise GadgetpyError(f"found {keywords!r}; expected a mapping from keywords to values")
 
     def spelt(value: Any) -> str:
+        if isinstance(value, Mapping):
+            raise GadgetpyError(f"found {value!r}; expected a value, or a list as a file has them")
         if isinstance(value, list | tuple):
             return " ".join(f'"{v}"' if " " in str(v) else spelt(v) for v in value)
         return str(int(value) if isinstance(value, bool) else value)

@@ -94,7 +94,8 @@ def _uncertainty(result: Result, evaluator: Evaluator, warn: Warn) -> Uncertaint
         effect = (
             "; it has no standard error, and the others take it as known" if found.names else ""
         )
-        warn(f"the fit is ill determined: {_on_bounds(pinned)}{effect}; widen the bound, or fix it")
+        remedy = "fix it there if that is a real limit, or else widen the bound"
+        warn(f"the fit is ill determined: {_on_bounds(pinned)}{effect}; {remedy}")
     for warning in found.warnings:
         warn(warning)
     return found

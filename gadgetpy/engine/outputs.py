@@ -30,17 +30,14 @@ def header_comments(job: Job) -> list[str]:
 
 def final_text(result: Result, comments: Sequence[str], precision: int | None) -> str:
     fit, lines = result.fit, list(comments)
+    autos = [stage for stage in fit.stages if stage.optimiser.block == "auto"]
+    has_bfgs = any(stage.optimiser.block == "bfgs" for stage in fit.stages)
     for stage in fit.stages:
-        ending = (stage.evaluations, stage.score, stage.stop, precision)
-        lines += final.stage_comments(stage.optimiser.title, *ending)
-    blocks = [stage.optimiser.block for stage in fit.stages]
-    if "auto" in blocks and "bfgs" not in blocks:
-        autos = [stage for stage in fit.stages if stage.optimiser.block == "auto"]
-        total, last = sum(stage.evaluations for stage in autos), autos[-1]
-        # It stands before the stages, so that the last score and reason are the last stage's.
-        lines[len(comments) : len(comments)] = final.rgadget_comments(
-            total, last.score, last.stop, precision
-        )
+        ending = (stage.score, stage.stop, precision)
+        lines += final.stage_comments(stage.optimiser.title, stage.evaluations, *ending)
+        # Just here, so that the first and the last score and reason are still the stages' own.
+        if autos and stage is autos[-1] and not has_bfgs:
+            lines += final.rgadget_comments(sum(auto.evaluations for auto in autos), *ending)
     if not fit.stages:
         lines.append(final.simulation_comment(fit.evaluation.score, precision))
     elif _is_short(result) and fit.stages[-1].stop is Stop.CONVERGED:

@@ -52,6 +52,12 @@ class Fixes(Protocol):
 
 
 @runtime_checkable
+class KnowsSynonyms(Protocol):
+    def other_names(self) -> Mapping[str, str]:
+        """Its own name for each lower-case name that users may know from elsewhere."""
+
+
+@runtime_checkable
 class Derives(Protocol):
     def derived(self, point: Array) -> dict[str, float]:
         """Smooth functions of the parameters, which get standard errors by the delta method."""

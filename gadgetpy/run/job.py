@@ -148,7 +148,8 @@ def _match(
     found = [places.get(name.lower()) for name in defaults.names]
     if missing := [row for row, i in zip(defaults.rows(), found, strict=True) if i is None]:
         kept = listed(f"{row.name} = {row.value:g}" for row in missing)
-        warn(f"{where[-1]}: not given here, and so fixed at the model's default: {kept}")
+        remedy = "add a line for each, or use the model that this file was written for"
+        warn(f"{where[-1]}: not given here, and so fixed at the model's default: {kept}; {remedy}")
     return found
 
 

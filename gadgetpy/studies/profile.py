@@ -18,7 +18,7 @@ from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Evaluation, is_likelihood
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.models.capabilities import DerivesRows, Reviews
+from gadgetpy.models.capabilities import DerivesRows, KnowsSynonyms, Reviews
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
@@ -71,6 +71,8 @@ def chosen_names(job: Job, wanted: Sequence[str], has_range: bool) -> list[str]:
         points = start.values * (1 + 0.01 * np.vstack([0 * start.free, np.diag(start.free)]))
         moves = {n: not np.allclose(v, v[0], 1e-12, 0) for n, v in model.quantities(points).items()}
     known = {name.lower(): name for name in (*start.names, *moves)}
+    if isinstance(model, KnowsSynonyms):
+        known = {a: known[b] for a, b in model.other_names().items() if b in known} | known
     names = []
     for word in (word for listed in wanted for word in listed.split(",")):
         if word.lower() not in known:

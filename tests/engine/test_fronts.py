@@ -105,6 +105,8 @@ def test_settings_are_model_file_lines(cli):
         ("bootstrap", {"replicates": 1}, "replicates: it is 1; expected a value in"),
         ("bootstrap", {"replicates": 2.5}, "expected a whole number"),
         ("profile", {"range": 3}, "expected 2 values"),
+        ("retro", {"output": 3}, "output: it is 3; expected the path"),
+        ("retro", {"settings": {"n": {"a": 1}}}, "expected a value, or a list"),
         ("retro", {"resume": True}, "it needs output="),
     ],
 )

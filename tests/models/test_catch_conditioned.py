@@ -69,7 +69,7 @@ def test_a_search_leaves_a_collapse(simulated, chain):
     stuck = optimise(simulated, given, "[hooke] hookeiter 0", 1)
     assert stuck["components"]["collapse"] > 100
     assert "has not converged" in stuck["warnings"][0]
-    assert "the stock collapses" in stuck["warnings"][1]
+    assert any("the stock collapses" in warning for warning in stuck["warnings"][1:])
     assert optimise(simulated, given, chain, 1)["components"]["collapse"] == 0
 
 

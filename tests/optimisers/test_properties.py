@@ -147,7 +147,8 @@ def test_stages_run_in_order_each_from_the_best_so_far():
         ("simann", 0),
         ("hooke", 5),
     ]
-    assert sum(s["evaluations"] for s in stages) == result["evaluations"] == len(calls)
+    assert sum(s["evaluations"] for s in stages) == result["evaluations"]
+    assert len(calls) == result["evaluations"] + result["convergence"]["evaluations"]
     assert calls[8] == pytest.approx(min(calls[:8], key=lambda x: abs(x - 0.123)), abs=1e-5)
     assert result["parameters"]["fixed"] == 1
 

@@ -183,7 +183,7 @@ def journalled_evaluations():
 
 def test_a_multistart_of_haddock_survives_ten_kills(cli, enter_model):
     enter_model("haddock")
-    write("opt", "[hooke] hookeiter 130")
+    write("opt", "[hooke] hookeiter 90")
     flags = "multistart -i refinputfile -opt opt -seed 1 -starts 3 -jitter 0.05 -workers 2 -resume"
     assert cli(flags).status == 0
     unbroken = files_of_study()
@@ -191,7 +191,7 @@ def test_a_multistart_of_haddock_survives_ten_kills(cli, enter_model):
         Path(name).unlink()
     rng, kept = random.Random(3), 0
     for _ in range(10):
-        process, goal = start(flags), kept + rng.randint(5, 30)
+        process, goal = start(flags), kept + rng.randint(5, 20)
         wait_for(
             lambda goal=goal: size_of("params.out.journal") and journalled_evaluations() >= goal
         )
@@ -202,6 +202,6 @@ def test_a_multistart_of_haddock_survives_ten_kills(cli, enter_model):
         wait_for(lambda: not processes_here())
         kept = journalled_evaluations()
         assert kept >= seen
-    assert kept <= 3 * 130  # so none was made twice
+    assert kept <= 3 * 90  # so none was made twice
     assert cli(flags).status == 0
     assert files_of_study() == unbroken

@@ -266,3 +266,8 @@ def test_monte_carlo_takes_its_truth_from_i(cli):
 def test_refusals_leave_no_files(cli, straight_line, flags, message):
     assert message in cli.error(flags)
     assert {path.name for path in Path().iterdir()} == {"main", "data.csv", "params.in"}
+
+
+def test_a_profile_knows_other_packages_names(cli):
+    result = cli.result(f"profile -data {TABLE1} -parameter MSY,K -slice -points 2")
+    assert list(result["profile"]["profiles"]) == ["m", "binf"]

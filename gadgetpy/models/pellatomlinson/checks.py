@@ -35,12 +35,13 @@ def shape(n: float, user: Naming) -> Iterator[str]:
         yield f"the fit is ill determined: {cause}; {_fix_shape(user)}"
 
 
-def extrapolation(stock: Stock, course: Course, user: Naming) -> Iterator[str]:
+def extrapolation(stock: Stock, course: Course, n_is_free: bool, user: Naming) -> Iterator[str]:
     ratio = course.mortality * stock.bmsy / stock.m
     if not ratio.min() <= 1 <= ratio.max():
         side = "above" if ratio.max() < 1 else "below"
         cause = f"fmsy lies {side} all the observed effort, so m and fmsy are extrapolations"
-        yield f"the fit is ill determined: {cause}; add a survey, or {_fix_shape(user)}"
+        other = _fix_shape(user) if n_is_free else "give r a prior"
+        yield f"the fit is ill determined: {cause}; add a survey, or {other}"
 
 
 def first_biomass(stock: Stock, user: Naming) -> Iterator[str]:

@@ -16,6 +16,7 @@ from gadgetpy.models.pellatomlinson import checks, quantities
 from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock
 from gadgetpy.models.pellatomlinson.fishery import Fishery
+from gadgetpy.models.pellatomlinson.naming import OTHER_NAMES
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.outside import Outside
 from gadgetpy.models.pellatomlinson.settings import Settings
@@ -105,6 +106,9 @@ class PellaTomlinson(Model):
     def on(self, fishery: Fishery) -> "PellaTomlinson":
         """The same model of other data."""
         return type(self)(self.settings, fishery)  # type: ignore[call-arg]
+
+    def other_names(self) -> Mapping[str, str]:
+        return OTHER_NAMES
 
     def peeled(self, last_year: int) -> "PellaTomlinson":
         return self.on(self.fishery.until(last_year))
@@ -322,7 +326,7 @@ class PellaTomlinson(Model):
         stock, course = self.course_at(estimate.values)
         warnings = list(self.degeneracies(estimate))
         found = Assessment(warnings=warnings, degenerate=bool(warnings))
-        warnings += checks.extrapolation(stock, course, self.settings)
+        warnings += checks.extrapolation(stock, course, "n" in estimate.free_names, self.settings)
         if "b0" in estimate.free_names and "depletion" not in self._outside.names:
             warnings += checks.first_biomass(stock, self.settings)
         if not self.knows_scale(estimate):

@@ -12,6 +12,10 @@ def _list(name: str, meaning: str, *aliases: str) -> Any:
     return keyword(name, "", meaning, kind="line", aliases=aliases, added=True)
 
 
+OTHER_NAMES = {"k": "binf", "msy": "m", "psi": "depletion", "b1/k": "depletion"}
+"""What other packages call our quantities."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Naming:
     """Each field is named as its keyword is."""

@@ -10,7 +10,7 @@ from gadgetpy.evaluation import Array
 from gadgetpy.formats.choices import columns_present, spelt_columns
 from gadgetpy.formats.tables import Table
 from gadgetpy.models.pellatomlinson.fishery import Prior, Survey
-from gadgetpy.models.pellatomlinson.naming import Naming
+from gadgetpy.models.pellatomlinson.naming import OTHER_NAMES, Naming
 from gadgetpy.models.pellatomlinson.reading import vocabulary as names
 from gadgetpy.models.pellatomlinson.reading.layout import find_clocks, refuse_several_stocks
 from gadgetpy.models.pellatomlinson.reading.precision import is_percentage
@@ -31,7 +31,6 @@ _WIDEST_LOG_SD = 5  # a factor of 20,000 either way: more likely an sd in the qu
 _WIDEST_CV = 3  # vague priors go up to 2; above this it is more likely a percentage
 _NARROWEST_CV = 1e-3  # no survey or prior is that sure, unless it is meant to fix the value
 _BIOMASS_OVER_CATCH = (0.1, 1000)  # beyond these, F would be above 10 or always below 0.001
-_OUR_NAMES = {"k": "binf", "msy": "m", "psi": "depletion", "b1/k": "depletion"}
 """For the names that JABBA, CMSY and ASPIC give to quantities."""
 _LOGNORMAL = r"d?(l|log)?(norm|normal|gaussian)"
 _DISTRIBUTIONS = rf"{_LOGNORMAL}|d?(log)?(unif|uniform|beta|gamma)"
@@ -194,7 +193,7 @@ def _are_lognormal(table: Table) -> list[bool]:
 def read_priors(table: Table, settings: Settings) -> tuple[Prior, ...]:
     refuse_several_stocks(table, settings, columns_present(table, settings.ignore, by_number=False))
     quantities = [str(cell).lower() for cell in table.cells(_required(table, "parameter"))]
-    quantities = [_OUR_NAMES.get(name, name) for name in quantities]
+    quantities = [OTHER_NAMES.get(name, name) for name in quantities]
     column = _required(table, "mean")
     means = _amounts(table, column, positive=False).tolist()
     are_lognormal = _are_lognormal(table)
