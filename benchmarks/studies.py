@@ -13,19 +13,12 @@ from gadgetpy.run.job import read_model
 
 
 def bootstrap() -> None:
-    plain, study = (
-        tuna_command(),
-        [*GADGETPY, "bootstrap", "-data", shared("data/tuna.csv"), "-seed", 1],
-    )
-    times = best_times([partial(run, *study), partial(run, *plain)], 3)
+    flags = ["-data", shared("data/tuna.csv"), "-seed", 1]
+    commands = [[*GADGETPY, "bootstrap", *flags], [*GADGETPY, "-l", *flags], tuna_command()]
+    study, *fits = best_times([partial(run, *command) for command in commands], 3)
     measures(
-        [
-            (
-                "1,000 tuna bootstrap refits over the tuna command, in time",
-                times[0] / times[1],
-                "at most 10",
-            )
-        ]
+        (f"1,000 tuna bootstrap refits over {name}, in time", study / fit, "at most 10")
+        for name, fit in zip(("a plain `-l`", "a fit by Gadget's chain"), fits, strict=True)
     )
 
 
