@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
+from benchmarks.courses import Course, run_course
 from benchmarks.functions import make_function
 from gadgetpy import optimise
 from gadgetpy.optimisers.boxqp import minimise_in_box
@@ -117,11 +118,12 @@ def test_it_works_round_failures_and_rounded_scores():
 @pytest.mark.parametrize(
     ("model", "main", "budget", "target"),
     [
-        ("haddock", "main", 1200, 0.8546),
+        ("haddock", "main", 700, 0.8546),
         ("anchovy", "main", 3500, 13.49),
-        ("anchovy", "WGTS/main.final", 16000, 11500),
+        ("anchovy", "WGTS/main.final", 4000, 11500),
     ],
 )
 def test_real_gadget_models(enter_model, model, main, budget, target):
     enter_model(model)
-    assert optimise(main, "params.cold", f"[auto] autoiter {budget}", 1)["score"] <= target
+    run = run_course(Course(model, main, "params.cold", target, budget), "[auto]", 1)
+    assert min(run.scores) <= target

@@ -21,9 +21,6 @@ _SIGNAL = 20  # a term's gradient must change by this many times its rounding er
 _GAUSS_NEWTON = 2  # a term's own gradient shows only part of its curvature; see `hessian`
 _DAMPINGS = 1e-4, 0.1  # the least share of the diagonals that is kept, and the first
 _TOO_STIFF = 0.01  # a damping this low shows that the parts' matrices alone overstate curvature
-_AIM = 0.2
-"""The damping falls until a trial curves five times as much as predicted. A step that is too long
-costs a run or two of line search; one that is too short costs a gradient."""
 _FASTEST_CHANGE = 3  # of the damping in a step
 
 
@@ -113,9 +110,7 @@ class Quadratic:
         return hessian
 
     def calibrate(self, ratio: float) -> None:
-        """`ratio` is the fit's curvature over the last trial, over what the Hessian predicted."""
+        """Raise the damping by this ratio, or as near to it as is safe."""
         if self._space.parts.itemised:
-            factor = np.clip(
-                np.nan_to_num(_AIM * ratio, nan=1), 1 / _FASTEST_CHANGE, _FASTEST_CHANGE
-            )
+            factor = np.clip(np.nan_to_num(ratio, nan=1), 1 / _FASTEST_CHANGE, _FASTEST_CHANGE)
             self._damping = float(np.clip(self._damping * factor, _DAMPINGS[0], 1))

@@ -20,6 +20,9 @@ _TRIAL_COST = 0.3  # a penalty that a trial meets first is weighted to cost this
 _CORRECTIONS, _MISJUDGED = 2, 0.2
 """Second-order corrections are made while unforeseen penalties cost this share of the gain."""
 _STEERINGS = 3  # more would mean that the box, not a weight, keeps a constraint violated
+_BOLDNESS, _BOLDNESS_AT_CONSTRAINTS = 5, 1.4
+"""The damping settles where a trial curves this many times as much as predicted. A step that is too
+long costs only a run or two of line search, unless it plunges through constraints not yet seen."""
 _CUT_SHORT = 0.3  # after a step is cut to this length, a cautious one is tried beside the next
 _CAUTIONS = 1e-4, 0.03, 1  # the least, first and greatest share of the diagonal that it adds
 _FASTEST_CHANGE = 3  # of that share in a step
@@ -30,7 +33,7 @@ class Outcome(NamedTuple):
     length: float
     """Of the step, as the line search left it."""
     ratio: float
-    """The fit's curvature over the whole step, over what the Hessian predicted."""
+    """The fit's curvature over the whole step, over the most that is wanted."""
 
 
 class Stepper:
@@ -81,11 +84,13 @@ class Stepper:
         path = Path(space, here, step)
         trial = yield from space.evaluate_one(path.at(1), path.guesses)
         rise = (trial.parts - here.parts - gradients @ step)[~constraints.which].sum()
+        near = (constraints.offsets > -math.inf).any() or (trial.parts[constraints.which] > 0).any()
+        wanted = (_BOLDNESS_AT_CONSTRAINTS if near else _BOLDNESS) * (step @ hessian @ step) / 2
         if constraints.which.any() and trial.score < math.inf:
             path, trial = yield from self._correct(path, trial, hessian, -slope / 2)
         longest = _FURTHEST / np.abs(step / self._radius(here)).max()
         found = yield from search_line(space, constraints.merit, path, trial, slope, longest)
-        return Outcome(*found, rise / (step @ hessian @ step / 2))
+        return Outcome(*found, rise / wanted)
 
     def _correct(
         self, path: Path, trial: Sample, hessian: Array, promised: float
