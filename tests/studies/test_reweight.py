@@ -88,6 +88,22 @@ def test_a_component_that_takes_over_is_warned_of():
     assert any(warning.startswith("few takes over the final fit") for warning in warnings)
 
 
+def test_fits_that_run_out_of_the_default_budget_search_again(monkeypatch):
+    def model(p):
+        valley = 1e4 * (p["y"] - p["x"] ** 2) ** 2 + (1 - p["x"]) ** 2
+        return {"hard": 1e-3 + valley, "easy": 1 + p["x"] ** 2 + p["y"] ** 2}
+
+    monkeypatch.setattr("gadgetpy.studies.base._LEAST_RUNS", 0)
+    start, df = {"x": (-3, -9, 9), "y": (5, -9, 9)}, {"*": 5}
+    once = gadgetpy.study("reweight", model, start, "[auto] autoiter 240 autoeps 1e-3", 1, df=df)
+    twice = gadgetpy.study("reweight", model, start, seed=1, df=df, folder="fits")
+    first, second = (result["reweight"]["fits"] for result in (once, twice))
+    assert (first["hard"]["stop"], first["hard"]["evaluations"]) == ("budget", 240)
+    assert second["hard"]["score"] < first["hard"]["score"]
+    assert second["hard"]["evaluations"] + second["easy"]["evaluations"] <= 2 * 260
+    assert Path("fits/params.hard").read_text().count("function evaluations\n") == 2
+
+
 def test_the_command_gives_what_python_does_and_overwrites_nothing(cli, files):
     first = cli.result(FLAGS)
     assert first["reweight"]["weights"] == reweight()["reweight"]["weights"]

@@ -25,6 +25,7 @@ from gadgetpy.studies.reweight.method import Design, Scores, Variance, in_words
 
 Texts = dict[Path, str | bytes]
 _FINAL_GAIN = 1e-6  # of the score, at which the default search ends: finer than the final check
+_RESERVE = 1 / 12  # of a group's budget, so that a second search has at least 10 runs a parameter
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Reweighting:
             context.say(f"These keep their weights: {listed(kept, 30)}")
         tasks = {name: self._task(name, design.emphasis_on(g)) for g, name in self._names.items()}
         records = self._run(tasks)
+        if not context.job.chain_is_given:
+            records |= self._second_searches(tasks, records)
         self._write_groups(records)
         for name, record in records.items():
             if record.failure:
@@ -98,6 +101,30 @@ class Reweighting:
             start = replace(start, values=point, optimise=np.zeros_like(start.optimise))
         seed = self._context.seed_for(zlib.crc32(repr(sorted(self._members(name))).encode()))
         return _Task(Refit(start, seed, weights=weights, chain=chain), point is not None)
+
+    def _second_searches(
+        self, tasks: Mapping[str, _Task], records: Mapping[str, Record]
+    ) -> dict[str, Record]:
+        """Fits that ran out of budget share what the others left, and begin anew at their points.
+
+        Groups differ widely in what they need, which cannot be known beforehand.
+        """
+        job = self._context.job
+        fitted = {n: r for n, r in records.items() if not r.failure and not r.extra["reused"]}
+        if not (short := [name for name, record in fitted.items() if record.stop == "budget"]):
+            return {}
+        (search,) = job.chain
+        spare = sum(search.budget * (1 + _RESERVE) - r.evaluations for r in fitted.values())
+        chain = [replace(search, budget=min(search.budget, round(spare) // len(short)))]
+        again = {}
+        for name in short:
+            start = job.parameters.at(records[name].point)
+            again[name] = _Task(replace(tasks[name].refit, start=start, chain=chain), False)
+        seconds = {name: record for name, record in self._run(again).items() if not record.failure}
+        for name, record in seconds.items():
+            record.evaluations += records[name].evaluations
+            record.course["stages"][:0] = records[name].course["stages"]
+        return seconds
 
     def _members(self, name: str) -> Group:
         return next((group for group, own in self._names.items() if own == name), ())
@@ -149,7 +176,9 @@ class Reweighting:
 
     def _result(self, record: Record) -> Result:
         job, evaluation = self._context.job, Evaluation(record.merit, record.components)
-        stages = restored_stages(job.chain, record.course["stages"])
+        stages = restored_stages(
+            [*job.chain] * 2, record.course["stages"]
+        )  # with any second search
         fit = Fit(job.parameters.at(record.point), evaluation, record.evaluations, stages)
         return Result(job.model, job.seed, fit, self._own | record.extra["weights"], Assessment())
 
