@@ -296,6 +296,7 @@ def test_a_terminal_gets_a_progress_bar():
     seen = b""
     while b"best score" not in seen:
         seen += os.read(ours, 4096)
+    process.kill()
     process.communicate()
     os.close(ours)
     assert re.search(rb"Simulated Annealing: +\d+%\|.{8,}\| \d+/20000 .*best score [\d.e-]+", seen)
@@ -331,6 +332,7 @@ def test_each_example_runs_as_it_says(cli, name):
 
 def test_the_menhaden_batch(cli):
     cli("example menhaden .")
+    write("optinfo.txt", "[robbinsmonro] rmiter 800")
     flags = [f"GADGETPY={' '.join(COMMAND)}", "FRESH=200", "RATES=0.4 0.8", "CATCHES=300 450"]
     subprocess.run(["make", "-j2", *flags], check=True, capture_output=True)
     header, *rows = (line.split(",") for line in Path("policies.csv").read_text().splitlines())

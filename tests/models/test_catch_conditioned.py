@@ -5,7 +5,7 @@ from benchmarks.peers import integrated_catches
 from gadgetpy import optimise
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Stock, under_catch
 from gadgetpy.models.pellatomlinson.stocks import Stocks
-from tests.support import write_model, write_table
+from tests.support import write, write_model, write_table
 
 YEARS = np.arange(1980, 2015)
 FISHING = np.interp(YEARS, [1980, 1995, 2003, 2014], [0.05, 0.5, 0.08, 0.2])
@@ -87,7 +87,8 @@ def test_real_data_fit_as_well_as_from_random_starts(cli, shared, data, indices)
     write_model(
         "pellatomlinson", datafile=shared / "data" / f"{data}.csv", condition="catch", **more
     )
-    automatic = optimise("main", None, "[auto] autoiter 4000", 1)
-    assert automatic["score"] <= cli.result("multistart -random -starts 8 -seed 1")["score"] * (
-        1 + 1e-5
-    )
+    automatic = optimise("main", None, "[auto] autoiter 1000", 1)
+    write("opt", "[levmar] levmariter 2000")
+    best = cli.result("multistart -random -starts 8 -opt opt -seed 1")
+    assert best["convergence"]["converged"]
+    assert automatic["score"] <= best["score"] * (1 + 1e-5)

@@ -156,11 +156,11 @@ def test_haddock_agrees_with_gadget(cli, gadget, enter_model):
 def test_gadget_reads_our_final_point_and_workers_change_nothing(cli, gadget, enter_model, name):
     enter_model(name)
     write("opt", "[simann] simanniter 40 [hooke] hookeiter 40 [bfgs] bfgsiter 200")
-    results = [
-        cli.result(f"-l -i params.cold -opt opt -seed 1 -o trace{n} -workers {n}") for n in (1, 2)
-    ]
+    for n in (1, 2):
+        assert cli(f"-l -i params.cold -opt opt -seed 1 -o trace{n} -workers {n}").status == 0
+    score = trace_rows("trace1")[-1, -1]
     assert after_first_line("trace1") == after_first_line("trace2")
-    assert own_trace(gadget, "params.out")[-1] == pytest.approx(results[0]["score"], rel=1e-12)
+    assert own_trace(gadget, "params.out")[-1] == pytest.approx(score, rel=1e-12)
     assert np.isfinite(trace_rows("trace1")[0]).all()
 
 
