@@ -67,7 +67,7 @@ def computed_speedups() -> None:
     table(["Model", "Runs", *(f"{n} workers" for n in TEAMS)], map(row, ("capelin", "anchovy")))
 
 
-def measured_speedup(name: str = "capelin", budget: int = 3000) -> None:
+def measured_speedup(name: str = "anchovy", budget: int = 4000) -> None:
     """Whole commands, start-up included. Both must end at the same point."""
     gadget()
     course = COURSES[name]._replace(target=0, budget=budget)
