@@ -5,8 +5,6 @@ import itertools
 import warnings
 from collections.abc import Callable
 
-import cma
-import nlopt
 import numpy as np
 from scipy.optimize import dual_annealing, minimize
 
@@ -27,6 +25,8 @@ def _annealing(score, start, lower, upper, seed):
 
 
 def _bobyqa(score, start, lower, upper, seed):
+    import nlopt  # here, since the tests use this module without the benchmarks' libraries
+
     optimiser = nlopt.opt(nlopt.LN_BOBYQA, len(start))
     optimiser.set_lower_bounds(lower)
     optimiser.set_upper_bounds(upper)
@@ -38,6 +38,8 @@ def _bobyqa(score, start, lower, upper, seed):
 
 
 def _cma(score, start, lower, upper, seed):
+    import cma  # here, since the tests use this module without the benchmarks' libraries
+
     options = {
         "bounds": [lower, upper],
         "seed": seed,

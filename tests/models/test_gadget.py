@@ -27,7 +27,8 @@ def test_a_fit_carries_gadgets_names_types_and_weights(cli, standin, monkeypatch
     result = cli.result("-l -i params.in -opt opt -o trace")
     assert result["parameters"] == pytest.approx({"alpha": 3, "beta": -1, "gamma": 2}, abs=0.01)
     assert result["warnings"] == [
-        "params.in: not given here, and so fixed at the model's default: gamma = 2"
+        "params.in: not given here, and so fixed at the model's default: gamma = 2;"
+        " add a line for each, or use the model that this file was written for"
     ]
     text = Path("trace").read_text()
     assert "alpha\tstockalpha\t\n" in text

@@ -236,7 +236,7 @@ def test_no_error_for_what_the_free_parameters_do_not_move(tuna):
 @pytest.mark.parametrize(
     ("keywords", "text", "message"),
     [
-        ({"priorfile": "x"}, "parameter,mean,sd\nk,1,1", "x:2: there is no parameter 'k'"),
+        ({"priorfile": "x"}, "parameter,mean,sd\nz,1,1", "x:2: there is no parameter 'z'"),
         ({"priorfile": "x"}, "parameter,mean,sd\nn,1,0", "x:2: sd is 0"),
         ({"surveyfile": "x"}, "year,biomass,sd\n50,1,1", "x:2: the year is 50"),
         ({"surveyfile": "x"}, "year,biomass\n5,1", "x:1: there is no column for sd"),
