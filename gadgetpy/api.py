@@ -237,7 +237,7 @@ def _events(progress: Progress) -> Events:
 class _Quiet(Events):
     def __init__(self, callback: Callable[[dict[str, Any]], object] | None) -> None:
         super().__init__()
-        self._callback = callback
+        self._callback, self.wants_progress = callback, callback is not None
 
     def alert(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)

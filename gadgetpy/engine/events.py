@@ -22,6 +22,9 @@ class Meter:
 
 
 class Events:
+    wants_progress = True
+    """If not, a fit spares itself a call for each evaluation."""
+
     def __init__(self) -> None:
         self.warnings: list[str] = []
         """Those about the result, which holds them."""

@@ -84,7 +84,9 @@ def _drive(
     session.begin(_counts(job))
     trace = session.open_trace(start, session.request.every)
     progress = session.enter_context(contextlib.closing(Progress(events, len(plan.chain))))
-    observers: list[Observer] = [*filter(None, (best, progress, trace))]
+    observers: list[Observer] = [
+        *filter(None, (best, progress if events.wants_progress else None, trace))
+    ]
     if journal:
         log = FitLog(journal, MAIN, saved=saved[0] if saved else None)
         fit = log.run(job.model, evaluator, start, plan, observers)

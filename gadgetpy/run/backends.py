@@ -142,7 +142,16 @@ def backend_of(model: Model, worker: "Worker") -> Backend:
         return lambda points, streams, _: (
             model.evaluate(points) if streams is None else noisy.simulate(points, streams)
         )
-    return lambda points, streams, _: map(worker, _tasks(points, streams))
+    is_here, evaluate = isinstance(worker, ModelWorker), model.evaluate
+
+    def one_by_one(points: Array, streams: Streams, guesses: Guesses) -> Iterable[Evaluation]:
+        if is_here and streams is None:  # a quick function would feel the cost of making tasks
+            if len(points) == 1:
+                return evaluate(points)
+            return itertools.chain.from_iterable(map(evaluate, points[:, None]))
+        return map(worker, _tasks(points, streams))
+
+    return one_by_one
 
 
 @contextlib.contextmanager

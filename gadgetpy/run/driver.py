@@ -243,10 +243,13 @@ class Driver:
     def _answer(self, ask: Ask, limit: int) -> list[Evaluation]:
         results: list[Evaluation] = []
         rows, answers = self._evaluator.answer(ask, limit)
-        for result in map(self._evaluator.checked, answers):
+        for index, result in enumerate(map(self._evaluator.checked, answers)):
             worked = result.failure is None
             best = (result.score < self._best.score or (ask.adopt and worked)) and not ask.streams
-            self._record(rows[len(results)], result, best)
+            if best or self._observers:
+                self._record(rows[index], result, best)
+            else:
+                self._count += 1
             results.append(result)
             self._streak = 0 if worked else self._streak + 1
             if not worked and self._streak % self._patience == 0:
