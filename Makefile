@@ -7,11 +7,12 @@ BIN := .venv/bin
 run: .venv/.run
 	$(BIN)/gadgetpy -l -main gadgetpy/examples/table1/main -opt optinfo-examples/hybrid.txt -seed 1 -o lik.out -resume
 
+# Three processes keep two cores busy, since many tests wait for child processes.
 test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 # BENCH names the benchmarks to run (docs/benchmarks.md); by default, all of them.
 bench: .venv/.bench

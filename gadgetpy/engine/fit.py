@@ -61,7 +61,13 @@ def optimise(request: Request, events: Events) -> dict[str, Any]:
 
 def _evaluator(session: Session) -> Evaluator:
     request, job = session.request, session.job
-    backend = open_backend(job.model, request.workers, request.scheduler, session.events.alert)
+    backend = open_backend(
+        job.model,
+        request.workers,
+        request.scheduler,
+        session.events.alert,
+        session.journal is not None,
+    )
     return Evaluator(session.enter_context(backend), job.parameters)
 
 

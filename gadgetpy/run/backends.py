@@ -134,10 +134,11 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
     return ModelWorker(model)
 
 
-def backend_of(model: Model, worker: "Worker") -> Backend:
+def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Backend:
     """Without a team. The worker is for a model that does not take whole batches."""
     is_cheap = model.placement is Placement.INLINE
-    if model.takes_batches() if isinstance(model, ForeignModel) else is_cheap:
+    is_whole = model.takes_batches() if isinstance(model, ForeignModel) else is_cheap
+    if is_whole or (model.placement is Placement.PARALLEL and not is_journalled):
         noisy = cast(RandomStreams, model)
         return lambda points, streams, _: (
             model.evaluate(points) if streams is None else noisy.simulate(points, streams)
@@ -156,7 +157,11 @@ def backend_of(model: Model, worker: "Worker") -> Backend:
 
 @contextlib.contextmanager
 def open_backend(
-    model: Model, workers: int = 1, scheduler: str | None = None, warn: Warn | None = None
+    model: Model,
+    workers: int = 1,
+    scheduler: str | None = None,
+    warn: Warn | None = None,
+    is_journalled: bool = True,
 ) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:
         stack.callback(ModelWorker(model).close)
@@ -169,4 +174,4 @@ def open_backend(
                 return
         worker = worker_for(model, False)
         stack.callback(worker.close)
-        yield backend_of(model, worker)
+        yield backend_of(model, worker, is_journalled)
