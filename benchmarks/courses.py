@@ -28,17 +28,17 @@ class Course(NamedTuple):
     start: str
     target: float
     budget: int
-    """Twice the runs within which `[auto]` is meant to reach the target."""
+    """The runs that each contender gets. `[auto]` is meant to reach the target within them."""
 
 
 _FINAL = "WGTS/main.final"
 COURSES = {
-    "haddock": Course("haddock", "main", "params.cold", 0.8546, 1100),
-    "anchovy": Course("anchovy", _FINAL, "params.cold", 11054, 16000),
-    "capelin": Course("capelin", _FINAL, "params.in", 14950, 20000),
-    "nobacod": Course("nobacod", _FINAL, "params.in", 59046, 16000),
-    "wolffish": Course("wolffish", "main", "params.in", 131, 8000),
-    "anchovy2015": Course("anchovy2015", _FINAL, "params.in", 3350, 12000),
+    "haddock": Course("haddock", "main", "params.cold", 0.8546, 550),
+    "anchovy": Course("anchovy", _FINAL, "params.cold", 11054, 8000),
+    "capelin": Course("capelin", _FINAL, "params.in", 14950, 10000),
+    "nobacod": Course("nobacod", _FINAL, "params.in", 59046, 8000),
+    "wolffish": Course("wolffish", "main", "params.in", 131, 4000),
+    "anchovy2015": Course("anchovy2015", _FINAL, "params.in", 3350, 6000),
 }
 
 

@@ -61,7 +61,7 @@ def computed_speedups() -> None:
     gadget()
 
     def row(name: str) -> tuple[object, ...]:
-        course = COURSES[name]._replace(target=0, budget=COURSES[name].budget // 2)
+        course = COURSES[name]._replace(target=0)
         return name, course.budget, *run_course(course, "[auto]", 1, True).speedups.values()
 
     table(["Model", "Runs", *(f"{n} workers" for n in TEAMS)], map(row, ("capelin", "anchovy")))

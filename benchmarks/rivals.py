@@ -53,20 +53,24 @@ RIVALS = {"L-BFGS-B": _lbfgsb, "dual_annealing": _annealing, "BOBYQA": _bobyqa, 
 SEEDLESS = ("L-BFGS-B", "BOBYQA")
 
 
-def restarted(rival: str, score: Callable, start, lower, upper, seed: int) -> None:
-    """On the log of the score, again and again from its best point, until `score` raises."""
+def restarted(rival: str, score: Callable, start, lower, upper, seed: int, logged=True) -> None:
+    """Again and again from its best point, until `score` raises.
+
+    The log of the score helps a rival: a penalty of 1e19 would end most of them at once.
+    """
     best = [np.inf, start]
 
-    def logged(point) -> float:
+    def seen(point) -> float:
         point = np.clip(point, lower, upper)
         if (value := score(point)) < best[0]:
             best[:] = value, point
-        return float(np.log(min(value, 1e30) + 1e-300))
+        value = min(value, 1e30)
+        return float(np.log(value + 1e-300) if logged else value)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for restart in itertools.count():
-            RIVALS[rival](logged, best[1], lower, upper, seed + 1000 * restart)
+            RIVALS[rival](seen, best[1], lower, upper, seed + 1000 * restart)
 
 
 def curve_of(
@@ -80,11 +84,7 @@ def curve_of(
     units=None,
     logged: bool = False,
 ) -> np.ndarray:
-    """The best score after each evaluation.
-
-    A rival works in `units`, by default those of the starting values, and if `logged` on the log
-    of the score. Both help it: without them a penalty of 1e19 ends most of them at once.
-    """
+    """The best score after each evaluation. `units` are by default the starting values."""
     units = np.where(start == 0, 1, np.abs(start)) if units is None else units
     scores: list[float] = []
 
@@ -93,11 +93,10 @@ def curve_of(
             raise Spent
         value = score(np.clip(np.asarray(scaled) * units, lower, upper))
         scores.append(value if np.isfinite(value) else 1e30)
-        return float(np.log(scores[-1] + 1e-300) if logged else scores[-1])
+        return scores[-1]
 
-    with contextlib.suppress(Spent), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        RIVALS[rival](counted, start / units, lower / units, upper / units, seed)
+    with contextlib.suppress(Spent):
+        restarted(rival, counted, start / units, lower / units, upper / units, seed, logged)
     return padded(scores, budget)
 
 
