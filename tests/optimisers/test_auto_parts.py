@@ -9,7 +9,10 @@ from benchmarks.stock import Stock
 from gadgetpy.evaluation import Component, Evaluation, failed
 from gadgetpy.optimisers.auto import Auto
 from gadgetpy.optimisers.auto.coarse import Coarse, coarse_size
+from gadgetpy.optimisers.auto.constraints import Constraints
+from gadgetpy.optimisers.auto.measure import gradients_at
 from gadgetpy.optimisers.auto.parts import Parts
+from gadgetpy.optimisers.auto.retreat import Retreat
 from gadgetpy.optimisers.auto.schedule import Schedule, Tactic
 from gadgetpy.optimisers.auto.space import Space
 from gadgetpy.optimisers.penaltyqp import minimise_with_penalties
@@ -88,6 +91,26 @@ def test_it_converges_onto_many_constraints_at_once(power):
     problem = problem_of(evaluate, components, np.linspace(0.5, 6, 10), 0, 10, 900)
     scores, _ = drive(Auto().search(problem), evaluate, 900)
     assert min(scores) == pytest.approx(10, rel=1e-4)
+
+
+def test_it_finds_the_way_back_though_one_violation_falls_with_depth():
+    """The sum must be 6. The last time step's shortfall peaks at 0.3 below that, then fades."""
+    components = [Component("fit", 0, 1.0, 3), Component("short", 2, 1e16, 3, 2)]
+
+    def evaluate(points):
+        fits, depth = (points - 1) ** 2, np.maximum(6 - points.sum(axis=1), 0)
+        shorts = np.column_stack([depth, 2 * depth, depth * np.exp(-depth / 0.3)]) ** 2
+        totals = zip(fits.sum(axis=1), shorts.sum(axis=1), np.hstack([fits, shorts]), strict=True)
+        return [Evaluation(f + 1e16 * s, {"fit": f, "short": s}, terms=t) for f, s, t in totals]
+
+    space = Space(problem_of(evaluate, components, np.array([1.8, 1.9, 1.9]), 0, 10, 100))
+    here, constraints = space.start, Constraints(space)
+    _, gradients = drive(gradients_at(space, here, 1e-6, 0, False, constraints.values), evaluate)
+    constraints.meet(here, 1)
+    constraints.linearise(here, np.zeros(3), gradients)
+    _, safe = drive(Retreat(space, constraints).search(here, np.eye(3)), evaluate)
+    assert safe.evaluation.components["short"] == 0
+    assert safe.score < 5
 
 
 def test_terms_save_runs():

@@ -19,6 +19,7 @@ _FASTEST_RISE = 30  # of one weight in a step: a normal can shrink by far more a
 _DEEPEST = 0.002  # at the softest, a step may violate a constraint by this: 0.2% of a value
 _RELAX = 0.1  # the most that one blocked trial lowers a weight
 _MEMORY = 4  # steps for which the linear model of a satisfied constraint is trusted
+_OPPOSED = -0.2  # a cosine with the other normals; a little below zero may be chance
 
 
 class Constraints:
@@ -36,6 +37,8 @@ class Constraints:
         self._idle = np.zeros(count)
         self._scaled = np.zeros(count, bool)
         self._stiffness = _SOFTEST
+        self._outward = np.zeros((space.parts.owners.max() + 1, space.size))
+        """For each component, the sum of the unit normals that its constraints have had."""
 
     def recognise(self, here: Sample) -> Mask:
         """A component that is often exactly zero is a penalty, even if the model does not say.
@@ -75,7 +78,22 @@ class Constraints:
         self._idle = np.where(seen, 0, self._idle + 1)
         self.offsets = np.where(seen, violations, np.minimum(self.offsets + self.normals @ step, 0))
         self.offsets[self._idle > _MEMORY] = -np.inf
-        self.normals[seen] = gradients[seen]
+        self.normals[seen] = self._oriented(seen, gradients[seen])
+
+    def _oriented(self, seen: Mask, gradients: Array) -> Array:
+        """Gradients of violations, with those that oppose their component's others turned round.
+
+        Deep in understocking little stock is left to overfish, so one time step's violation falls
+        again. Its gradient then points away from safety, and no step satisfies it and the rest.
+        """
+        owners = self._space.parts.owners[seen]
+        units = gradients / np.linalg.norm(gradients, axis=1, keepdims=True)
+        np.add.at(self._outward, owners, units)
+        outward = self._outward[owners]
+        opposed = (units * outward).sum(axis=1) < _OPPOSED * np.linalg.norm(outward, axis=1)
+        opposed &= ~self._space.parts.whole[seen]
+        np.add.at(self._outward, owners[opposed], -2 * units[opposed])
+        return np.where(opposed[:, None], -gradients, gradients)
 
     def corrected(self, step: Array, trial: Sample) -> Array:
         """Offsets with which the linear models agree with a trial."""
