@@ -13,6 +13,7 @@ NAMES = (
     "coverage",
     "race",
     "auto",
+    "ablation",
     "reweight",
 )
 

@@ -25,30 +25,39 @@ from gadgetpy import optimise
 from gadgetpy.models import named_model
 
 CONTENDERS = ("[auto]", "default chain", *RIVALS)
+STANDARD = [(name, size) for name in NAMES for size in (2, 10, 100)]
 
 
 def _count(value: float) -> object:
     return int(value) if np.isfinite(value) else "no"
 
 
+def chain_runs(function: Function, budget: int, chain: str) -> float:
+    """The evaluations that gadgetpy takes to reach the function's target."""
+    box = np.column_stack([function.start, function.lower, function.upper])
+    given = {f"x{i}": row for i, row in enumerate(box.tolist())}
+    result = optimise(lambda p: function.score(np.fromiter(p.values(), float)), given, chain, 1)
+    return reached(curve_from_history(result, budget), function.target)
+
+
 def _race(function: Function, budget: int, units=None, logged: bool = False) -> list[float]:
-    """The evaluations that each contender takes to reach the function's target."""
+    """The same for every contender."""
     box = function.start, function.lower, function.upper
-    given = {f"x{i}": row for i, row in enumerate(np.column_stack(box).tolist())}
-    curves = [
-        curve_from_history(
-            optimise(lambda p: function.score(np.fromiter(p.values(), float)), given, chain, 1),
-            budget,
-        )
-        for chain in (f"[auto] autoiter {budget}", GADGET_CHAIN)
+    curves = [curve_of(rival, function.score, *box, budget, 1, units, logged) for rival in RIVALS]
+    return [
+        *(chain_runs(function, budget, c) for c in (f"[auto] autoiter {budget}", GADGET_CHAIN)),
+        *(reached(curve, function.target) for curve in curves),
     ]
-    curves += [curve_of(rival, function.score, *box, budget, 1, units, logged) for rival in RIVALS]
-    return [reached(curve, function.target) for curve in curves]
+
+
+def standard_case(name: str, size: int) -> tuple[Function, int]:
+    """A function and its budget."""
+    return make_function(name, size, 1), min(600 * size, 12_000) + 2000
 
 
 def _standard(name: str, size: int) -> list[float]:
-    function = make_function(name, size, 1)
-    return _race(function, min(600 * size, 12_000) + 2000, function.upper - function.lower)
+    function, budget = standard_case(name, size)
+    return _race(function, budget, function.upper - function.lower)
 
 
 def _table(labels: list[str], counts: list[list[float]]) -> None:
@@ -61,13 +70,12 @@ def _table(labels: list[str], counts: list[list[float]]) -> None:
 
 
 def standard_functions() -> None:
-    cases = [(name, size) for name in NAMES for size in (2, 10, 100)]
     with ProcessPoolExecutor() as pool:
-        counts = list(pool.map(_standard, *zip(*cases, strict=True)))
-    _table([f"{name}, {size}" for name, size in cases], counts)
+        counts = list(pool.map(_standard, *zip(*STANDARD, strict=True)))
+    _table([f"{name}, {size}" for name, size in STANDARD], counts)
 
 
-def _nist(path: Path) -> list[float]:
+def nist_case(path: Path) -> tuple[Function, int]:
     problem = read_problem(path)
     start = problem.starts[1]
     reach = 10 * np.abs([*problem.starts, problem.certified]).max(axis=0)
@@ -76,11 +84,12 @@ def _nist(path: Path) -> list[float]:
         with np.errstate(all="ignore"):
             return float(np.square(problem.residuals(point)).sum())
 
-    return _race(
-        Function(path.stem, score, start, -reach, reach, problem.sum_of_squares * 1.0001 + 1e-13),
-        3000,
-        logged=True,
-    )
+    target = problem.sum_of_squares * 1.0001 + 1e-13
+    return Function(path.stem, score, start, -reach, reach, target), 3000
+
+
+def _nist(path: Path) -> list[float]:
+    return _race(*nist_case(path), logged=True)
 
 
 def _stock(path: Path) -> list[float]:
