@@ -60,11 +60,13 @@ def computed_speedups() -> None:
     """Runs over rounds, from the requests and guesses of one run of the asked length."""
     gadget()
 
-    def row(name: str) -> tuple[object, ...]:
+    def row(name: str, seed: int) -> tuple[object, ...]:
         course = COURSES[name]._replace(target=0)
-        return name, course.budget, *run_course(course, "[auto]", 1, True).speedups.values()
+        speedups = run_course(course, "[auto]", seed, True).speedups
+        return f"{name}, {seed}", course.budget, *speedups.values()
 
-    table(["Model", "Runs", *(f"{n} workers" for n in TEAMS)], map(row, ("capelin", "anchovy")))
+    rows = (row(name, seed) for name in ("anchovy", "capelin") for seed in SEEDS)
+    table(["Model, seed", "Runs", *(f"{n} workers" for n in TEAMS)], rows)
 
 
 def measured_speedup(name: str = "anchovy", budget: int = 4000) -> None:
