@@ -68,7 +68,14 @@ class Campaign:
         return max(1, min(_WIDEST // (size + 2), affordable, _MOST_LANES))
 
     def _polish(self) -> Steps[Find | None]:
-        local, before = self._local, self._local.best.score
+        """One step. A long hop may have passed a better point on its way; then it starts there."""
+        local, record = self._local, self._record
+        if min(local.merit, local.best.score) - record.best.score > max(
+            local.next_gain, record.noise
+        ):
+            self._problem.notes["escapes"] += 1
+            local.move_to(self._explorer.best)
+        before = local.best.score
         yield from local.polish(max(_CONVERGED, self._tolerance / 2))
         self._polishing.gain += before - local.best.score
         return None
