@@ -56,8 +56,9 @@ class Rounds:
         self.count += -(-self._queued // self.size)
         self._queued = 0
 
-    def cancel(self) -> None:
-        pass
+    def cancel(self) -> bool:
+        """Too late: a guess goes only to an idle worker, which begins it at once."""
+        return False
 
 
 class Run:

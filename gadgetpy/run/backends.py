@@ -31,6 +31,7 @@ class Variant(NamedTuple):
 
 Task = tuple[Array, int | None] | tuple[Array, int | None, Variant]
 _OPEN_VARIANTS = 8  # for each worker: enough for a study's fits that run side by side
+_KEPT_ROUNDS = 3  # of guesses: a search can try two other paths before it returns to its first
 
 
 class Backend(Protocol):
@@ -111,17 +112,17 @@ class Parallel:
             submitted += early is None
             pending.append(early or self._team.submit((point, stream, *self._variant)))
         if submitted and guesses is not None:
-            for guess in itertools.islice(guesses(), -submitted % max(1, self._share())):
+            new = (guess for guess in guesses() if guess.tobytes() not in self._early)
+            for guess in itertools.islice(new, -submitted % max(1, self._share())):
                 self._early[guess.tobytes()] = self._team.submit((guess, None, *self._variant))
         pending.reverse()
         while pending:
             yield pending.pop().result()
 
     def forget(self) -> None:
-        """Cancel the guesses that have not been asked for."""
-        for stale in self._early.values():
-            stale.cancel()
-        self._early.clear()
+        """Cancel the guesses that have not begun. A search may yet come back to the others."""
+        begun = [(key, early) for key, early in self._early.items() if not early.cancel()]
+        self._early = dict(begun[-_KEPT_ROUNDS * self._team.size :])
 
 
 def worker_for(model: Model, parallel: bool) -> "Worker":

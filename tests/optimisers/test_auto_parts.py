@@ -8,6 +8,7 @@ from benchmarks.courses import Rounds
 from benchmarks.stock import Stock
 from gadgetpy.evaluation import Component, Evaluation, failed
 from gadgetpy.optimisers.auto import Auto
+from gadgetpy.optimisers.auto.campaign import Campaign
 from gadgetpy.optimisers.auto.coarse import Coarse, coarse_size
 from gadgetpy.optimisers.auto.constraints import Constraints
 from gadgetpy.optimisers.auto.measure import gradients_at
@@ -167,6 +168,39 @@ def test_runs_go_to_the_tactic_that_gains_but_none_starves():
 
     drive(rounds(), lambda points: [Evaluation(0, {})] * len(points), 5000)
     assert 4 * spent[0] < spent[1] < 10 * spent[0]
+
+
+def test_idle_workers_begin_the_next_gradient():
+    """On a bowl most steps are taken whole, and then their gradient costs no round of its own."""
+    guessed, foreseen = set(), []
+
+    def evaluate(points):
+        terms = (points - np.linspace(2, 3, 12)) ** 2
+        return [Evaluation(1 + t.sum(), {"c": 1 + t.sum()}, terms=t + 1 / 12) for t in terms]
+
+    def watch(ask):
+        if len(ask.points) == 12:
+            foreseen.append(all(point.tobytes() in guessed for point in ask.points))
+        if ask.guesses:
+            guessed.update(point.tobytes() for point in ask.guesses())
+
+    problem = problem_of(evaluate, [Component("c", terms=12)], np.ones(12), 0, 9, 100)
+    drive(Auto().search(problem), evaluate, 100, watch)
+    assert sum(foreseen) >= 3
+
+
+def test_polishing_takes_up_a_point_that_an_unfinished_hop_has_passed():
+    """Two wells. Polishing is in the one with a floor of 10; the point, at 4, is in the other."""
+
+    def evaluate(points):
+        scores = np.minimum(5 + (points - 1) ** 2, 1 + 4 * (points - 8) ** 2).sum(axis=1)
+        return [Evaluation(score, {"c": score}) for score in scores]
+
+    problem = problem_of(evaluate, [Component("c")], np.full(2, 2.0), 0, 10, 600)
+    campaign = Campaign(problem, 0)
+    drive(campaign._record.ask(Ask(np.full((1, 2), 7.5))), evaluate)
+    scores, _ = drive(campaign._polish(), evaluate)
+    assert min(scores) < 3
 
 
 def test_it_keeps_many_workers_busy():

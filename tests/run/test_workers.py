@@ -128,7 +128,7 @@ class CountingTeam:
                 return value
 
             def cancel(self):
-                pass
+                return False
 
         return Done()
 
@@ -153,6 +153,18 @@ def test_look_ahead_saves_rounds(block, size, speedup):
     first = evaluator.aside(parameters.values[None])[0]
     fit = Driver(model, evaluator, first).run(Plan([optimiser_class(block)(budget=1000)], 1))
     assert fit.evaluations / team.rounds > speedup
+
+
+def test_a_guess_serves_a_search_that_comes_back_to_it_and_is_run_once():
+    asked = []
+    team = CountingTeam(lambda task: asked.append(task[0][0]) or task[0][0], 3)
+    backend = Parallel(team)
+
+    def ask(point, *guesses):
+        return list(backend(np.array([[point]]), None, lambda: iter(np.array(guesses)[:, None])))
+
+    assert ask(1.0, 2.0, 3.0) + ask(4.0, 3.0, 5.0, 6.0) + ask(2.0) + ask(6.0) == [1, 4, 2, 6]
+    assert (asked, team.rounds) == ([1, 2, 3, 4, 5, 6], 2)
 
 
 def napping_team(address):

@@ -22,6 +22,7 @@ _STEPS_PER_LANE = 20  # a hop's length. Hops under way never commit more than ha
 class Campaign:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
+        problem.notes["escapes"] = 0
         self._space, self._record = Space(problem), Record(problem, tolerance)
         self._local = Local(self._space, self._space.start)
         self._explorer = Explorer(self._space, self._record, lambda: self._local.merit)
@@ -29,7 +30,6 @@ class Campaign:
 
     def run(self) -> Search:
         problem, record, gradient = self._problem, self._record, self._space.size + 2
-        problem.notes["escapes"] = 0
         opening = Lane(self._open())
         while opening.ask:
             opening.answer((yield from record.ask(opening.ask)))
@@ -70,9 +70,8 @@ class Campaign:
     def _polish(self) -> Steps[Find | None]:
         """One step. A long hop may have passed a better point on its way; then it starts there."""
         local, record = self._local, self._record
-        if min(local.merit, local.best.score) - record.best.score > max(
-            local.next_gain, record.noise
-        ):
+        lead = min(local.merit, local.best.score) - record.best.score
+        if lead > max(local.next_gain, record.noise):
             self._problem.notes["escapes"] += 1
             local.move_to(self._explorer.best)
         before = local.best.score

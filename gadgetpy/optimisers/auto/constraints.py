@@ -6,6 +6,8 @@ which violations are cheap (a quadratic penalty method), and stays a little beyo
 where each constraint's normal can be measured. The weights rise as progress slows.
 """
 
+import copy
+
 import numpy as np
 
 from gadgetpy.evaluation import Array, Mask
@@ -66,6 +68,12 @@ class Constraints:
         if sample.score == np.inf or not self._scaled.any():
             return sample.score
         return float(sample.parts @ ~self.which + self.costs(sample).sum())
+
+    def frozen(self) -> "Constraints":
+        """A copy whose `merit` stays as it is, while a search beside it changes the weights."""
+        other = copy.copy(self)
+        other.weights, other._scaled = self.weights.copy(), self._scaled.copy()
+        return other
 
     def multipliers(self, here: Sample) -> Array:
         """The derivative of the merit by each of `values`."""

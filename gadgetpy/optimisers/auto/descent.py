@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from gadgetpy.optimisers.auto.constraints import Constraints
-from gadgetpy.optimisers.auto.lanes import together
+from gadgetpy.optimisers.auto.lanes import side_by_side
 from gadgetpy.optimisers.auto.quadratic import Quadratic
 from gadgetpy.optimisers.auto.retreat import Retreat
 from gadgetpy.optimisers.auto.scan import combine
@@ -86,26 +86,25 @@ class Descent:
             model.curvature.forget()
             self._age = math.inf
         yield from self._measure()
-        probed = here
+        searches: dict[str, Steps[Sample]] = {}
         if self._age >= _STEPS_PER_PROBE:
             # Where kinks mislead the gradient, the long steps that helped are a move themselves.
             # The first probe has no curvature to size its steps by, so the next comes at once.
             self._age = 0 if model.curvature.diagonals.any() else _STEPS_PER_PROBE
             samples = yield from model.probe(here, self.last_gain)
-            columns = np.arange(self._space.size)
-            probed = yield from combine(self._space, constraints.merit, here, columns, samples)
+            columns, merit = np.arange(self._space.size), constraints.frozen().merit
+            searches["probe"] = combine(self._space, merit, here, columns, samples)
         if constraints.which.any():
             lag = max(self.best.score - self.merit, constraints.costs(here).sum())
             constraints.reweight(model.diagonal(here), lag > self.progress(_LAG))
         hessian = model.hessian(here)
+        searches["step"] = self._stepper.search(here, hessian)
         if (constraints.offsets > 0).any() and self.merit < self.best.score:
-            found, safe = yield from together(
-                self._stepper.search(here, hessian), self._retreat.search(here, hessian)
-            )
-            self.best = best_of([self.best, safe])
-        else:
-            found = yield from self._stepper.search(here, hessian)
-        self._move(min((here, probed, found, self.best), key=constraints.merit), found is here)
+            searches["retreat"] = self._retreat.search(here, hessian)
+        ends = dict(zip(searches, (yield from side_by_side(searches.values())), strict=True))
+        self.best = best_of([self.best, ends.pop("retreat", self.best)])
+        there = min((here, *ends.values(), self.best), key=constraints.merit)
+        self._move(there, ends["step"] is here)
 
     def _measure(self) -> Steps[None]:
         here, failures, itemised = self.here, self._failures, self._space.parts.itemised

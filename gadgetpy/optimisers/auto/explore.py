@@ -51,7 +51,7 @@ class Explorer:
         coarse = Coarse(space, space.start)
         count = min(_OPENINGS, space.size // size)
         starts = [scattered(coarse.space, coarse.start.z, coarse.alone) for _ in range(count - 1)]
-        ends = yield from side_by_side(map(coarse.descend, [None, *starts]))
+        ends = yield from side_by_side(map(coarse.descend, [None, *starts]), size)
         end, self._best_coarse = min(ends, key=lambda end: end[1])
         return end
 

@@ -1,6 +1,7 @@
 """Searches side by side: their requests are merged into batches, in a fixed order."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
@@ -42,9 +43,14 @@ def merged(asks: Sequence[Ask]) -> Ask:
     return Ask(np.concatenate([ask.points for ask in asks]), guesses if sources else None)
 
 
-def side_by_side(searches: Iterable[Steps[T]]) -> Steps[list[T]]:
+def side_by_side(searches: Iterable[Steps[T]], wide: float = math.inf) -> Steps[list[T]]:
+    """Requests of `wide` points or more wait until no other is left.
+
+    Descents then take their gradients together, and their line searches leave room for guesses.
+    """
     lanes = [Lane(search) for search in searches]
     while waiting := [(lane, lane.ask) for lane in lanes if lane.ask]:
+        waiting = [(lane, ask) for lane, ask in waiting if len(ask.points) < wide] or waiting
         answers = iter((yield merged([ask for _, ask in waiting])))
         for lane, ask in waiting:
             lane.answer(list(itertools.islice(answers, len(ask.points))))

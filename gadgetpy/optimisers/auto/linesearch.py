@@ -1,9 +1,11 @@
 """A thorough line search: beside a gradient, its few runs cost almost nothing.
 
 Its lengths come from a fixed lattice, so idle workers can evaluate all the likely ones at once.
+Any that are still idle begin the next gradient.
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,28 +13,32 @@ from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.space import Sample, Space
 from gadgetpy.optimisers.search import Steps
 
-_RATIO = (
-    2**0.25
-)  # between lengths; a parabola's minimum missed by half of this loses 1% of the gain
+_RATIO = 2**0.25  # between lengths; missing a parabola's minimum by half of it loses 1% of the gain
 _MOST_TRIALS = 16  # enough to backtrack to the shortest step
 _ENOUGH_TRIALS = 6  # once the minimum is bracketed
 _LONGEST_STRIDE = 2.5  # times the longest length so far
 _CLIFF_RATIO = 30  # a rise this much larger than the gain is a penalty, not curvature
 _SHORTEST_STEP = 1e-12  # below this, rounding decides
-_GUESSED = sorted(range(-32, 17), key=lambda rung: abs(rung + 1))  # the likeliest first
+_GUESSED = sorted(range(-13, 12), key=lambda rung: abs(rung + 1))
+"""Rungs of the lattice, the likeliest first. Few searches end beyond a tenth or seven times."""
 
 
-class Path:
+class Path(NamedTuple):
     """From a point through `step + bend`, with the bend growing as the square of the length."""
 
-    def __init__(self, space: Space, here: Sample, step: Array, bend: Array | float = 0) -> None:
-        self._space, self.here, self.step, self._bend = space, here, step, bend
+    space: Space
+    here: Sample
+    step: Array
+    sequel: Callable[[Array], Iterator[Array]]
+    """The points that will be wanted next, if the search ends at this one."""
+    bend: Array | float = 0
 
     def at(self, length: float) -> Array:
-        return self._space.clip(self.here.z + length * self.step + length**2 * self._bend)
+        return self.space.clip(self.here.z + length * self.step + length**2 * self.bend)
 
     def guesses(self, near: int = 0) -> Iterator[Array]:
-        return (self.at(_RATIO ** (near + rung)) for rung in _GUESSED if rung)
+        yield from (self.at(_RATIO ** (near + rung)) for rung in _GUESSED if rung)
+        yield from self.sequel(self.at(_RATIO**near))
 
 
 def search_line(

@@ -23,12 +23,17 @@ class Rises(NamedTuple):
     samples: list[Sample]
 
 
+def axis_values(space: Space, z: Array, wanted: Array) -> tuple[Array, Array]:
+    """Where a step along each axis ends, and where its opposite does. A near bound swaps them."""
+    ahead, behind = space.clip(z + wanted), space.clip(z - wanted)
+    turn = np.abs(ahead - z) < _CRAMPED * np.abs(behind - z)
+    return np.where(turn, behind, ahead), np.where(turn, ahead, behind)
+
+
 def step_each_axis(space: Space, here: Sample, wanted: Array, of: Values) -> Steps[Rises]:
     """A step goes the other way where a bound or a failure is in its way."""
     z = here.z
-    ahead, behind = space.clip(z + wanted), space.clip(z - wanted)
-    turn = np.abs(ahead - z) < _CRAMPED * np.abs(behind - z)
-    values, others = np.where(turn, behind, ahead), np.where(turn, ahead, behind)
+    values, others = axis_values(space, z, wanted)
     samples = yield from space.along_axes(z, np.arange(space.size), values)
     retry = np.flatnonzero([sample.score == np.inf for sample in samples] & (others != z))
     if len(retry):

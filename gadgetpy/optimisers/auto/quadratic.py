@@ -4,6 +4,8 @@ A gradient costs one batch of forward differences. Every few steps a second batc
 a long step along each axis. That measures the curvature at the scale on which the search moves.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gadgetpy.evaluation import Array
@@ -13,6 +15,7 @@ from gadgetpy.optimisers.auto.curvature import Curvature
 from gadgetpy.optimisers.auto.lanes import together
 from gadgetpy.optimisers.auto.parts import TERM_ROUNDING
 from gadgetpy.optimisers.auto.space import Sample, Space
+from gadgetpy.optimisers.differences import neighbours
 from gadgetpy.optimisers.search import Steps
 
 _PROBE_FLOOR = 1e-5, 0.02  # the range of the shortest probe: above rounding, and still local
@@ -31,6 +34,7 @@ class Quadratic:
         self.gradients = np.zeros_like(self.curvature.diagonals)
         """Of the constraints' `values`, a row for each part."""
         self._damping = _DAMPINGS[1] if space.parts.itemised else 1.0
+        self._length = 0.0
         self.blind = False
         """The model failed on both sides of some parameter, so nothing is known of its slope."""
 
@@ -40,7 +44,7 @@ class Quadratic:
         gradients = yield from measure.gradients_at(
             space, here, length, self.curvature.diagonals, both, constraints.values
         )
-        self.blind = bool(np.isnan(gradients).any())
+        self.blind, self._length = bool(np.isnan(gradients).any()), length
         self.gradients = np.nan_to_num(gradients)
         if step is not None:
             change = self.gradients - before
@@ -48,6 +52,11 @@ class Quadratic:
                 rounding = TERM_ROUNDING * np.abs(here.parts) / length
                 change[np.abs(change).max(axis=1) < _SIGNAL * rounding] = 0
             self.curvature.learn(step, change)
+
+    def next_points(self, z: Array) -> Iterator[Array]:
+        """What the next gradient will ask for, if it is taken there and as the last one was."""
+        values, _ = measure.axis_values(self._space, z, self._length * self._space.reach(z))
+        yield from neighbours(z, np.arange(len(z)), values)
 
     def probe(self, here: Sample, gain: float) -> Steps[list[Sample]]:
         """Step downhill along each axis, far enough to change the score by about `gain`."""

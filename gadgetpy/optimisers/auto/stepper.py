@@ -81,7 +81,7 @@ class Stepper:
             step = self._solve(here, hessian, constraints.offsets)
         if not (slope := float(constraints.multipliers(here) @ gradients @ step)) < 0:
             return Outcome(here, 0, math.nan)
-        path = Path(space, here, step)
+        path = Path(space, here, step, self._model.next_points)
         trial = yield from space.evaluate_one(path.at(1), path.guesses)
         rise = (trial.parts - here.parts - gradients @ step)[~constraints.which].sum()
         near = (constraints.offsets > -math.inf).any() or (trial.parts[constraints.which] > 0).any()
@@ -105,7 +105,7 @@ class Stepper:
             if unforeseen < _MISJUDGED * promised:
                 break
             offsets = constraints.corrected(trial.z - here.z, trial)
-            bent = Path(space, here, step, self._solve(here, hessian, offsets) - step)
+            bent = path._replace(bend=self._solve(here, hessian, offsets) - step)
             second = yield from space.evaluate_one(bent.at(1), bent.guesses)
             if not constraints.merit(second) < constraints.merit(trial):
                 break
