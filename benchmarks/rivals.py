@@ -32,9 +32,19 @@ def _bobyqa(score, start, lower, upper, seed):
     optimiser.set_upper_bounds(upper)
     optimiser.set_initial_step(np.minimum(0.25, (upper - lower) / 4))
     optimiser.set_xtol_rel(1e-12)
-    optimiser.set_min_objective(lambda x, _: score(x))
-    with contextlib.suppress(nlopt.RoundoffLimited):
+
+    def objective(point, _) -> float:
+        try:
+            return score(point)
+        except Spent:  # NLopt does not always pass an exception on
+            optimiser.force_stop()
+            return np.inf
+
+    optimiser.set_min_objective(objective)
+    with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         optimiser.optimize(start)
+    if optimiser.get_force_stop():
+        raise Spent
 
 
 def _cma(score, start, lower, upper, seed):
