@@ -8,13 +8,14 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.courses import COURSES, TEAMS, Course, run_course
 from benchmarks.rivals import RIVALS, SEEDLESS
-from benchmarks.tools import GADGETPY, gadget, measures, run, scratch, shared, table
+from benchmarks.tools import GADGETPY, best_times, gadget, measures, run, scratch, shared, table
 
 CONTENDERS = ("[auto]", *RIVALS)
 SEEDS = (1, 2, 3)
@@ -45,7 +46,8 @@ def barents() -> None:
     with scratch("barents"):
         flags = ["-l", "-i", "params.in", "-opt", "optinfofile", "-o", "trace", "-print", "1"]
         Path("trace").touch()
-        with subprocess.Popen([gadget(), *flags], stderr=subprocess.DEVNULL) as process:
+        quiet = subprocess.DEVNULL
+        with subprocess.Popen([gadget(), *flags], stdout=quiet, stderr=quiet) as process:
             rows: list[str] = []
             while len(rows) <= BARENTS_RUNS and process.poll() is None:
                 time.sleep(5)
@@ -70,13 +72,14 @@ def computed_speedups() -> None:
 
 
 def measured_speedup(name: str = "anchovy", budget: int = 4000) -> None:
-    """Whole commands, start-up included. Both must end at the same point."""
+    """Whole commands, start-up included, the best of three. Both must end at the same point."""
     gadget()
     course = COURSES[name]._replace(target=0, budget=budget)
     with scratch(course.model):
         Path("opt").write_text(f"[auto] autoiter {budget}")
         flags = ["-l", "-main", course.main, "-i", course.start, "-opt", "opt", "-seed", 1]
-        one, two = (run(*GADGETPY, *flags, "-workers", n, "-p", f"p{n}") for n in (1, 2))
+        commands = [partial(run, *GADGETPY, *flags, "-workers", n, "-p", f"p{n}") for n in (1, 2)]
+        one, two = best_times(commands, 3)
         first, second = (Path(f"p{n}").read_text().partition("\n")[2] for n in (1, 2))
         assert first == second
     computed = run_course(course, "[auto]", 1, True).speedups[2]
