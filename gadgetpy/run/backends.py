@@ -112,7 +112,9 @@ class Parallel:
             submitted += early is None
             pending.append(early or self._team.submit((point, stream, *self._variant)))
         if submitted and guesses is not None:
-            new = (guess for guess in guesses() if guess.tobytes() not in self._early)
+            # A search's guesses may be endless, and may repeat once its steps are lost in rounding.
+            offered = itertools.islice(guesses(), (_KEPT_ROUNDS + 1) * self._team.size)
+            new = (guess for guess in offered if guess.tobytes() not in self._early)
             for guess in itertools.islice(new, -submitted % max(1, self._share())):
                 self._early[guess.tobytes()] = self._team.submit((guess, None, *self._variant))
         pending.reverse()

@@ -167,6 +167,15 @@ def test_a_guess_serves_a_search_that_comes_back_to_it_and_is_run_once():
     assert (asked, team.rounds) == ([1, 2, 3, 4, 5, 6], 2)
 
 
+def test_guesses_that_repeat_without_end_do_not_hold_up_a_batch():
+    def guesses():
+        yield from np.ones((1000, 1))
+        pytest.fail("the search for a new guess has no end")
+
+    backend = Parallel(CountingTeam(lambda task: task[0][0], 4))
+    assert list(backend(np.array([[2.0]]), None, guesses)) == [2]
+
+
 def napping_team(address):
     def nap(p):
         time.sleep(p["seconds"])
