@@ -17,6 +17,7 @@ from gadgetpy.formats.text import number_at, read_bytes
 _LARGEST = 2_000_000_000
 _COMMENT = re.compile(rb"(?<!\S)([-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?)?;[^\n]*")
 _WORD = re.compile(rb"\S+")
+_WHOLE = re.compile(r"[-+]?\d{1,9}", re.ASCII)
 
 
 def read_source(path: Path) -> bytes:
@@ -53,7 +54,7 @@ def readable(name: str) -> str:
 
 
 def whole_number(word: str, what: str, path: Path, line: int | None) -> int:
-    if not re.fullmatch(r"[-+]?\d{1,9}", word, re.ASCII):
+    if not _WHOLE.fullmatch(word):
         raise error_at(path, line, f"{what} is {quoted(word)}; expected a whole number")
     return int(word)
 

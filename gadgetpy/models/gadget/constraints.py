@@ -9,14 +9,13 @@ import contextlib
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.evaluation import Array, Component, Evaluation, Indices
 from gadgetpy.formats.output import writing
 from gadgetpy.models.gadget.copies import plain_scratch
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed
@@ -29,30 +28,42 @@ _LONGEST_FILE = 50_000_000  # bytes; Gadget only appends, so a longer one needs 
 
 Key = tuple[bytes, bytes, bytes]
 """A component's name, a year and a step, as Gadget prints them."""
+Labels = tuple[list[bytes], list[bytes], list[bytes]]
+"""The same of every printed row, by column."""
 
 
-@dataclass(frozen=True)
 class Layout:
     """Where each printed row goes in `Evaluation.terms`."""
 
-    components: dict[str, Component]
-    places: dict[Key, int]
+    def __init__(self, components: dict[str, Component], places: dict[Key, int]) -> None:
+        self.components, self._places = components, places
+        self._counts = np.array([component.terms for component in components.values()])
+        self._firsts = self._counts.cumsum() - self._counts
+        self._size = int(self._counts.sum())
+        self._latest: tuple[Labels, Indices] = ([], [], []), np.zeros(0, np.intp)
 
     def terms(self, printed: bytes, scores: Mapping[str, float]) -> Array:
         """A component whose rows do not sum to its score is shared equally among its terms."""
-        counts = np.array([component.terms for component in self.components.values()])
-        size = int(counts.sum())
+        counts, size = self._counts, self._size
         try:
-            keys, values = _rows(printed)
+            labels, values = _rows(printed)
         except ValueError:
-            keys, values = [], np.zeros(0)
-        places = np.fromiter(map(self.places.get, keys, repeat(size)), np.intp, len(keys))
-        terms = np.bincount(places, values, size + 1)[:size]
+            labels, values = ([], [], []), np.zeros(0)
+        terms = np.bincount(self._placed(labels), values, size + 1)[:size]
         totals = np.array([scores[name] for name in self.components])
         with np.errstate(all="ignore"):
-            missing = np.abs(np.add.reduceat(terms, counts.cumsum() - counts) - totals)
+            missing = np.abs(np.add.reduceat(terms, self._firsts) - totals)
             trusted = (counts > 1) & (missing <= _AGREEMENT * np.abs(totals))
         return np.where(trusted.repeat(counts), terms, (totals / counts).repeat(counts))
+
+    def _placed(self, labels: Labels) -> Indices:
+        """Most runs print the same rows as the one before, which saves looking them up."""
+        known, places = self._latest
+        if labels != known:
+            found = map(self._places.get, zip(*labels, strict=True), repeat(self._size))
+            places = np.fromiter(found, np.intp, len(labels[0]))
+            self._latest = labels, places
+        return places
 
 
 class Summary:
@@ -100,7 +111,7 @@ def find_layout(
     try:
         with contextlib.closing(Summary(main)) as summary:
             gadget.run(summary.main, start, (), timeout)
-            keys, _ = _rows(summary.read())
+            keys = list(zip(*_rows(summary.read())[0], strict=True))
         if not keys:
             return None
         words = _text(main)
@@ -123,26 +134,29 @@ def find_layout(
 
 def _laid_out(components: Mapping[str, Component], rows: Mapping[str, list[Key]]) -> Layout:
     pooled = 1 + sum(map(len, rows.values())) // _MOST_TERMS
-    layout, first = Layout({}, {}), 0
+    counted: dict[str, Component] = {}
+    places: dict[Key, int] = {}
+    first = 0
     for name, component in components.items():
         count = max(1, -(-len(rows[name]) // pooled))
-        layout.components[name] = component._replace(terms=count)
-        layout.places.update((key, first + i // pooled) for i, key in enumerate(rows[name]))
+        counted[name] = component._replace(terms=count)
+        places.update((key, first + i // pooled) for i, key in enumerate(rows[name]))
         first += count
-    return layout
+    return Layout(counted, places)
 
 
 def _text(path: Path) -> str:
     return re.sub(r";[^\n]*", "", os.fsdecode(path.read_bytes()))
 
 
-def _rows(printed: bytes) -> tuple[list[Key], Array]:
+def _rows(printed: bytes) -> tuple[Labels, Array]:
     if b";" in printed:
         printed = re.sub(rb";[^\n]*", b"", printed)
     words = printed.split()
+    if len(words) % _COLUMNS:
+        raise ValueError("a row is incomplete")
     year, step, name, score = (words[column::_COLUMNS] for column in (0, 1, 3, 5))
-    values = np.fromiter(map(float, score), float, len(score))
-    return list(zip(name, year, step, strict=True)), values
+    return (name, year, step), np.fromiter(map(float, score), float, len(score))
 
 
 def _times(time_file: str) -> list[tuple[bytes, bytes]]:

@@ -1,5 +1,6 @@
 """A Gadget process that is kept alive: a line of values goes in, and a trace row comes out."""
 
+import functools
 import os
 import subprocess
 import threading
@@ -13,6 +14,7 @@ LONGEST_LINE = 16_380
 """Gadget reads at most 16,384 characters a line."""
 
 
+@functools.cache
 def has_pipes() -> bool:
     return os.path.isdir("/dev/fd")
 

@@ -59,8 +59,9 @@ class Curvature:
             found = change @ step
             usable = (expected > 0) & (found > 0) & (found < np.inf)
             usable &= measured.reshape(len(live), -1).any(axis=1)
-            vectors[usable, index] = (pushed / np.sqrt(expected)[:, None])[usable]
-            vectors[usable, index + 1] = (change / np.sqrt(found)[:, None])[usable]
+            np.divide(pushed, np.sqrt(expected)[:, None], out=vectors[:, index])
+            np.divide(change, np.sqrt(found)[:, None], out=vectors[:, index + 1])
+            vectors[~usable, index : index + 2] = 0
         added, removed = (vectors[:, side::2].reshape(-1, diagonals.shape[1]) for side in (0, 1))
         hessian: Array = added.T @ added - removed.T @ removed
         hessian[np.diag_indices(len(hessian))] += (1 + 1e-12) * diagonals.sum(axis=0)
