@@ -136,6 +136,16 @@ def test_a_reused_fit_of_other_data_is_warned_of(cli, files):
     assert "params.wide: it is of a model without mean" in cli.error(FLAGS, "-reuse")
 
 
+@pytest.mark.parametrize("text", ["", "; cut short\n", "\0"])
+def test_a_reused_fit_whose_trace_is_unreadable_is_warned_of(cli, files, text):
+    first = cli.result(FLAGS)
+    Path("WGTS/lik.wide").write_text(text)
+    again = cli.result(FLAGS, "-reuse")
+    (warning,) = [w for w in again["warnings"] if "no scores" in w]
+    assert "lik.wide: it has no scores to check params.wide against" in warning
+    assert (again["score"], Path("WGTS/lik.wide").read_text()) == (first["score"], text)
+
+
 def test_awkward_names_get_files_of_their_own():
     names = ["final", "a/b", "a_b", "x" * 300, "<b>$x$"]
 

@@ -172,6 +172,11 @@ class Reweighting:
                 f"{params}: {listed(changed, 3)} scored otherwise in {trace.name}; if the model or"
                 " its data have changed since that fit, delete this file and reweight again"
             )
+        elif trace.exists() and not folder.recorded(name)[1]:
+            self._context.warn(
+                f"{trace}: it has no scores to check {params.name} against; if the model or its"
+                f" data have changed since that fit, delete {params.name} and reweight again"
+            )
         return {p: text for p, text in texts.items() if not p.exists() or (changed and p == trace)}
 
     def _result(self, record: Record) -> Result:
