@@ -94,6 +94,8 @@ class Fishery:
     headers: tuple[str, ...] = ()
     """Of the columns that were read, so that the user can see which."""
     files: tuple[Path, ...] = ()
+    provisional: bool = False
+    """The tables have a second plausible reading, and the user has not said which is meant."""
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         return error_at(
