@@ -72,11 +72,12 @@ class Run:
         self._backends = [Parallel(team) for team in self.teams]
         self._begun = time.perf_counter()
 
-    def __call__(self, points, streams, guesses) -> Iterator:
+    def __call__(self, ask) -> Iterator:
+        points, guesses = ask.points, ask.guesses
         if self.teams:
             guessed = list(itertools.islice(guesses(), max(TEAMS))) if guesses else []
             for backend in self._backends:
-                list(backend(points, streams, lambda: iter(guessed)))
+                list(backend(ask._replace(guesses=lambda: iter(guessed))))
         for point in points:
             if len(self.scores) >= self._budget:
                 raise Spent

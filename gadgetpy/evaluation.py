@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,33 @@ Indices = NDArray[np.intp]
 _NOT_FINITE = "the score is "
 
 
+class Objective(Enum):
+    """What a model's score is. Every model declares it."""
+
+    SQUARES = auto()
+    """The sum of squares of its residuals."""
+    ABSOLUTE = auto()
+    """A sum of absolute errors. Its residuals are their signed roots, whose squares sum to it."""
+    LIKELIHOOD = auto()
+    """A negative log-likelihood."""
+    NORMAL_LIKELIHOOD = auto()
+    """One that least squares can lower: its residuals' squares sum to twice it plus a constant."""
+    COMPONENTS = auto()
+    """A weighted sum of components, on no known scale."""
+
+    @property
+    def has_residuals(self) -> bool:
+        return self not in (Objective.LIKELIHOOD, Objective.COMPONENTS)
+
+    @property
+    def is_likelihood(self) -> bool:
+        return self in (Objective.LIKELIHOOD, Objective.NORMAL_LIKELIHOOD)
+
+    def under(self, weights: Mapping[str, float] | None) -> "Objective":
+        """What it becomes if these weights replace the model's own."""
+        return Objective.COMPONENTS if weights else self
+
+
 class Evaluation(NamedTuple):
     """One model run. A failed run has a cause, and a score of infinity so that it never wins."""
 
@@ -21,12 +49,19 @@ class Evaluation(NamedTuple):
     components: Mapping[str, float]
     """Unweighted, as Gadget's trace has them."""
     residuals: Array | None = None
-    """Their sum of squares is the score. Or, where the score is a negative log-likelihood, it is
-    twice the score plus a constant."""
+    """Where the model's `Objective` has them."""
     failure: str | None = None
     terms: Array | None = None
     """The components split further, such as by time step: unweighted, in the components' order,
     and `Component.terms` of each. They guide a search and are no part of its result."""
+    gradient: Array | None = None
+    """The score's exact slope in every parameter, free or fixed, if that was asked for."""
+
+    @property
+    def vector(self) -> Array:
+        """The residuals, for code that runs only under an objective that has them."""
+        assert self.residuals is not None
+        return self.residuals
 
 
 class Component(NamedTuple):
@@ -39,21 +74,6 @@ class Component(NamedTuple):
     """How many entries of `Evaluation.terms` sum to it."""
     power: float | None = None
     """For a penalty such as understocking: each term is a constraint's violation to this power."""
-
-
-def sum_of_squares(evaluation: Evaluation) -> float:
-    """What a least-squares step lowers: it is least where the score is, and never below zero."""
-    if evaluation.residuals is not None and is_likelihood(evaluation):
-        return float(evaluation.residuals @ evaluation.residuals)
-    return evaluation.score
-
-
-def is_likelihood(evaluation: Evaluation) -> bool:
-    """Whether it has residuals that stand for a negative log-likelihood."""
-    residuals = evaluation.residuals
-    if residuals is None:
-        return False
-    return not math.isclose(residuals @ residuals, evaluation.score, rel_tol=1e-6, abs_tol=1e-300)
 
 
 def failed(cause: str) -> Evaluation:

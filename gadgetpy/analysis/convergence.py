@@ -6,14 +6,14 @@ are few, and otherwise in three directions, among them the one in which the sear
 A point is called short only when a better one has been evaluated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import combinations
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Evaluation, is_likelihood
+from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import optimiser_class
 from gadgetpy.optimisers.differences import neighbours, stepped
@@ -60,8 +60,10 @@ class Convergence:
 class Checker:
     """Checks the end of one fit. `evaluator` has that fit's start, which gives the scales."""
 
-    def __init__(self, model: Model, evaluator: Evaluator) -> None:
-        self._model, self._evaluator = model, evaluator
+    def __init__(
+        self, model: Model, evaluator: Evaluator, weights: Mapping[str, float] | None = None
+    ) -> None:
+        self._model, self._evaluator, self._weights = model, evaluator, weights or {}
         self._runs = 0
         self._passed: Convergence | None = None
 
@@ -90,7 +92,7 @@ class Checker:
         free, differences = self._evaluator.free, None
         problem = self._problem(fit, fit.parameters)
         scales = self._problem(fit, self._evaluator.parameters).sizes(problem.start)
-        if fit.evaluation.residuals is not None and not is_noisy:
+        if problem.objective.has_residuals and not is_noisy:
             found = self._descend(fit, 2 * len(free) + _SPARE_RUNS - self._runs) or fit
             point, score = found.parameters.values[free], found.evaluation.score
             if found is not fit and found.stages[-1].stop is Stop.CONVERGED:
@@ -103,12 +105,14 @@ class Checker:
             point, score, self._runs = trials.point, trials.score, self._runs + trials.runs
         gain = fit.evaluation.score - score
         moved = float(np.abs((point - problem.start) / scales).max(initial=0))
-        is_short = gain > 0.01 * abs(score) if is_noisy else _matters(fit, gain, moved)
+        is_short = (
+            gain > 0.01 * abs(score) if is_noisy else _matters(fit, problem.objective, gain, moved)
+        )
         return Convergence(Verdict.SHORT if is_short else claimed, gain, self._runs, differences)
 
     def _problem(self, fit: Fit, start: Parameters) -> Problem:
         driver = Driver(self._model, self._evaluator.at(start), fit.evaluation)
-        return driver.problem(random_stream(0), 0, {})
+        return driver.problem(random_stream(0), 0, self._weights)
 
     def _descend(self, fit: Fit, runs: int) -> Fit | None:
         evaluator = self._evaluator.at(fit.parameters)
@@ -121,18 +125,18 @@ class Checker:
         return found
 
 
-def _matters(fit: Fit, gain: float, moved: float) -> bool:
+def _matters(fit: Fit, objective: Objective, gain: float, moved: float) -> bool:
     """Whether a gain is more than the last digits of a minimum.
 
     It is if the parameters moved visibly for a slight gain, as along a valley, or at all for a
     large one. Where the least score is zero every gain is a large share of it, so it must also be
     above 1e-6, or a millionth of what the run has gained.
     """
-    if is_likelihood(fit.evaluation):
+    if objective.is_likelihood:
         return gain > 1e-3  # about a twentieth of a standard error
     score = abs(fit.evaluation.score)
     slight = 1e-5 * score
-    if fit.evaluation.residuals is None:
+    if objective is Objective.COMPONENTS:
         # The score may be a likelihood with any constant added, in which 0.01 is a real change.
         slight = min(max(0.01, 1e-9 * score), slight)
     drop = fit.history[0][1] - fit.evaluation.score if fit.history else 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from gadgetpy import __version__
 from gadgetpy.analysis.convergence import Convergence, Verdict
 from gadgetpy.analysis.uncertainty import Uncertainty
+from gadgetpy.evaluation import Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Assessment
@@ -20,6 +21,7 @@ class Result:
     model: Model
     seed: int
     fit: Fit
+    objective: Objective
     weights: Mapping[str, float]
     assessment: Assessment
     convergence: Convergence | None = None

@@ -28,7 +28,8 @@ def summarise(
     """`weights` are those that replaced the model's own."""
     own = {name: model.component(name).weight for name in fit.evaluation.components}
     assessment = assess(model, fit.parameters)
-    result = Result(model, seed, fit, own | dict(weights or {}), assessment, convergence)
+    objective = model.objective.under(weights)
+    result = Result(model, seed, fit, objective, own | dict(weights or {}), assessment, convergence)
     if not fit.stages:
         _warn_of_failures(fit, warn)
         return result
@@ -36,7 +37,7 @@ def summarise(
         series = model.residual_series(fit.parameters)
         result.sections["residual_tests"] = {n: residual_tests(one) for n, one in series.items()}
     warnings: list[str] = []
-    if fit.evaluation.residuals is not None and not model.stochastic:
+    if result.objective.has_residuals and not model.stochastic:
         result.uncertainty = _uncertainty(result, evaluator, warnings.append)
         if result.uncertainty.is_short and convergence and convergence.verdict is Verdict.CONVERGED:
             result.convergence = convergence = replace(convergence, verdict=Verdict.UNCONFIRMED)

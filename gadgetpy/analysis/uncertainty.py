@@ -13,7 +13,7 @@ import numpy as np
 
 from gadgetpy.analysis.slopes import Evaluate, Slopes, measure_slopes
 from gadgetpy.errors import listed
-from gadgetpy.evaluation import Array, Evaluation, Mask, is_likelihood
+from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import (
     FullLikelihood,
@@ -50,16 +50,15 @@ def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
 
 
 def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) -> dict[str, Any]:
-    assert best.residuals is not None
-    observed = row_kinds(model, len(best.residuals))[0]
+    observed = row_kinds(model, len(best.vector))[0]
     count, free = int(observed.sum()), int(estimate.free.sum())
     total, table = best.score, dict[str, Any]()
     table["aic"] = count * math.log(total / count) + 2 * free if total / count > 0 else None
-    if model.sums_absolute_values:
+    if model.objective is Objective.ABSOLUTE:
         table["aic"] = 2 * count * math.log(total / count) + 2 * free if total / count > 0 else None
         table["sum_of_absolute_errors"] = total
-    if is_likelihood(best) and isinstance(model, FullLikelihood):
-        total = float(np.square(best.residuals[observed]).sum())
+    if model.objective.is_likelihood and isinstance(model, FullLikelihood):
+        total = float(np.square(best.vector[observed]).sum())
         variances = len(_series(model, len(observed)))
         table["log_likelihood"] = model.log_likelihood(best)
         table["aic"] = 2 * (free + variances - table["log_likelihood"])
@@ -94,11 +93,10 @@ def estimate_uncertainty(
         cause = counts.format_map(found.table)
         found.warnings.append(f"no standard errors: {cause}; fix some, or add data")
         return found
-    if model.sums_absolute_values:
+    if model.objective is Objective.ABSOLUTE:
         cause = "a sum of absolute errors has no curvature at its minimum"
         found.warnings.append(f"no standard errors: {cause}; use 'gadgetpy bootstrap'")
         return found
-    assert best.residuals is not None
     while names:
         with np.errstate(all="ignore"):
             step = _linearise(found, model, evaluate, estimate, names, best)
@@ -138,14 +136,13 @@ def _linearise(
     best: Evaluation,
 ) -> Array | None:
     """Fill in `found`, or return the Gauss-Newton step if the estimate is short of a minimum."""
-    assert best.residuals is not None
     columns = np.array([estimate.names.index(name) for name in names])
-    linear = measure_slopes(model, evaluate, estimate, columns, best.residuals)
+    linear = measure_slopes(model, evaluate, estimate, columns, best.vector)
     found.evaluations += linear.runs
-    observed, known = row_kinds(model, len(best.residuals))
+    observed, known = row_kinds(model, len(best.vector))
     jacobian, residuals, known = (
         linear.jacobian[observed],
-        best.residuals[observed],
+        best.vector[observed],
         known[observed],
     )
     norms = np.linalg.norm(jacobian, axis=0)
@@ -168,13 +165,13 @@ def _linearise(
         found.warnings.append(f"no standard errors: {cause}; fix a parameter, or add data")
         return None
     variances = np.where(known, 1, np.square(residuals[~known]).sum() / spare)
-    if is_likelihood(best):
+    if model.objective.is_likelihood:
         # A series' residuals have a mean square of one, since they were divided by their own sd.
         for series in _series(model, len(observed)):
             share = (series.stop - series.start) / np.count_nonzero(~known)
             own = max(float(left_over[series].sum()) - share * pinned, 0.5)
             variances[series] = (series.stop - series.start) / own
-        pull, variance = best.residuals @ linear.jacobian @ inverse, 1.0
+        pull, variance = best.vector @ linear.jacobian @ inverse, 1.0
     else:
         pull = residuals @ left
         variance = (residuals @ residuals - pull @ pull) / (len(residuals) - rank)

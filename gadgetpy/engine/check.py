@@ -33,7 +33,7 @@ def check(
     start, is_real = _start(job, study is not None)
     if optimising:
         job.require_free()
-        check_chain(job.chain, job.model, start)
+        check_chain(job.chain, job.model)
     if study and is_real:
         study.check(job, start)
         study.check_files(job, start, surroundings(request, job, request.resume))
@@ -53,11 +53,13 @@ def _start(job: Job, for_study: bool) -> tuple[Evaluation, bool]:
     is_harmless = model.placement in (Placement.INLINE, Placement.PARALLEL)
     if is_harmless or (for_study and isinstance(model, OwnOutput)):
         with contextlib.closing(ModelWorker(model)) as own:
-            start = own((job.parameters.values, None))
+            start = own((job.parameters.values, None, None))
         if start.failure is not None:
             raise job.fails_at_start(start)
+        model.learn(start)
         return start, True
     with contextlib.closing(worker_for(model, parallel=False)) as worker:
         worker.open()
-    residuals = None if model.placement is Placement.EXTERNAL else np.zeros(1)
-    return Evaluation(0.0, {}, residuals), False
+    start = Evaluation(0.0, {}, np.zeros(1))  # a function is taken to give residuals
+    model.learn(start)
+    return start, False

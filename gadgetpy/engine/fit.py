@@ -41,7 +41,7 @@ def optimise(request: Request, events: Events) -> dict[str, Any]:
         best = BestSoFar(job.parameters, session.comments, journal) if journal else None
         try:
             checker = Checker(job.model, evaluator)
-            fit = _drive(session, evaluator, start, _plan(job, start, checker), best)
+            fit = _drive(session, evaluator, start, _plan(job, checker), best)
             convergence = checker.check(fit)
             if len(fit.stages) > len(job.chain):
                 convergence = replace(convergence, continued_with=fit.stages[-1].optimiser.block)
@@ -71,10 +71,10 @@ def _evaluator(session: Session) -> Evaluator:
     return Evaluator(session.enter_context(backend), job.parameters)
 
 
-def _plan(job: Job, start: Evaluation, checker: Checker) -> Plan:
+def _plan(job: Job, checker: Checker) -> Plan:
     """Only the default chain is ever extended."""
     sequel = None
-    if not job.chain_is_given and start.residuals is not None:
+    if not job.chain_is_given and job.model.objective.has_residuals:
         sequel = Sequel(optimiser_class("levmar")(), checker.needs_levmar)
     return Plan(job.chain, job.seed, job.state, sequel)
 

@@ -64,7 +64,7 @@ def warning_if_short(result: Result, request: Request, remedy: str | None = None
     block = "auto"
     if last.optimiser.needs_noise:
         block = last.optimiser.block
-    elif result.fit.evaluation.residuals is not None:
+    elif result.objective.has_residuals:
         # It has already failed here, unless it merely ran out of budget.
         block = (
             "auto" if last.optimiser.needs_residuals and last.stop is not Stop.BUDGET else "levmar"

@@ -1,4 +1,4 @@
-"""The journal's format, version 2. docs/files.md describes it, and version 1, which it extends.
+"""The journal's format, version 3. docs/files.md describes it, and the versions that it extends.
 
 Two lines of text come first. Each record after them is a payload with its length and CRC-32, so a
 torn or damaged end is recognised and dropped. Numbers are little-endian.
@@ -16,15 +16,15 @@ import numpy as np
 from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation, failed
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"gadgetpy journal "
 _FRAME = struct.Struct("<II")
 _HEAD = struct.Struct("<IB")
 _COUNT = struct.Struct("<I")
 _LONGEST_RECORD = 1 << 28
 
-# The byte that says what a payload is. The first four are flags of an evaluation.
-FAILED, WITH_TERMS, WITH_POINT, BEST = 1, 2, 4, 8
+# The byte that says what a payload is. The first five are flags of an evaluation.
+FAILED, WITH_TERMS, WITH_POINT, BEST, WITH_GRADIENT = 1, 2, 4, 8, 64
 NOTE, SWITCH = 16, 32
 
 FitKey = tuple[int, int]
@@ -74,9 +74,9 @@ def read_header(file: BinaryIO, path: Path) -> Header | None:
         return None
     if not first.startswith(_MAGIC):
         raise error_at(path, 1, "this is not a gadgetpy journal; move it away, or use another -p")
-    if (version := first[len(_MAGIC) :].strip().decode(errors="replace")) not in ("1", "2"):
+    if (version := first[len(_MAGIC) :].strip().decode(errors="replace")) not in ("1", "2", "3"):
         remedy = "resume it with the gadgetpy that wrote it"
-        raise error_at(path, 1, f"this journal has version {version}, not 1 or 2; {remedy}")
+        raise error_at(path, 1, f"this journal has version {version}, not 1 to 3; {remedy}")
     second = file.readline()
     if not second.endswith(b"\n"):
         return None
@@ -100,7 +100,7 @@ def _counted(values: Array) -> bytes:
 
 def format_record(point: Array, evaluation: Evaluation, flags: int, with_residuals: bool) -> bytes:
     """`flags` may have WITH_TERMS, WITH_POINT and BEST."""
-    score, components, residuals, failure, terms = evaluation
+    score, components, residuals, failure, terms, gradient = evaluation
     if failure is not None:
         return _framed(_HEAD.pack(point_hash(point), FAILED) + failure.encode(errors="replace"))
     arrays = b""
@@ -110,6 +110,8 @@ def format_record(point: Array, evaluation: Evaluation, flags: int, with_residua
         arrays = _counted(terms)
     if flags & WITH_POINT:
         arrays += _counted(point)
+    if gradient is not None:
+        flags, arrays = flags | WITH_GRADIENT, arrays + _counted(gradient)
     numbers = struct.pack(f"<{1 + len(components)}d", score, *components.values())
     if with_residuals and residuals is not None:
         numbers += residuals.astype("<f8", copy=False).tobytes()
@@ -153,7 +155,7 @@ def record_in(frame: Frame, components: Sequence[str]) -> Record:
     if flags & FAILED:
         return Record(hashed, failed(payload[position:].decode(errors="replace")))
     arrays: dict[int, Array] = {}
-    for flag in (WITH_TERMS, WITH_POINT):
+    for flag in (WITH_TERMS, WITH_POINT, WITH_GRADIENT):
         if flags & flag:
             (count,) = _COUNT.unpack_from(payload, position)
             position += _COUNT.size
@@ -163,7 +165,9 @@ def record_in(frame: Frame, components: Sequence[str]) -> Record:
     score, *parts = numbers[:count].tolist()
     residuals = numbers[count:].astype(float) if len(numbers) > count else None
     named = dict(zip(components, parts, strict=True))
-    evaluation = Evaluation(score, named, residuals, None, arrays.get(WITH_TERMS))
+    evaluation = Evaluation(
+        score, named, residuals, None, arrays.get(WITH_TERMS), arrays.get(WITH_GRADIENT)
+    )
     return Record(hashed, evaluation, arrays.get(WITH_POINT))
 
 

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.evaluation import Array, Component, Evaluation, Objective
 from gadgetpy.keywords import fingerprinted
 from gadgetpy.parameters import Parameters
 
@@ -31,14 +31,15 @@ class Model(ABC):
     kind: str
     """Its name in `-json` and in fingerprints. Code asks for a capability, never for a kind."""
     description: str
+    objective = Objective.COMPONENTS
+    has_gradient = False
+    """`differentiate` gives exact gradients."""
     placement = Placement.INLINE
     stochastic = False
     """It has `RandomStreams`, and its score is a mean over `replicates` fixed ones."""
     replicates = 1
     has_local_minima = False
     """With no `-opt`, it needs a global search."""
-    sums_absolute_values = False
-    """Its residuals are the signed roots of errors, so that their squares sum to the score."""
     timeout: float | None = None
     files: Sequence[Path] = ()
     """What it reads, so that no output overwrites one and a resumed run notices a change."""
@@ -55,6 +56,16 @@ class Model(ABC):
     @abstractmethod
     def evaluate(self, points: Array) -> list[Evaluation]:
         """A row of every parameter for each point. No result may depend on the other rows."""
+
+    def differentiate(self, points: Array, weights: Array) -> list[Evaluation]:
+        """As `evaluate`, with the gradient of the components' sum under these weights.
+
+        It may leave out one that it cannot give, and the search then takes differences.
+        """
+        return self.evaluate(points)
+
+    def learn(self, start: Evaluation) -> None:  # noqa: B027
+        """Take note of the first evaluation, if only that can show its objective."""
 
     def bind(self, start: Parameters) -> None:
         """Learn the order of a point's values, and their bounds, before any evaluation."""

@@ -89,7 +89,7 @@ class SuggestsStarts(Protocol):
 @runtime_checkable
 class FullLikelihood(Protocol):
     def log_likelihood(self, evaluation: Evaluation) -> float:
-        """Where `is_likelihood`: that of its data, with the constants that the score leaves out."""
+        """That of its data, with the constants that the score leaves out."""
 
 
 @runtime_checkable

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line, quoted
-from gadgetpy.evaluation import Array, Evaluation, failed, scored
+from gadgetpy.evaluation import Array, Evaluation, Objective, failed, scored
 from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, SettingError, keyword
 from gadgetpy.models.base import ForeignModel, Model, Placement, digest
@@ -77,6 +77,11 @@ class FunctionModel(ForeignModel):
 
     def defaults(self, given: Mapping[str, float]) -> Parameters | None:
         return self._defaults
+
+    def learn(self, start: Evaluation) -> None:
+        """A function declares a sum of squares by returning residuals."""
+        if start.residuals is not None:
+            self.objective = Objective.SQUARES
 
     def dependencies(self) -> dict[str, str]:
         """A digest of each of the user's own modules that the function uses, by name.

@@ -57,8 +57,7 @@ class AbsoluteSteps:
 
     def descend(self, point: Array, here: Evaluation, jacobian: Array, sizes: Array) -> Steps[Move]:
         """Shrink the box until a step gains, or is too small to matter."""
-        assert here.residuals is not None
-        problem, errors = self._problem, errors_of(here.residuals)
+        problem, errors = self._problem, errors_of(here.vector)
 
         def trial_for(linearised: Array) -> Array:
             low = np.maximum(problem.lower - point, -self._radius * sizes)
@@ -75,9 +74,9 @@ class AbsoluteSteps:
                 return Move(point, here, True)
             result = yield from evaluate(trial)
             length = float(np.abs((trial - point) / sizes).max())
-            if here.score - result.score < predicted / 2 and result.residuals is not None:
+            if here.score - result.score < predicted / 2 and result.failure is None:
                 # The corners that the step follows are curved. The miss shows by how much.
-                corrected = trial_for(errors_of(result.residuals) - jacobian @ (trial - point))
+                corrected = trial_for(errors_of(result.vector) - jacobian @ (trial - point))
                 second = yield from evaluate(corrected)
                 trial, result = (
                     (corrected, second) if second.score < result.score else (trial, result)

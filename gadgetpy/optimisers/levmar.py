@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.chart import Chart
-from gadgetpy.evaluation import Array, Evaluation, is_likelihood, sum_of_squares
+from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, keyword
 from gadgetpy.optimisers.absolute import AbsoluteSteps, errors_of
 from gadgetpy.optimisers.differences import probe
@@ -116,9 +116,9 @@ class Descent:
         self._scale = np.zeros(len(problem.start))
         self._radius = 0.0
         self._complete, self._two_sided, self._least_gain = True, False, _LEAST_GAIN
-        self._likelihood = is_likelihood(problem.evaluation)
+        self._likelihood = problem.objective.is_likelihood
         self._absolute = None
-        if problem.sums_absolute_values and not settings.barrier:
+        if problem.objective is Objective.ABSOLUTE and not settings.barrier:
             self._absolute = AbsoluteSteps(problem, settings.tolerance)
         self.move_to(problem.start, problem.evaluation)
 
@@ -131,12 +131,14 @@ class Descent:
         self._merit = self._squares(evaluation) + self.penalty(point)
 
     def _squares(self, evaluation: Evaluation) -> float:
-        return sum_of_squares(evaluation) if self._likelihood else evaluation.score
+        """What a step lowers: it is least where the score is, and never below zero."""
+        if self._likelihood and evaluation.failure is None:
+            return float(evaluation.vector @ evaluation.vector)
+        return evaluation.score
 
     def _yardstick(self) -> float:
         """What a gain is small against. A likelihood's sum of squares is mostly a constant."""
-        assert self.evaluation.residuals is not None
-        return len(self.evaluation.residuals) if self._likelihood else self._merit
+        return len(self.evaluation.vector) if self._likelihood else self._merit
 
     def penalty(self, point: Array) -> float:
         """The NLLS barrier: a / (upper - x) + a / (x - lower), with a = constant * |start|."""
@@ -214,8 +216,7 @@ class Descent:
         return np.where(sizes > 0, sizes, self._problem.sizes(self.point))
 
     def _measure(self, side: int) -> Steps[Array]:
-        here = self.evaluation.residuals
-        assert here is not None
+        here = self.evaluation.vector
         jacobian = np.zeros((len(here), len(self.point)))
         wanted, columns = side * self._settings.accuracy * self._sizes(), np.arange(len(self.point))
         self._complete = True
@@ -243,8 +244,7 @@ class Descent:
 
     def _linear_model(self, jacobian: Array) -> tuple[Array, Array]:
         """Scaled, and with a row for each parameter that gives the barrier's quadratic."""
-        residuals, problem = self.evaluation.residuals, self._problem
-        assert residuals is not None
+        residuals, problem = self.evaluation.vector, self._problem
         if self._settings.barrier:
             up, down = 1 / (problem.upper - self.point), 1 / (self.point - problem.lower)
             rows = np.sqrt(self._strengths * (up**3 + down**3))
@@ -314,16 +314,14 @@ class Descent:
 
     def _surprise(self, jacobian: Array, trial: Array, result: Evaluation) -> Array:
         """How the residuals at a trial differ from the linear model's."""
-        assert result.residuals is not None
-        assert self.evaluation.residuals is not None
-        return result.residuals - self.evaluation.residuals - jacobian @ (trial - self.point)
+        return result.vector - self.evaluation.vector - jacobian @ (trial - self.point)
 
     def _bent(
         self, jacobian: Array, trial: Array, result: Evaluation, damping: float, predicted: float
     ) -> Steps[tuple[Array, Evaluation]]:
         """The trial after a second-order correction, if that is promising and proves better."""
         problem = self._problem
-        if result.residuals is None or self._settings.barrier:
+        if result.failure is not None or self._settings.barrier:
             return trial, result
         scaled = jacobian / self._scale * ((trial > problem.lower) & (trial < problem.upper))
         normal = scaled.T @ scaled + (damping + 1e-14) * np.eye(len(trial))
@@ -331,7 +329,7 @@ class Descent:
             shift = -np.linalg.solve(normal, self._surprise(jacobian, trial, result) @ scaled)
         except np.linalg.LinAlgError:
             return trial, result
-        expected = result.residuals + scaled @ shift
+        expected = result.vector + scaled @ shift
         modest = np.linalg.norm(shift) < np.linalg.norm((trial - self.point) * self._scale) / 2
         if not (modest and expected @ expected < self._merit - predicted / 2):
             return trial, result

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.evaluation import Array, Component, Evaluation, Indices, Objective
 
 
 class Stop(Enum):
@@ -35,6 +35,8 @@ class Ask(NamedTuple):
     it never counts as the best."""
     adopt: bool = False
     """The point is the stage's result, whatever its score."""
+    gradient: Array | None = None
+    """The components' weights, to ask for the exact gradient of their sum with each score."""
 
 
 T = TypeVar("T")
@@ -69,8 +71,9 @@ class Problem:
     """For rows of points, the model's quantity for a `Chart`. It costs no counted model run."""
     other_starts: Callable[[], Array] | None = None
     """Rows of points that the model suggests, the most promising first."""
-    sums_absolute_values: bool = False
-    """As the model's attribute of that name."""
+    objective: Objective = Objective.COMPONENTS
+    exact_columns: Indices | None = None
+    """If the model has exact gradients: where the search's parameters are in them."""
 
     @cached_property
     def units(self) -> Array:

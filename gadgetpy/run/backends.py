@@ -7,19 +7,17 @@ long batch. Which backend ran a point never changes its result.
 import contextlib
 import itertools
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
 from gadgetpy.models.base import ForeignModel, Model, Placement
 from gadgetpy.models.capabilities import RandomStreams
+from gadgetpy.optimisers.search import Ask
 
 if TYPE_CHECKING:
     from gadgetpy.run.workers import Pending, Team, Worker
-
-Streams = Sequence[int] | None
-Guesses = Callable[[], Iterator[Array]] | None
 
 
 class Variant(NamedTuple):
@@ -29,15 +27,21 @@ class Variant(NamedTuple):
     pickled: bytes
 
 
-Task = tuple[Array, int | None] | tuple[Array, int | None, Variant]
+Backend = Callable[[Ask], Iterable[Evaluation]]
+"""Its `Ask` has whole rows, with the fixed parameters."""
+Run = tuple[Array, int | None, Array | None]
+"""One point of an `Ask`, with its stream and the weights for its gradient."""
+Task = Run | tuple[Array, int | None, Array | None, Variant]
 _OPEN_VARIANTS = 8  # for each worker: enough for a study's fits that run side by side
 _KEPT_ROUNDS = 3  # of guesses: a search can try two other paths before it returns to its first
 
 
-class Backend(Protocol):
-    def __call__(
-        self, points: Array, streams: Streams, guesses: Guesses
-    ) -> Iterable[Evaluation]: ...
+def _answer(model: Model, ask: Ask) -> list[Evaluation]:
+    if ask.streams is not None:
+        return cast(RandomStreams, model).simulate(ask.points, ask.streams)
+    if ask.gradient is not None:
+        return model.differentiate(ask.points, ask.gradient)
+    return model.evaluate(ask.points)
 
 
 class ModelWorker:
@@ -51,12 +55,11 @@ class ModelWorker:
         return ModelWorker, (self.model,)
 
     def __call__(self, task: Task) -> Evaluation:
-        if len(task) == 3:
-            return self._worker_of(task[2])(task[:2])
-        point, stream = task
-        if stream is None:
-            return self.model.evaluate(point[None])[0]
-        return cast(RandomStreams, self.model).simulate(point[None], [stream])[0]
+        if len(task) == 4:
+            return self._worker_of(task[3])(task[:3])
+        point, stream, gradient = task
+        streams = None if stream is None else [stream]
+        return _answer(self.model, Ask(point[None], streams=streams, gradient=gradient))[0]
 
     def _worker_of(self, variant: Variant) -> "ModelWorker":
         worker = self._variants.pop(variant.key, None) or ModelWorker(pickle.loads(variant.pickled))
@@ -85,8 +88,11 @@ class ModelWorker:
             self.model.close()
 
 
-def _tasks(points: Array, streams: Streams) -> Iterator[tuple[Array, int | None]]:
-    return ((points[i], streams[i] if streams else None) for i in range(len(points)))
+def _tasks(ask: Ask) -> Iterator[Run]:
+    return (
+        (point, ask.streams[i] if ask.streams else None, ask.gradient)
+        for i, point in enumerate(ask.points)
+    )
 
 
 class Parallel:
@@ -103,20 +109,23 @@ class Parallel:
         self._share = share or (lambda: team.size)
         self._early: dict[bytes, Pending] = {}
 
-    def __call__(self, points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
+    def __call__(self, ask: Ask) -> Iterator[Evaluation]:
         pending, submitted = [], 0
-        for point, stream in _tasks(points, streams):
-            early = self._early.pop(point.tobytes(), None) if stream is None else None
+        is_plain, guesses = ask.streams is None and ask.gradient is None, ask.guesses
+        for task in _tasks(ask):
+            early = self._early.pop(task[0].tobytes(), None) if is_plain else None
             if early is None and not submitted:
                 self.forget()  # the search has left the path that was guessed
             submitted += early is None
-            pending.append(early or self._team.submit((point, stream, *self._variant)))
+            pending.append(early or self._team.submit((*task, *self._variant)))
         if submitted and guesses is not None:
             # A search's guesses may be endless, and may repeat once its steps are lost in rounding.
             offered = itertools.islice(guesses(), (_KEPT_ROUNDS + 1) * self._team.size)
             new = (guess for guess in offered if guess.tobytes() not in self._early)
             for guess in itertools.islice(new, -submitted % max(1, self._share())):
-                self._early[guess.tobytes()] = self._team.submit((guess, None, *self._variant))
+                self._early[guess.tobytes()] = self._team.submit(
+                    (guess, None, None, *self._variant)
+                )
         pending.reverse()
         while pending:
             yield pending.pop().result()
@@ -142,18 +151,17 @@ def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Ba
     is_cheap = model.placement is Placement.INLINE
     is_whole = model.takes_batches() if isinstance(model, ForeignModel) else is_cheap
     if is_whole or (model.placement is Placement.PARALLEL and not is_journalled):
-        noisy = cast(RandomStreams, model)
-        return lambda points, streams, _: (
-            model.evaluate(points) if streams is None else noisy.simulate(points, streams)
-        )
+        return lambda ask: _answer(model, ask)
     is_here, evaluate = isinstance(worker, ModelWorker), model.evaluate
 
-    def one_by_one(points: Array, streams: Streams, guesses: Guesses) -> Iterable[Evaluation]:
-        if is_here and streams is None:  # a quick function would feel the cost of making tasks
+    def one_by_one(ask: Ask) -> Iterable[Evaluation]:
+        # A quick function would feel the cost of making tasks.
+        points = ask.points
+        if is_here and ask.streams is None and ask.gradient is None:
             if len(points) == 1:
                 return evaluate(points)
             return itertools.chain.from_iterable(map(evaluate, points[:, None]))
-        return map(worker, _tasks(points, streams))
+        return map(worker, _tasks(ask))
 
     return one_by_one
 

@@ -108,10 +108,10 @@ def extend_history(history: list[tuple[int, float]], number: int, score: float) 
     history.append((number, score))
 
 
-def check_chain(chain: Sequence[Optimiser], model: Model, start: Evaluation) -> None:
+def check_chain(chain: Sequence[Optimiser], model: Model) -> None:
     for optimiser in chain:
         lack = None
-        if optimiser.needs_residuals and start.residuals is None:
+        if optimiser.needs_residuals and not model.objective.has_residuals:
             lack = "a model that gives residuals"
         if optimiser.needs_noise and not model.stochastic:
             lack = "a stochastic model"
@@ -211,7 +211,8 @@ class Driver:
             components=components,
             sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
             other_starts=self._other_starts if isinstance(self._model, SuggestsStarts) else None,
-            sums_absolute_values=self._model.sums_absolute_values,
+            objective=self._model.objective.under(weights),
+            exact_columns=free if self._model.has_gradient else None,
         )
 
     def _other_starts(self) -> Array:

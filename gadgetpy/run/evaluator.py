@@ -59,16 +59,16 @@ class Evaluator:
 
         Each result must be `checked`.
         """
-        points, guessed, streams, _ = ask
+        points, guessed, streams, _, gradient = ask
         if len(points) > limit:
             points, streams = points[:limit], streams and streams[:limit]
         rows = self.complete(points)
         guesses = guessed and (lambda: (self.complete(point[None])[0] for point in guessed()))
-        return rows, self.backend(rows, streams, guesses)
+        return rows, self.backend(Ask(rows, guesses, streams, False, gradient))
 
     def checked(self, result: Evaluation) -> Evaluation:
         """The result, or a failure if it is not shaped like the start's. Failures are counted."""
-        _, components, residuals, failure, _ = result
+        _, components, residuals, failure, _, _ = result
         if failure is None:
             is_alike = residuals is None or len(residuals) == self._residuals
             if is_alike and [*components] == self._components:
@@ -79,11 +79,11 @@ class Evaluator:
             self.first_failure = self.first_failure or result.failure
         return result
 
-    def aside(self, rows: Array) -> list[Evaluation]:
+    def aside(self, rows: Array, gradient: Array | None = None) -> list[Evaluation]:
         """Evaluate whole rows outside any search: they are not counted, traced or journalled."""
         return [
             result if result.failure is not None else self._conformed(result)
-            for result in self._live(rows, None, None)
+            for result in self._live(Ask(rows, gradient=gradient))
         ]
 
     def _conformed(self, result: Evaluation) -> Evaluation:

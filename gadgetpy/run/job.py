@@ -67,7 +67,8 @@ class Job:
         start = evaluator.aside(self.parameters.values[None])[0]
         if start.failure is not None:
             raise self.fails_at_start(start)
-        check_chain(self.chain, self.model, start)
+        self.model.learn(start)
+        check_chain(self.chain, self.model)
         return start
 
     def fails_at_start(self, start: Evaluation) -> GadgetpyError:

@@ -183,7 +183,7 @@ class Journal:
     def _write(self, data: bytes) -> None:
         try:
             if not self._at_end:
-                if self._end:  # a version 1 journal becomes version 2 by gaining such records
+                if self._end:  # an older journal takes today's version with its first new record
                     self._file.seek(0)
                     self._file.write(layout.version_line())
                 self._file.seek(self._end)

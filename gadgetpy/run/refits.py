@@ -10,9 +10,9 @@ import numpy as np
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Itemised, derived
-from gadgetpy.optimisers.search import Optimiser, Stop
+from gadgetpy.optimisers.search import Ask, Optimiser, Stop
 from gadgetpy.parameters import Parameters
-from gadgetpy.run.backends import Backend, Guesses, Streams
+from gadgetpy.run.backends import Backend
 from gadgetpy.run.driver import Driver, Fit, Plan
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
 
@@ -131,10 +131,10 @@ class Refitter:
 
 
 def _shifted(backend: Backend, shift: Array) -> Backend:
-    def shifted(points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
-        for result in backend(points, streams, guesses):
-            if result.residuals is not None and len(result.residuals) == len(shift):
-                residuals = result.residuals + shift
+    def shifted(ask: Ask) -> Iterator[Evaluation]:
+        for result in backend(ask):
+            if result.failure is None and len(result.vector) == len(shift):
+                residuals = result.vector + shift
                 with np.errstate(all="ignore"):
                     score = float(np.square(residuals).sum())
                 result = scored(score, {"residuals": score}, residuals)
@@ -146,14 +146,16 @@ def _shifted(backend: Backend, shift: Array) -> Backend:
 def reweighted(backend: Backend, model: Model, weights: Mapping[str, float]) -> Backend:
     """Scores with other weights on the named components. Residuals no longer apply."""
 
-    def weighted(points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
-        for result in backend(points, streams, guesses):
+    def weighted(ask: Ask) -> Iterator[Evaluation]:
+        for result in backend(ask):
             if result.failure is None:
                 score = sum(
                     value * weights.get(name, model.component(name).weight)
                     for name, value in result.components.items()
                 )
-                result = scored(score, result.components)._replace(terms=result.terms)
+                result = scored(score, result.components)._replace(
+                    terms=result.terms, gradient=result.gradient
+                )
             yield result
 
     return weighted

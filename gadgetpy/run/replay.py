@@ -18,8 +18,8 @@ from gadgetpy.formats import journal as layout
 from gadgetpy.formats.journal import FitKey
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
-from gadgetpy.optimisers.search import Optimiser, Stop
-from gadgetpy.run.backends import Backend, Guesses, Streams
+from gadgetpy.optimisers.search import Ask, Optimiser, Stop
+from gadgetpy.run.backends import Backend
 from gadgetpy.run.driver import Driver, Fit, Observer, Plan, Stage, extend_history, restored_stages
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.journal import Journal, Sample, StoredFit, agrees
@@ -122,16 +122,17 @@ class FitLog(Observer):
         return record.evaluation
 
     def _replaying_before(self, live: Backend) -> Backend:
-        def replay(points: Array, streams: Streams, guesses: Guesses) -> Iterator[Evaluation]:
-            for index, point in enumerate(points):
+        def replay(ask: Ask) -> Iterator[Evaluation]:
+            for index, point in enumerate(ask.points):
                 if (evaluation := self._take(point)) is None:
                     self._go_live(self._start, None)
-                    yield from live(points[index:], streams and streams[index:], guesses)
+                    streams = ask.streams and ask.streams[index:]
+                    yield from live(ask._replace(points=ask.points[index:], streams=streams))
                     return
                 yield evaluation
 
-        def answer(points: Array, streams: Streams, guesses: Guesses) -> Iterable[Evaluation]:
-            return (replay if self.is_replaying else live)(points, streams, guesses)
+        def answer(ask: Ask) -> Iterable[Evaluation]:
+            return (replay if self.is_replaying else live)(ask)
 
         return answer
 
@@ -218,7 +219,7 @@ def _progress(fit: Fit) -> dict[str, Any]:
 
 
 def _stored(fit: Fit) -> dict[str, Any]:
-    score, components, residuals, _, terms = fit.evaluation
+    score, components, residuals, _, terms, _ = fit.evaluation
     return _progress(fit) | {
         "evaluations": fit.evaluations,
         "point": fit.parameters.values.tolist(),

@@ -115,7 +115,7 @@ class Context:
         stages = restored_stages(chain or job.chain, course["stages"])
         fit = Fit(estimate, evaluation, record.evaluations, stages, history=course["history"])
         fit.failures, fit.first_failure = course["failures"]
-        convergence = Checker(model, evaluator).check(fit) if stages else None
+        convergence = Checker(model, evaluator, weights).check(fit) if stages else None
         return summarise(model, job.seed, fit, convergence, evaluator, self.warn, weights)
 
 
@@ -153,7 +153,7 @@ class Study(ABC):
         """Refuse to begin if its own files cannot be written, or would replace others."""
 
     def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
-        return [optimiser_class("auto" if start.residuals is None else "levmar")()]
+        return [optimiser_class("levmar" if job.model.objective.has_residuals else "auto")()]
 
     @abstractmethod
     def run(self, context: Context) -> Findings: ...

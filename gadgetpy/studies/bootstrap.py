@@ -13,7 +13,7 @@ import numpy as np
 
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import RebuildsData, residual_groups
@@ -71,12 +71,12 @@ class _Replicate:
 
 def refit_replicates(context: Context, result: Result, replicates: int) -> list[Record]:
     """The bootstrap's refits about a fit, for any study that needs them."""
-    residuals, found = result.fit.evaluation.residuals, result.uncertainty
-    if residuals is None or found is None or found.table["mean_square"] is None:
+    residuals, found = result.fit.evaluation.vector, result.uncertainty
+    if found is None or found.table["mean_square"] is None:
         raise GadgetpyError("bootstrap: it needs more observations than free parameters")
     count, estimate = found.table["observations"], result.fit.parameters
     inflation = (count / (count - found.table["parameters"])) ** 0.5
-    if context.job.model.sums_absolute_values:
+    if result.objective is Objective.ABSOLUTE:
         inflation **= 0.5  # the residuals are roots of the errors
     seeds = map(context.seed_for, range(replicates))
     return context.refit([_Replicate(estimate, residuals, inflation, seed) for seed in seeds])
@@ -97,7 +97,7 @@ class Bootstrap(Study):
     level: float = level_option()
 
     def check(self, job: Job, start: Evaluation) -> None:
-        if start.residuals is None or job.model.stochastic:
+        if not job.model.objective.has_residuals or job.model.stochastic:
             raise self.needs(job, "a model that gives residuals")
 
     def run(self, context: Context) -> Findings:

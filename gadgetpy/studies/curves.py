@@ -9,7 +9,7 @@ import numpy as np
 from gadgetpy.analysis.result import Result
 from gadgetpy.chart import Chart
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, is_likelihood
+from gadgetpy.evaluation import Array
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Sensitive
 from gadgetpy.run.driver import Fit
@@ -158,9 +158,9 @@ class DerivedCurve(Curve):
         fit = result.fit
         super().__init__(model, fit, name, False, result.standard_errors.get(name))
         self._cv = float(np.clip(self._error / self.centre, *_CVS)) if self._error else _USUAL_CV
-        assert fit.evaluation.residuals is not None
-        mean_square = max(fit.evaluation.score, 1e-20) / len(fit.evaluation.residuals)
-        self._scatter = 1.0 if is_likelihood(fit.evaluation) else mean_square**0.5
+        self._scatter = 1.0
+        if not result.objective.is_likelihood:
+            self._scatter = (max(fit.evaluation.score, 1e-20) / len(fit.evaluation.vector)) ** 0.5
 
     def _place(self) -> tuple[float, float, float]:
         centre = float(value_of(self._model, self.name, self._fit.parameters.values[None])[0])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Evaluation, is_likelihood, scored
+from gadgetpy.evaluation import Array, Evaluation, Objective, scored
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import DerivesRows, Sensitive
 from gadgetpy.parameters import Parameters
@@ -32,19 +32,20 @@ class _Held(Model):
     def __init__(self, model: Model, name: str, target: float, weight: float) -> None:
         self.kind, self.description, self.names = model.kind, model.description, model.names
         self._model, self._name, self._target, self._weight = model, name, target, weight
-        self.sums_absolute_values = model.sums_absolute_values
+        self.objective = model.objective
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         with np.errstate(all="ignore"):
             values = value_of(self._model, self._name, points)
             misses = self._weight * np.log(values / self._target)
-            if self.sums_absolute_values:
+            if self.objective is Objective.ABSOLUTE:
                 misses = np.sign(misses) * np.sqrt(np.abs(misses))
         results = self._model.evaluate(points)
         for i, (result, miss) in enumerate(zip(results, misses.tolist(), strict=True)):
-            if result.residuals is not None:
-                score = result.score + miss * miss / (2 if is_likelihood(result) else 1)
-                results[i] = scored(score, result.components, np.append(result.residuals, miss))
+            if result.failure is None:
+                score = result.score + miss * miss / (2 if self.objective.is_likelihood else 1)
+                residuals = np.append(result.vector, miss) if self.objective.has_residuals else None
+                results[i] = scored(score, result.components, residuals)
         return results
 
     def sensitive(self, points: Array) -> Array:

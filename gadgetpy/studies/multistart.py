@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, Evaluation, is_likelihood
+from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import Range
 from gadgetpy.parameters import Parameters
@@ -89,9 +89,8 @@ class Multistart(Study):
         best = scores[winner]
         # Where the best score is zero but for rounding, a share of it would be no tolerance at all.
         # A likelihood's size depends on the units. A share of the squares moves it r / 2 times.
-        residuals = context.start.residuals
-        is_logs = is_likelihood(context.start)
-        size = len(residuals) / 2 if is_logs and residuals is not None else abs(best)
+        is_logs = context.job.model.objective is Objective.NORMAL_LIKELIHOOD
+        size = len(context.start.vector) / 2 if is_logs else abs(best)
         margin = max(self.agree * size, 1e-9 * min(context.start.score - best, 1.0))
         agreeing = {i for i, score in scores.items() if score <= best + margin}
         if len(agreeing) == 1 < self.starts:

@@ -16,7 +16,7 @@ import numpy as np
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
-from gadgetpy.evaluation import Evaluation, is_likelihood
+from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.models.capabilities import DerivesRows, KnowsSynonyms, Reviews
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
@@ -38,10 +38,10 @@ def _threshold(context: Context, result: Result, level: float, declared: bool) -
     """The highest score within the interval, or why there is none."""
     from scipy.special import chdtri, fdtri
 
-    least, residuals = result.fit.evaluation.score, result.fit.evaluation.residuals
-    likelihood = is_likelihood(result.fit.evaluation)
-    if declared:
-        if residuals is not None and not likelihood:
+    least, objective = result.fit.evaluation.score, result.objective
+    likelihood = objective.is_likelihood
+    if declared or objective is Objective.LIKELIHOOD:
+        if objective.has_residuals and not likelihood:
             context.warn(
                 "-likelihood: this score is a sum of squares, so the intervals may be wrong"
             )
@@ -49,16 +49,16 @@ def _threshold(context: Context, result: Result, level: float, declared: bool) -
     table = result.uncertainty and result.uncertainty.table
     if isinstance(context.job.model, Reviews):
         return "a weighted sum of components is no likelihood"
-    if residuals is None or not table:
+    if not objective.has_residuals or not table:
         return "if the score is a negative log-likelihood, pass -likelihood"
-    if row_kinds(context.job.model, len(residuals))[1].any() and not likelihood:
+    if row_kinds(context.job.model, len(result.fit.evaluation.vector))[1].any() and not likelihood:
         cause = "surveys and priors are on another scale than the other residuals"
         return f"{cause}; use 'objective likelihood', or bootstrap"
     count, spare = table["observations"], table["observations"] - table["parameters"]
     if spare < 1 or not (likelihood or table["mean_square"]):
         return "the fit leaves no residual variance"
     rise = float(fdtri(1, spare, level)) / spare
-    if context.job.model.sums_absolute_values:  # the same test, for errors of Laplace's law
+    if objective is Objective.ABSOLUTE:  # the same test, for errors of Laplace's law
         rise = math.sqrt(1 + rise) - 1
     return float(least + count / 2 * math.log1p(rise) if likelihood else least * (1 + rise))
 

@@ -88,7 +88,7 @@ class Project(Study):
     level: float = level_option()
 
     def check(self, job: Job, start: Evaluation) -> None:
-        if not isinstance(job.model, Projects) or start.residuals is None:
+        if not isinstance(job.model, Projects) or not job.model.objective.has_residuals:
             raise self.needs(job, "a surplus-production model")
         past = job.model.courses([job.parameters.named()])
         if self.multiples and past.f[0, -1] == 0:

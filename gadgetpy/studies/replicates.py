@@ -7,7 +7,7 @@ import numpy as np
 
 from gadgetpy.chart import Chart
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import is_likelihood
+from gadgetpy.evaluation import Objective
 from gadgetpy.models.capabilities import DataSets, Sensitive
 from gadgetpy.optimisers.levmar import LevenbergMarquardt
 from gadgetpy.optimisers.lockstep import fit_together
@@ -27,7 +27,8 @@ def fit_sets(
 
     Least squares under a plain `[levmar]` are fitted together, and all else one at a time.
     """
-    if list(refitter.chain) != [LevenbergMarquardt()] or refitter.model.sums_absolute_values:
+    objective = refitter.model.objective
+    if list(refitter.chain) != [LevenbergMarquardt()] or objective is Objective.ABSOLUTE:
         return [_alone(refitter, sets, i, start, seeds[i]) for i, start in enumerate(starts)]
     values, lower, upper = np.array([(s.values, s.lower, s.upper) for s in starts]).swapaxes(0, 1)
     fits = fit_together(
@@ -36,7 +37,7 @@ def fit_sets(
         (lower, upper),
         centre.free,
         Chart.of(sets.sensitive, centre) if isinstance(sets, Sensitive) else None,
-        is_likelihood(refitter.model.evaluate(centre.values[None])[0]),
+        objective.is_likelihood,
     )
     evaluations = sets.evaluate(fits.points)
     derived = {name: row.tolist() for name, row in sets.derived_rows(fits.points).items()}

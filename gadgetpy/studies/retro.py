@@ -71,7 +71,11 @@ class Retro(Study):
             raise GadgetpyError(f"-peels: {self.peels} is too many for {years} years")
 
     def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
-        return [sized_auto(job)] if start.residuals is None else super().default_chain(job, start)
+        return (
+            super().default_chain(job, start)
+            if job.model.objective.has_residuals
+            else [sized_auto(job)]
+        )
 
     def run(self, context: Context) -> Findings:
         result = context.fit()

@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.peers import integrated_catches
 from gadgetpy import GadgetpyError, optimise
-from gadgetpy.evaluation import is_likelihood, sum_of_squares
 from gadgetpy.models.pellatomlinson.fishery import Fishery, Index, Prior, Survey
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
@@ -76,9 +75,9 @@ def test_the_log_likelihood_is_the_normal_density_of_the_data(errors):
     expected += stats.norm(biomass_at([9.5])[0], 700).logpdf(5000)
     here, there = model.evaluate(np.array([point, point * 1.05]))
     assert model.log_likelihood(here) == pytest.approx(expected, abs=1e-5)
-    assert is_likelihood(here)
+    assert model.objective.is_likelihood
     rise = there.score - here.score
-    assert sum_of_squares(there) - sum_of_squares(here) == pytest.approx(2 * rise)
+    assert there.vector @ there.vector - here.vector @ here.vector == pytest.approx(2 * rise)
     assert model.log_likelihood(here) - model.log_likelihood(there) == pytest.approx(rise)
 
 

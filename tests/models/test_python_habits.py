@@ -15,6 +15,7 @@ import pytest
 
 from gadgetpy import FunctionModel, GadgetpyError
 from gadgetpy.models import named_model
+from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import hosting
 from gadgetpy.run.backends import open_backend, worker_for
@@ -51,7 +52,7 @@ def run_script(text, *arguments):
 def at_start(model, workers=1):
     model.bind(START)
     with open_backend(model, workers) as backend:
-        (result,) = backend(START.values[None], None, None)
+        (result,) = backend(Ask(START.values[None]))
     return result
 
 
@@ -259,11 +260,11 @@ def test_a_module_edited_during_a_run_is_not_used_silently():
     model = from_file()
     model.bind(START)
     with open_backend(model) as backend:
-        list(backend(START.values[None], None, None))
+        list(backend(Ask(START.values[None])))
         write("helper.py", "K = 22")
-        list(backend(START.values[None] + 1, None, None))
+        list(backend(Ask(START.values[None] + 1)))
         with pytest.raises(GadgetpyError, match="helper has changed"):
-            list(backend(START.values[None], None, None))
+            list(backend(Ask(START.values[None])))
 
 
 def test_a_scripts_dependencies_are_its_imports_and_the_functions_in_use():
@@ -295,7 +296,7 @@ def test_a_batch_gives_each_result_before_it_starts_the_next():
     model = FunctionModel(lambda p: calls.append(p) or 1.0)
     model.bind(START)
     with open_backend(model) as backend:
-        next(iter(backend(START.values[None].repeat(5, 0), None, None)))
+        next(iter(backend(Ask(START.values[None].repeat(5, 0)))))
     assert len(calls) == 1
 
 
@@ -323,7 +324,7 @@ def test_a_digest_is_of_the_code_that_ran_and_later_imports_are_added():
     assert (at_start(first).score, at_start(second).score) == (1, 22)
     assert first.dependencies()["helper"] != second.dependencies()["helper"]
     with open_backend(second) as backend:
-        list(backend(np.array([[1.0], [2.0]]), None, None))
+        list(backend(Ask(np.array([[1.0], [2.0]]))))
     assert set(second.dependencies()) - set(first.dependencies()) == {"year2"}
 
 

@@ -208,7 +208,7 @@ def test_it_keeps_many_workers_busy():
     backend = Parallel(team)
 
     def watch(ask):
-        list(backend(ask.points, None, ask.guesses))
+        list(backend(ask))
 
     scores, _ = drive(Auto().search(stock.problem(1, 1500)), stock.evaluate, 1500, watch)
     assert len(scores) / team.count > 28 / 64 * team.size

@@ -164,7 +164,7 @@ def test_an_unfinished_run_is_kept_from_other_runs(cli, crashed):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("gadgetpy journal 3\n{}\n", "version 3"), ("my notes\n", "not a gadgetpy journal")],
+    [("gadgetpy journal 9\n{}\n", "version 9"), ("my notes\n", "not a gadgetpy journal")],
 )
 def test_a_foreign_journal_is_refused_and_kept(cli, content, message):
     write("params.out.journal", content)

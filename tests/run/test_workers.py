@@ -11,6 +11,7 @@ import pytest
 
 from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import optimiser_class
+from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import cluster as cluster_module
 from gadgetpy.run.backends import ModelWorker, Parallel, worker_for
@@ -161,7 +162,7 @@ def test_a_guess_serves_a_search_that_comes_back_to_it_and_is_run_once():
     backend = Parallel(team)
 
     def ask(point, *guesses):
-        return list(backend(np.array([[point]]), None, lambda: iter(np.array(guesses)[:, None])))
+        return list(backend(Ask(np.array([[point]]), lambda: iter(np.array(guesses)[:, None]))))
 
     assert ask(1.0, 2.0, 3.0) + ask(4.0, 3.0, 5.0, 6.0) + ask(2.0) + ask(6.0) == [1, 4, 2, 6]
     assert (asked, team.rounds) == ([1, 2, 3, 4, 5, 6], 2)
@@ -173,7 +174,7 @@ def test_guesses_that_repeat_without_end_do_not_hold_up_a_batch():
         pytest.fail("the search for a new guess has no end")
 
     backend = Parallel(CountingTeam(lambda task: task[0][0], 4))
-    assert list(backend(np.array([[2.0]]), None, guesses)) == [2]
+    assert list(backend(Ask(np.array([[2.0]]), guesses))) == [2]
 
 
 def napping_team(address):

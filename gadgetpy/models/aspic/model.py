@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.errors import quoted
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Objective
 from gadgetpy.models.aspic.inputs import PENALTIES, Design, bmsy_share, parameter
 from gadgetpy.models.aspic.restarts import other_starts
 from gadgetpy.models.capabilities import Assessment, ResidualGroup
@@ -48,6 +48,8 @@ _REMEDIES = {
 class AbsoluteValues(SumOfSquares):
     """Least absolute values. A residual is the signed root of its weighted error."""
 
+    objective = Objective.ABSOLUTE
+
     def residuals(self, errors: Array) -> Array:
         return np.asarray(np.sign(errors) * np.sqrt(np.abs(errors)) * self._roots)
 
@@ -69,7 +71,6 @@ class AspicModel(ConditionedOnCatch):
         self._design, file = design, design.file
         self.max_mortality = file.max_f
         self.driver = "effort" if file.conditioning == "EFT" else "catch"
-        self.sums_absolute_values = file.objective == "LAV"
         self._size = "binf" if "binf" in design.start else "fmsy_rate"
         super().__init__(Settings(datafile=file.path), fishery)
         self.description = f"the ASPIC model of {file.path}"
@@ -81,7 +82,7 @@ class AspicModel(ConditionedOnCatch):
         return ["m", self._size, "n", *self.q_names.values(), "depletion"]
 
     def make_objective(self, terms: Sequence[Term]) -> SumOfSquares:
-        return AbsoluteValues(terms) if self.sums_absolute_values else SumOfSquares(terms)
+        return (AbsoluteValues if self._design.file.objective == "LAV" else SumOfSquares)(terms)
 
     def stocks(self, points: Array) -> Array:
         m, size, n, depletion = points[:, 0], points[:, 1], points[:, 2], points[:, -1]
@@ -98,7 +99,7 @@ class AspicModel(ConditionedOnCatch):
         return stocks.under_effort(mortality)
 
     def penalties(self, points: Array, stocks: Stocks, course: Course) -> list[Array]:
-        weight = self._design.file.penalty ** (1 if self.sums_absolute_values else 0.5)
+        weight = self._design.file.penalty ** (1 if self.objective is Objective.ABSOLUTE else 0.5)
         excess = np.log(np.maximum(points[:, -1], 1))
         return [weight * excess, *super().penalties(points, stocks, course)]
 

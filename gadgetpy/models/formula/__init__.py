@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, listed, place, quoted
-from gadgetpy.evaluation import Array, Evaluation, failed, scored
+from gadgetpy.evaluation import Array, Evaluation, Objective, failed, scored
 from gadgetpy.formats.choices import pick_rows
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.tables import Source, Table, plain_name, read_table
@@ -39,6 +39,7 @@ class Settings:
 
 class FormulaModel(Model):
     kind = "formula"
+    objective = Objective.SQUARES
 
     def __init__(
         self, settings: Settings, left: Expression, right: Expression, table: Table

@@ -54,8 +54,9 @@ class PellaTomlinson(Model):
             if prior.parameter == "depletion" and settings.depletion:
                 fixed = "the keyword depletion fixes it, so it can have no prior"
                 raise GadgetpyError(f"{prior.where}: {fixed}; keep one of the two")
-        self.objective = self.make_objective([*terms, *self._outside.terms])
-        self._components = [term.name for term in self.objective.terms]
+        self.criterion = self.make_objective([*terms, *self._outside.terms])
+        self.objective = self.criterion.objective
+        self._components = [term.name for term in self.criterion.terms]
         self._own = len(observed)
         self._observed = np.append(observed, self._outside.observed)[None]
         self._together = False
@@ -140,7 +141,7 @@ class PellaTomlinson(Model):
         return Component(name, 8 if name.startswith("prior.") else _GADGET_KINDS.get(name, 1))
 
     def residual_groups(self, count: int) -> list[ResidualGroup]:
-        return self.objective.groups()
+        return self.criterion.groups()
 
     # The score
 
@@ -170,7 +171,7 @@ class PellaTomlinson(Model):
         with np.errstate(all="ignore"):
             stocks, course = self.project(points)
             errors = self.errors(points, stocks, course)
-            return stocks, *self.objective.score(errors, self.log_determinant(points, course))
+            return stocks, *self.criterion.score(errors, self.log_determinant(points, course))
 
     def residual_rows(self, points: Array) -> Array:
         """The residuals alone. A point that fails has some that are not finite."""
@@ -192,7 +193,7 @@ class PellaTomlinson(Model):
     def log_likelihood(self, evaluation: Evaluation) -> float:
         """Under `objective likelihood`: of the data without the priors, with every constant."""
         total = np.log(self._outside.deviations[: len(self.fishery.surveys)]).sum()
-        for term in self.objective.terms:
+        for term in self.criterion.terms:
             if term.role is Role.SERIES or term.name == "survey":
                 constant = math.log(2 * math.pi) + (term.role is Role.SERIES)
                 total += evaluation.components[term.name] + term.weight * term.size * constant / 2
@@ -202,7 +203,7 @@ class PellaTomlinson(Model):
 
     def data_sets(self, point: Array, residuals: Array) -> "Self":
         """A copy with a data set for each row: the one that leaves those residuals at the point."""
-        return self.simulated(point, self.objective.errors(residuals, self.errors_at(point)))
+        return self.simulated(point, self.criterion.errors(residuals, self.errors_at(point)))
 
     def simulated(self, point: Array, errors: Array, centre: Array | None = None) -> "Self":
         """The same for rows of `errors`. Surveys and priors scatter about `centre`, if given."""
@@ -244,7 +245,7 @@ class PellaTomlinson(Model):
 
     def derived_rows(self, points: Array) -> dict[str, Array]:
         """Those of them that a result shows."""
-        hidden = set() if isinstance(self.objective, Likelihood) else {"r", "depletion"}
+        hidden = set() if isinstance(self.criterion, Likelihood) else {"r", "depletion"}
         hidden |= {"depletion"} if self.settings.depletion else set()
         hidden -= set(self._outside.names)
         return {name: row for name, row in self.quantities(points).items() if name not in hidden}
@@ -276,7 +277,7 @@ class PellaTomlinson(Model):
         years = self.fishery.years[self.years_observed()]
         return {
             term.name: ResidualSeries(years[part], errors[part] / (term.relative or term.unit))
-            for term, part in zip(self.objective.terms, self.objective.slices, strict=True)
+            for term, part in zip(self.criterion.terms, self.criterion.slices, strict=True)
             if term.role is Role.SERIES
         }
 
@@ -315,8 +316,8 @@ class PellaTomlinson(Model):
             "degenerate": assessment.degenerate,
             "labels": quantities.labels(self.fishery.years),
         }
-        if isinstance(self.objective, Likelihood):
-            variances = self.objective.variances(self.errors_at(point))
+        if isinstance(self.criterion, Likelihood):
+            variances = self.criterion.variances(self.errors_at(point))
             assessment.details["series_sd"] = {n: float(v[0]) ** 0.5 for n, v in variances.items()}
         return assessment
 
@@ -346,7 +347,7 @@ class PellaTomlinson(Model):
         return bool(self.fishery.surveys or known - {"n", "rho", "depletion", "b_bmsy", "f_fmsy"})
 
     def objective_warnings(self, point: Array) -> Iterator[str]:
-        if isinstance(self.objective, Likelihood):
-            yield from checks.floors(self.objective, self.errors_at(point))
+        if isinstance(self.criterion, Likelihood):
+            yield from checks.floors(self.criterion, self.errors_at(point))
         else:
-            yield from checks.weights(self.objective, self.errors_at(point), self.settings)
+            yield from checks.weights(self.criterion, self.errors_at(point), self.settings)

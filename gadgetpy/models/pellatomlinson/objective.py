@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Objective
 from gadgetpy.models.capabilities import ResidualGroup
 
 _MARGIN = 10.0
@@ -42,6 +42,8 @@ class Term(NamedTuple):
 
 class SumOfSquares:
     """The paper's criterion."""
+
+    objective = Objective.SQUARES
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.terms = list(terms)
@@ -79,6 +81,8 @@ class Likelihood(SumOfSquares):
     sum to r whatever the fit, so a last, balancing residual carries the logs: with it the sum of
     squares is twice the score plus a constant, and a least-squares search finds the maximum.
     """
+
+    objective = Objective.NORMAL_LIKELIHOOD
 
     def __init__(self, terms: Sequence[Term], least_sd: float) -> None:
         """An exact fit would have no finite score, so no sd is below `least_sd` of the data."""

@@ -123,7 +123,7 @@ class ConditionedOnEffort(PellaTomlinson):
         if self.settings.objective == "paper" or not self._relative:
             return 0.0
         # Where `_catch_errors` caps an error, a smaller fitted catch must bring no gain either.
-        fitted = np.maximum(self._predicted(course), 1e-100 * self.objective.terms[0].unit)
+        fitted = np.maximum(self._predicted(course), 1e-100 * self.criterion.terms[0].unit)
         total: Array = np.add.reduce(np.log(fitted), 1)
         if self.settings.errors == "correlated":
             total += np.add.reduce(np.log1p(-np.square(self._carried(points))), 1) / 2

@@ -23,7 +23,7 @@ _MOST_STEPS = 18  # by then it has cost as much as a few full steps
 def coarse_size(space: Space) -> int:
     """Its number of parameters, or 0 if it would not repay the trouble."""
     size = space.size - int(space.families.sum()) + len(space.families)
-    return size if 1 < size <= space.size / 2 and space.start.evaluation.residuals is None else 0
+    return size if 1 < size <= space.size / 2 and not space.problem.objective.has_residuals else 0
 
 
 def is_penalised(space: Space, sample: Sample) -> bool:

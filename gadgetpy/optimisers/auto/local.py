@@ -22,7 +22,7 @@ class Local:
     def __init__(self, space: Space, start: Sample) -> None:
         self._space, self._start = space, start
         self._descent: Descent | None = None
-        self._tried_residuals = start.evaluation.residuals is None
+        self._tried_residuals = not space.problem.objective.has_residuals
         self.finished = False
         self.converged = False
         """It has finished, and at a point that it has shown to be a minimum."""
@@ -47,7 +47,7 @@ class Local:
 
     def move_to(self, sample: Sample) -> None:
         self._start, self.finished, self.converged = sample, False, False
-        if sample.evaluation.residuals is not None:
+        if self._space.problem.objective.has_residuals:
             self._descent, self._tried_residuals = None, False
         elif self._descent:
             self._descent.jump(sample)

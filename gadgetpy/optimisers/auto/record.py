@@ -2,7 +2,7 @@
 
 import math
 
-from gadgetpy.evaluation import Evaluation, is_likelihood
+from gadgetpy.evaluation import Evaluation
 from gadgetpy.optimisers.search import Ask, Problem, Steps, Stop
 
 _SAME_MINIMUM = 1e-7  # of the score: ten times the tolerance to which a minimum is polished
@@ -13,7 +13,7 @@ _AS_GOOD_AS_ZERO = 1e-20  # a sum of squares whose residuals are rounding errors
 class Record:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
-        self._absolute = is_likelihood(problem.evaluation)
+        self._absolute = problem.objective.is_likelihood
         self.point, self.best = problem.start, problem.evaluation
         self.spent = 0
         self._settled = math.inf

@@ -11,7 +11,7 @@ import numpy as np
 
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError, listed
-from gadgetpy.evaluation import Evaluation
+from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import write_files
 from gadgetpy.models.capabilities import Assessment, Weighable
@@ -185,7 +185,14 @@ class Reweighting:
             [*job.chain] * 2, record.course["stages"]
         )  # with any second search
         fit = Fit(job.parameters.at(record.point), evaluation, record.evaluations, stages)
-        return Result(job.model, job.seed, fit, self._own | record.extra["weights"], Assessment())
+        return Result(
+            job.model,
+            job.seed,
+            fit,
+            Objective.COMPONENTS,
+            self._own | record.extra["weights"],
+            Assessment(),
+        )
 
     def _warn_of_groups(self, fits: Mapping[Group, Scores], records: Mapping[str, Record]) -> None:
         design, warn = self._design, self._context.warn
