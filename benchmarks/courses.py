@@ -14,10 +14,10 @@ from benchmarks.tools import scratch
 from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.optimisers.auto import Auto
 from gadgetpy.optimisers.auto.space import Space
-from gadgetpy.run.backends import Parallel
 from gadgetpy.run.driver import Driver, Plan, random_stream
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import make_job, read_model
+from gadgetpy.run.parallel.backends import Parallel
 
 TEAMS = (2, 8, 16, 32, 64, 128, 256)
 
@@ -43,7 +43,7 @@ COURSES = {
 
 
 class Rounds:
-    """A team that evaluates nothing. It counts rounds, as if every run took the same time."""
+    """A pool that evaluates nothing. It counts rounds, as if every run took the same time."""
 
     def __init__(self, size: int) -> None:
         self.size, self.count, self._queued = size, 0, 0
@@ -62,19 +62,19 @@ class Rounds:
 
 
 class Run:
-    """A backend that notes each score, its time, and the rounds that teams of each size need."""
+    """A backend that notes each score, its time, and the rounds that pools of each size need."""
 
     def __init__(self, model, budget: int, target: float, counts_rounds: bool) -> None:
         self._model, self._budget, self._target = model, budget, target
         self.scores: list[float] = []
         self.seconds: list[float] = []
-        self.teams = [Rounds(size) for size in TEAMS] * counts_rounds
-        self._backends = [Parallel(team) for team in self.teams]
+        self.pools = [Rounds(size) for size in TEAMS] * counts_rounds
+        self._backends = [Parallel(pool) for pool in self.pools]
         self._begun = time.perf_counter()
 
     def __call__(self, ask) -> Iterator:
         points, guesses = ask.points, ask.guesses
-        if self.teams:
+        if self.pools:
             guessed = list(itertools.islice(guesses(), max(TEAMS))) if guesses else []
             for backend in self._backends:
                 list(backend(ask._replace(guesses=lambda: iter(guessed))))
@@ -90,7 +90,7 @@ class Run:
 
     @property
     def speedups(self) -> dict[int, float]:
-        return {team.size: len(self.scores) / team.count for team in self.teams}
+        return {pool.size: len(self.scores) / pool.count for pool in self.pools}
 
 
 def run_course(course: Course, contender: str, seed: int, counts_rounds: bool = False) -> Run:

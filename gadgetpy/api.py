@@ -21,7 +21,7 @@ from gadgetpy.models import TYPES
 from gadgetpy.models.base import Model
 from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import BLOCKS
-from gadgetpy.run.workers import available_cores
+from gadgetpy.run.parallel.pool import available_cores
 from gadgetpy.studies import STUDIES, study_class
 
 FilePath = str | os.PathLike[str]

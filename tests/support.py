@@ -12,7 +12,7 @@ import psutil
 
 from gadgetpy import optimise
 from gadgetpy.examples import BUNDLED_TABLE
-from gadgetpy.run.files import BestSoFar
+from gadgetpy.run.partial_files import BestSoFar
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

@@ -46,7 +46,7 @@ def test_each_folder_imports_only_from_those_below():
 def test_the_command_line_holds_no_part_of_a_run():
     below = ("gadgetpy.run.", "gadgetpy.analysis")
     found = {b for a in MODULES if a.startswith("gadgetpy.cli") for b in imports_of(a)}
-    assert {name for name in found if name.startswith(below)} == {"gadgetpy.run.workers"}
+    assert {name for name in found if name.startswith(below)} == {"gadgetpy.run.parallel.pool"}
 
 
 def test_no_code_compares_a_studys_name_or_a_models_kind():

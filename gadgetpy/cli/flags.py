@@ -54,7 +54,7 @@ class Number(click.ParamType):  # type: ignore[type-arg]
 
 def _workers(context: click.Context, option: click.Parameter, value: str) -> int:
     if value.lower() == "auto":
-        from gadgetpy.run.workers import available_cores
+        from gadgetpy.run.parallel.pool import available_cores
 
         return available_cores()
     return int(Number(True, 1, 1024).convert(value, option, context))

@@ -16,9 +16,9 @@ from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
 from gadgetpy.models.base import Placement
 from gadgetpy.models.capabilities import OwnOutput
-from gadgetpy.run.backends import ModelWorker, worker_for
 from gadgetpy.run.driver import check_chain
 from gadgetpy.run.job import Job
+from gadgetpy.run.parallel.backends import ModelWorker, worker_for
 from gadgetpy.studies.base import Study
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from gadgetpy.analysis.convergence import Checker
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.summary import summarise
-from gadgetpy.engine import inputs, keeping, outputs
+from gadgetpy.engine import archive, inputs, outputs
 from gadgetpy.engine.events import Events, Progress
 from gadgetpy.engine.request import Request
 from gadgetpy.engine.session import MOST_LISTED, Session
@@ -18,12 +18,12 @@ from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.output import beside, is_stream
 from gadgetpy.formats.text import format_number
 from gadgetpy.optimisers import optimiser_class
-from gadgetpy.run.backends import open_backend
 from gadgetpy.run.driver import Driver, Fit, Observer, Plan, Sequel
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
-from gadgetpy.run.files import BestSoFar
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import MAIN, Journal, Refusal, Sample
+from gadgetpy.run.parallel.backends import open_backend
+from gadgetpy.run.partial_files import BestSoFar
 from gadgetpy.run.replay import FitLog, verify
 
 
@@ -184,6 +184,6 @@ def _final_of_simulation(final: Path | None, events: Events) -> Path | None:
             kept = f"so {final} is not written; -l -resume continues it"
             events.alert(f"{journal}: an unfinished run has this -p, {kept}")
             return None
-    if copy := keeping.keep_fit(final):
+    if copy := archive.keep_fit(final):
         events.alert(f"{final}: this run has no -l, and replaces a fit; that fit is now {copy}")
     return final

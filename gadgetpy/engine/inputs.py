@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gadgetpy.engine import assessing
+from gadgetpy.engine import assessment
 from gadgetpy.engine.request import Request
 from gadgetpy.errors import GadgetpyError, Warn, error_at
 from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
@@ -41,7 +41,7 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
     job = make_job(model, given, chain or default_chain(model.has_local_minima), seed, warn)
     job.chain_is_given = request.optinfo is not None
     _check_inputs_are_safe(request, model)
-    assessing.prepare(request, model, warn)
+    assessment.prepare(request, model, warn)
     if isinstance(model, OwnOutput):
         for warning in model.input_warnings():
             warn(warning)

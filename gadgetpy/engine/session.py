@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gadgetpy.analysis.result import Result
-from gadgetpy.engine import assessing, inputs, keeping, outputs, resuming
+from gadgetpy.engine import archive, assessment, fingerprint, inputs, outputs
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
 from gadgetpy.evaluation import Array, Evaluation
@@ -15,9 +15,9 @@ from gadgetpy.formats.output import banner, drafted, is_stream, move, remove_dra
 from gadgetpy.models.base import Placement
 from gadgetpy.models.capabilities import finish
 from gadgetpy.run.evaluator import Evaluator
-from gadgetpy.run.files import Trace, partial_of
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import Journal
+from gadgetpy.run.partial_files import Trace, partial_of
 from gadgetpy.run.replay import verify
 
 MOST_LISTED = 40
@@ -46,7 +46,7 @@ class Session(contextlib.ExitStack):
         seed = int(stored.inputs["seed"]) if stored else None
         self.job = inputs.load_job(self.request, self.events.warn, seed)
         if stored:
-            resuming.adopt_start(self.job, stored)
+            fingerprint.adopt_start(self.job, stored)
         self.comments = outputs.header_comments(self.job)
         return self.job
 
@@ -58,23 +58,23 @@ class Session(contextlib.ExitStack):
             return
         if journal.header and not self.is_resuming:
             self._set_aside(journal)
-        header = resuming.header_of(self.job, command, start, more)
+        header = fingerprint.header_of(self.job, command, start, more)
         is_cheap = self.job.model.placement is Placement.INLINE
         journal.begin(header, _CHEAP_FLUSH_SECONDS if is_cheap else 0.0)
         if self.is_resuming:
-            resuming.require_same(journal, self.job, header, start)
+            fingerprint.require_same(journal, self.job, header, start)
             verify(journal, journal.samples, evaluator.aside, start.score)
         for path in (*self.request.outputs.values(), partial_of(journal.output)):
             remove_drafts(path)
 
     def _set_aside(self, journal: Journal) -> None:
-        shelf = keeping.shelf_for(journal.output)
+        shelf = archive.shelf_for(journal.output)
         journal.set_aside(shelf)
         for output in filter(None, (journal.output, self.request.trace)):
             if not is_stream(output) and (partial := partial_of(output)).exists():
                 with writing(partial), contextlib.suppress(OSError):  # as across file systems
                     move(partial, shelf / partial.name)
-        keeping.prune(shelf)
+        archive.prune(shelf)
         self.events.alert(
             f"{journal.path}: an unfinished run left this, and it is now in {shelf}; to continue"
             f" that run instead, move its files back and use {self.request.resume_word}"
@@ -105,7 +105,7 @@ class Session(contextlib.ExitStack):
             events.warn(warning)
         in_full = bool(request.json or request.report or request.given is Given.PYTHON)
         if in_full or request.tables:
-            self._tables = assessing.add_assessment(result, request, events)
+            self._tables = assessment.add_assessment(result, request, events)
         return result.as_json(events.warnings, region=in_full)
 
     def publish(

@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.engine import keeping, outputs
+from gadgetpy.engine import archive, outputs
 from gadgetpy.engine.events import Events
+from gadgetpy.engine.fingerprint import fingerprint
 from gadgetpy.engine.request import Request
-from gadgetpy.engine.resuming import fingerprint
 from gadgetpy.engine.session import MOST_LISTED, Session
 from gadgetpy.errors import GadgetpyError, Interrupted, listed
 from gadgetpy.evaluation import Evaluation
@@ -22,10 +22,10 @@ from gadgetpy.formats.output import is_stream, write_files
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.models.base import Placement
 from gadgetpy.run.evaluator import Evaluator
-from gadgetpy.run.files import partial_of
 from gadgetpy.run.job import Job
+from gadgetpy.run.parallel.refit_runner import RefitRunner
+from gadgetpy.run.partial_files import partial_of
 from gadgetpy.run.refits import Record, Task
-from gadgetpy.run.refitting import Refitting
 from gadgetpy.studies.base import Context, Findings, Outputs, Study, Surroundings
 
 
@@ -34,23 +34,23 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
     with Session(request, events) as session:
         files = (p for p in (request.final, request.csv, request.json) if p and not is_stream(p))
         job = session.load(next(files, None))
-        refitting = session.enter_context(Refitting(job.model, session.journal))
-        start = job.evaluate_start(Evaluator(refitting.backend, job.parameters))
+        runner = session.enter_context(RefitRunner(job.model, session.journal))
+        start = job.evaluate_start(Evaluator(runner.backend, job.parameters))
         study.check(job, start)
         around = surroundings(request, job, session.is_resuming)
         study.check_files(job, start, around)
         job.use(job.chain if job.chain_is_given else study.default_chain(job, start))
-        refitting.hire(job.chain, request.workers, request.scheduler, events.alert)
-        evaluator = Evaluator(refitting.backend, job.parameters, like=start)
+        runner.hire(job.chain, request.workers, request.scheduler, events.alert)
+        evaluator = Evaluator(runner.backend, job.parameters, like=start)
         flags = fingerprint(sorted(study.fingerprinted().items()))
         session.open_journal(study.name, evaluator, start, {"flags": flags})
         chain = " ".join(f"[{optimiser.block}]" for optimiser in job.chain)
         session.begin(f"{study.name} with {chain}")
-        refits = _Refits(study, session, refitting)
+        refits = _Refits(study, session, runner)
         final_text = partial(outputs.final_text, comments=session.comments, precision=None)
         own = Outputs(around, session.comments, final_text, partial(_make_way, events))
         context = Context(
-            job, evaluator, start, refits, refitting.backend_for, events.warn, events.say, own
+            job, evaluator, start, refits, runner.backend_for, events.warn, events.say, own
         )
         try:
             findings = study.run(context)
@@ -64,7 +64,7 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
             if session.journal and not session.is_resuming and is_cheap and refits.finished <= 1:
                 session.journal.discard()  # there is nothing worth keeping
             raise
-        _warn_of_resuming(session, refitting)
+        _warn_of_resuming(session, runner)
         return _conclude(study, session, findings)
 
 
@@ -75,7 +75,7 @@ def surroundings(request: Request, job: Job, is_resuming: bool) -> Surroundings:
 
 
 def _make_way(events: Events, texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> None:
-    if shelf := keeping.make_way(texts, outdated):
+    if shelf := archive.make_way(texts, outdated):
         moved = listed(sorted(path.name for path in shelf.iterdir()))
         events.alert(f"{shelf}: the earlier {moved} are now here")
 
@@ -83,8 +83,8 @@ def _make_way(events: Events, texts: Mapping[Path, str | bytes], outdated: Itera
 class _Refits:
     """Runs tasks in order of number, or takes their records from the journal."""
 
-    def __init__(self, study: Study, session: Session, refitting: Refitting) -> None:
-        self._title, self._session, self._refitting = study.name, session, refitting
+    def __init__(self, study: Study, session: Session, runner: RefitRunner) -> None:
+        self._title, self._session, self._runner = study.name, session, runner
         self._numbers = itertools.count(1)
         self.finished = 0
         self._partial: Path | None = None
@@ -98,7 +98,7 @@ class _Refits:
         numbered = [(next(self._numbers), task) for task in tasks]
         stored = journal.refits if journal else {}
         earlier = [(n, Record.from_json(stored[n])) for n, _ in numbered if n in stored]
-        new = self._refitting.run([(n, task) for n, task in numbered if n not in stored])
+        new = self._runner.run([(n, task) for n, task in numbered if n not in stored])
         records: dict[int, Record] = {}
         with contextlib.closing(events.meter(self._title, len(tasks), "fits")) as meter:
             for number, record in itertools.chain(earlier, new):
@@ -121,11 +121,11 @@ class _Refits:
             write_files({self._partial: format_parameters(point, comments)})
 
 
-def _warn_of_resuming(session: Session, refitting: Refitting) -> None:
+def _warn_of_resuming(session: Session, runner: RefitRunner) -> None:
     stored = session.journal.header if session.journal else None
     causes = []
-    if refitting.restarts:
-        causes.append(f"{refitting.restarts} of its fits went on from their best journalled points")
+    if runner.restarts:
+        causes.append(f"{runner.restarts} of its fits went on from their best journalled points")
     if stored and stored.budgets and [*stored.budgets] != [s.budget for s in session.job.chain]:
         causes.append("the refits that had finished keep their earlier budgets")
     if causes:

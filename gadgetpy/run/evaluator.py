@@ -8,7 +8,7 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, failed
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameters
-from gadgetpy.run.backends import Backend
+from gadgetpy.run.parallel.backends import Backend
 
 _LARGEST = 1e300
 

@@ -12,9 +12,9 @@ from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Itemised, derived
 from gadgetpy.optimisers.search import Ask, Optimiser, Stop
 from gadgetpy.parameters import Parameters
-from gadgetpy.run.backends import Backend
 from gadgetpy.run.driver import Driver, Fit, Plan
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
+from gadgetpy.run.parallel.backends import Backend
 
 _COURSE = ("stages", "history", "failures")
 

@@ -19,10 +19,10 @@ from gadgetpy.formats.journal import FitKey
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers.search import Ask, Optimiser, Stop
-from gadgetpy.run.backends import Backend
 from gadgetpy.run.driver import Driver, Fit, Observer, Plan, Stage, extend_history, restored_stages
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.journal import Journal, Sample, StoredFit, agrees
+from gadgetpy.run.parallel.backends import Backend
 
 _SAMPLE_GAP = 97  # besides new best points, one in this many is stored whole, to be checked later
 

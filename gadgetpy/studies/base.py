@@ -18,11 +18,11 @@ from gadgetpy.models.base import Model
 from gadgetpy.optimisers import default_chain, optimiser_class
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.report.drawing import Json, Picture
-from gadgetpy.run.backends import Backend
 from gadgetpy.run.driver import Fit, random_stream, restored_stages
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import agrees
+from gadgetpy.run.parallel.backends import Backend
 from gadgetpy.run.refits import Record, Refit, Task, reweighted
 from gadgetpy.studies.options import options_of
 

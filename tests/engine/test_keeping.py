@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gadgetpy.engine import keeping
+from gadgetpy.engine import archive
 from gadgetpy.formats import output
 from tests.support import TABLE1, Crash, after_first_line, crash_at, start, write
 
@@ -59,10 +59,10 @@ def test_a_fit_is_kept_from_a_run_that_forgot_to_optimise(cli):
 
 @pytest.mark.parametrize(("bound", "value"), [("MOST_KEPT", 3), ("MOST_BYTES", 100)])
 def test_the_hidden_folder_is_bounded(monkeypatch, bound, value):
-    monkeypatch.setattr(keeping, bound, value)
+    monkeypatch.setattr(archive, bound, value)
     Path(".gadgetpy/notes").mkdir(parents=True)
     for index in range(6):
-        kept = keeping.keep_fit(write("final", f"; BFGS algorithm ran for {index} runs\n"))
+        kept = archive.keep_fit(write("final", f"; BFGS algorithm ran for {index} runs\n"))
         os.utime(kept.parent, (index, index))
     texts = sorted(path.read_text()[25] for path in Path(".gadgetpy").glob("*/final"))
     assert (texts, Path(".gadgetpy/notes").is_dir()) == (["3", "4", "5"], True)

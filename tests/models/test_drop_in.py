@@ -17,7 +17,7 @@ from tests.support import after_first_line, start, trace_rows, write, write_para
 @pytest.fixture(autouse=True)
 def _no_assessment(monkeypatch):
     """`-json` would add one, which takes most of the time here."""
-    monkeypatch.setattr("gadgetpy.engine.assessing.add_assessment", lambda *_: {})
+    monkeypatch.setattr("gadgetpy.engine.assessment.add_assessment", lambda *_: {})
 
 
 @pytest.fixture

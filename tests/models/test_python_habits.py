@@ -18,7 +18,7 @@ from gadgetpy.models import named_model
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run import hosting
-from gadgetpy.run.backends import open_backend, worker_for
+from gadgetpy.run.parallel.backends import open_backend, worker_for
 from tests.support import ROOT, processes_here, size_of, start, wait_for, write, write_parameters
 
 START = Parameters.of([Parameter("x", 1, -9, 9)])

@@ -18,7 +18,7 @@ from gadgetpy.optimisers.auto.schedule import Schedule, Tactic
 from gadgetpy.optimisers.auto.space import Space
 from gadgetpy.optimisers.penaltyqp import minimise_with_penalties
 from gadgetpy.optimisers.search import Ask, Problem
-from gadgetpy.run.backends import Parallel
+from gadgetpy.run.parallel.backends import Parallel
 from tests.support import minimise, rosenbrock
 
 

@@ -20,9 +20,9 @@ from distributed import Client
 from gadgetpy import FunctionModel, GadgetpyError
 from gadgetpy.models import named_model
 from gadgetpy.parameters import Parameter, Parameters
-from gadgetpy.run import cluster as cluster_module
-from gadgetpy.run.backends import worker_for
-from gadgetpy.run.workers import team_of
+from gadgetpy.run.parallel import dask_pool as cluster_module
+from gadgetpy.run.parallel.backends import worker_for
+from gadgetpy.run.parallel.pool import open_pool
 from tests.support import ROOT, TABLE1, size_of, wait_for, write, write_model, write_parameters
 
 pytestmark = pytest.mark.xdist_group("tls cluster")
@@ -95,10 +95,10 @@ def cluster(running):
 
 
 @contextlib.contextmanager
-def team_for(cluster, model, warn=lambda text: None):
+def pool_for(cluster, model, warn=lambda text: None):
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
-    with team_of(worker_for(model, True), 1, cluster.address, warn) as team:
-        yield lambda x: team.submit((np.array([float(x)]), None))
+    with open_pool(worker_for(model, True), 1, cluster.address, warn) as pool:
+        yield lambda x: pool.submit((np.array([float(x)]), None))
 
 
 def model_in(text):
@@ -116,7 +116,7 @@ def test_a_run_with_no_worker_says_so_and_waits(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "_COUNT_SECONDS", 0.05)
     cluster.kill_worker()
     said = []
-    with team_for(cluster, FunctionModel(lambda p: p["x"]), said.append) as submit:
+    with pool_for(cluster, FunctionModel(lambda p: p["x"]), said.append) as submit:
         pending = submit(4)
         wait_for(lambda: said)
         cluster.need_worker()
@@ -130,14 +130,14 @@ def test_relative_paths_and_a_scripts_modules_work_from_another_folder(cluster, 
     write("data.txt", "5")
     write("nearby.py", "K = 0\ndef f(p): return float(open('data.txt').read()) + K")
     model = model_in("from nearby import f")
-    with team_for(cluster, model) as submit:
+    with pool_for(cluster, model) as submit:
         assert submit(1).result(60).score == 5
     assert set(model.dependencies()) == {"model", "nearby"}
     monkeypatch.syspath_prepend(Path.cwd())
     nearby = __import__("nearby")
     nearby.K = 2
     try:
-        with team_for(cluster, FunctionModel(nearby.f)) as submit:
+        with pool_for(cluster, FunctionModel(nearby.f)) as submit:
             assert submit(1).result(60).score == 7
     finally:
         del sys.modules["nearby"]
@@ -147,7 +147,7 @@ def test_a_worker_of_another_version_is_refused(cluster, monkeypatch):
     cluster.need_worker()
     monkeypatch.setattr(cluster_module, "__version__", "0.0.1")
     with (
-        team_for(cluster, FunctionModel(lambda p: 1.0)) as submit,
+        pool_for(cluster, FunctionModel(lambda p: 1.0)) as submit,
         pytest.raises(GadgetpyError, match=r"has gadgetpy \S+, not 0\.0\.1; install the same"),
     ):
         submit(1).result(60)
@@ -157,7 +157,7 @@ def test_threads_may_submit_at_once_to_a_large_model(cluster):
     cluster.need_worker()
     data = np.arange(50_000.0)
     model = FunctionModel(lambda p: data[int(p["x"])])
-    with team_for(cluster, model) as submit, ThreadPoolExecutor(4) as threads:
+    with pool_for(cluster, model) as submit, ThreadPoolExecutor(4) as threads:
         assert list(threads.map(lambda x: submit(x).result(60).score, range(20))) == [*range(20)]
 
 
@@ -183,7 +183,7 @@ def test_a_preempted_point_is_run_again(cluster):
         wait_for(lambda: size_of("pids") and len(Path("pids").read_text().split()) == number)
         return psutil.Process(int(Path("pids").read_text().split()[-1]))
 
-    with team_for(cluster, model) as submit:
+    with pool_for(cluster, model) as submit:
         pending = submit(1)
         for number in (1, 2):  # the model gets the signal before its worker does
             process_of_run(number).send_signal(signal.SIGTERM)
@@ -207,11 +207,11 @@ def test_a_broken_connection_to_the_scheduler_loses_no_point(cluster):
     cluster.need_worker()
     model = hanging_model()
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
-    with team_of(worker_for(model, True), 1, cluster.address) as team:
-        pending = team.submit((np.ones(1), None))
+    with open_pool(worker_for(model, True), 1, cluster.address) as pool:
+        pending = pool.submit((np.ones(1), None))
         wait_for(lambda: size_of("pid"))
-        remote = next(iter(team._jobs)).remote
-        team._client.loop.add_callback(team._client.scheduler_comm.comm.abort)
+        remote = next(iter(pool._jobs)).remote
+        pool._client.loop.add_callback(pool._client.scheduler_comm.comm.abort)
         wait_for(remote.cancelled)
         write("go", "")
         assert pending.result(60).score == 2
@@ -221,12 +221,12 @@ def test_an_evaluation_that_nobody_waits_for_is_stopped(cluster):
     """As when the run is killed, and Dask cancels its tasks."""
 
     def set_idle(seconds):
-        from gadgetpy.run import seats
+        from gadgetpy.run.parallel import dask_worker
 
-        seats._IDLE_SECONDS = seconds
+        dask_worker._IDLE_SECONDS = seconds
 
     cluster.need_worker()
-    with Client(cluster.address) as client, team_for(cluster, hanging_model()) as submit:
+    with Client(cluster.address) as client, pool_for(cluster, hanging_model()) as submit:
         client.wait_for_workers(1, 60)
         client.run(set_idle, 0.2)
         pending = submit(1)
@@ -243,7 +243,7 @@ def test_a_point_that_kills_workers_fails_alone(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "_MOST_DEATHS", 2)
     cluster.need_worker()
     model = model_in("import os\ndef f(p): return os.kill(os.getppid(), 9) if p['x'] == 0 else 1")
-    with team_for(cluster, model) as submit:
+    with pool_for(cluster, model) as submit:
         pending = [submit(x) for x in range(3)]
         wait_for(lambda: cluster.need_worker() or all(each.done() for each in pending))
         failures = [each.result().failure for each in pending]
@@ -253,7 +253,7 @@ def test_a_point_that_kills_workers_fails_alone(cluster, monkeypatch):
 def test_a_scheduler_that_stops_ends_the_run_in_a_line(cluster, monkeypatch):
     """The last test: the cluster is gone after it."""
     monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 1)
-    with team_for(cluster, hanging_model()) as submit:
+    with pool_for(cluster, hanging_model()) as submit:
         pending = submit(1)
         cluster.processes[0].kill()
         with pytest.raises(GadgetpyError, match="the connection to the scheduler is lost"):

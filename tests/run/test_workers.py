@@ -13,11 +13,11 @@ from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import optimiser_class
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
-from gadgetpy.run import cluster as cluster_module
-from gadgetpy.run.backends import ModelWorker, Parallel, worker_for
 from gadgetpy.run.driver import Driver, Plan
 from gadgetpy.run.evaluator import Evaluator
-from gadgetpy.run.workers import team_of
+from gadgetpy.run.parallel import dask_pool as cluster_module
+from gadgetpy.run.parallel.backends import ModelWorker, Parallel, worker_for
+from gadgetpy.run.parallel.pool import open_pool
 from tests.support import (
     TABLE1,
     after_first_line,
@@ -112,7 +112,7 @@ def test_an_absent_scheduler_is_one_line(cli, monkeypatch):
         )
 
 
-class CountingTeam:
+class CountingPool:
     """Counts rounds, as if every evaluation took the same time."""
 
     def __init__(self, worker, size):
@@ -120,12 +120,12 @@ class CountingTeam:
 
     def submit(self, task):
         self._queued += 1
-        team, value = self, self.worker(task)
+        pool, value = self, self.worker(task)
 
         class Done:
             def result(self):
-                team.rounds += -(-team._queued // team.size)
-                team._queued = 0
+                pool.rounds += -(-pool._queued // pool.size)
+                pool._queued = 0
                 return value
 
             def cancel(self):
@@ -149,23 +149,23 @@ def test_look_ahead_saves_rounds(block, size, speedup):
     model = FunctionModel(lambda p: rosenbrock(np.array(list(p.values()))))
     parameters = Parameters.of(Parameter(f"x{i}", 0.5 + i / 50, -3, 3) for i in range(30))
     model.bind(parameters)
-    team = CountingTeam(ModelWorker(model), size)
-    evaluator = Evaluator(Parallel(team), parameters)
+    pool = CountingPool(ModelWorker(model), size)
+    evaluator = Evaluator(Parallel(pool), parameters)
     first = evaluator.aside(parameters.values[None])[0]
     fit = Driver(model, evaluator, first).run(Plan([optimiser_class(block)(budget=1000)], 1))
-    assert fit.evaluations / team.rounds > speedup
+    assert fit.evaluations / pool.rounds > speedup
 
 
 def test_a_guess_serves_a_search_that_comes_back_to_it_and_is_run_once():
     asked = []
-    team = CountingTeam(lambda task: asked.append(task[0][0]) or task[0][0], 3)
-    backend = Parallel(team)
+    pool = CountingPool(lambda task: asked.append(task[0][0]) or task[0][0], 3)
+    backend = Parallel(pool)
 
     def ask(point, *guesses):
         return list(backend(Ask(np.array([[point]]), lambda: iter(np.array(guesses)[:, None]))))
 
     assert ask(1.0, 2.0, 3.0) + ask(4.0, 3.0, 5.0, 6.0) + ask(2.0) + ask(6.0) == [1, 4, 2, 6]
-    assert (asked, team.rounds) == ([1, 2, 3, 4, 5, 6], 2)
+    assert (asked, pool.rounds) == ([1, 2, 3, 4, 5, 6], 2)
 
 
 def test_guesses_that_repeat_without_end_do_not_hold_up_a_batch():
@@ -173,31 +173,31 @@ def test_guesses_that_repeat_without_end_do_not_hold_up_a_batch():
         yield from np.ones((1000, 1))
         pytest.fail("the search for a new guess has no end")
 
-    backend = Parallel(CountingTeam(lambda task: task[0][0], 4))
+    backend = Parallel(CountingPool(lambda task: task[0][0], 4))
     assert list(backend(Ask(np.array([[2.0]]), guesses))) == [2]
 
 
-def napping_team(address):
+def napping_pool(address):
     def nap(p):
         time.sleep(p["seconds"])
         return p["x"]
 
     model = FunctionModel(nap)
     model.bind(Parameters.of(Parameter(name, 0, 0, 999) for name in ("x", "seconds")))
-    return team_of(worker_for(model, True), 2, address)
+    return open_pool(worker_for(model, True), 2, address)
 
 
 @pytest.mark.parametrize("on_dask", [False, True])
-def test_threads_share_a_team_and_closing_it_wakes_them(scheduler, on_dask):
-    with napping_team(scheduler if on_dask else None) as team, ThreadPoolExecutor(4) as threads:
+def test_threads_share_a_pool_and_closing_it_wakes_them(scheduler, on_dask):
+    with napping_pool(scheduler if on_dask else None) as pool, ThreadPoolExecutor(4) as threads:
 
         def score(x):
-            return team.submit((np.array([x, 0.0]), None)).result().score
+            return pool.submit((np.array([x, 0.0]), None)).result().score
 
         assert list(threads.map(score, range(24))) == list(range(24))
-        unfinished = [team.submit((np.array([1, 600.0]), None)) for _ in range(4)]
+        unfinished = [pool.submit((np.array([1, 600.0]), None)) for _ in range(4)]
         time.sleep(0.1)
-    unfinished.append(team.submit((np.array([1, 0.0]), None)))
+    unfinished.append(pool.submit((np.array([1, 0.0]), None)))
     assert not wait(unfinished, 10).not_done
     for future in unfinished:
         with pytest.raises(CancelledError):

@@ -23,7 +23,7 @@ import cloudpickle
 
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.models import sources
-from gadgetpy.run.team import packed
+from gadgetpy.run.parallel.worker import packed
 
 Place = tuple[Any, ...]
 """A module's name, then the attributes, keys or cell numbers that lead to a variable."""

@@ -1,4 +1,4 @@
-"""A team on this machine, and the choice between that and a cluster."""
+"""A pool on this machine, and the choice between that and a cluster."""
 
 import contextlib
 import os
@@ -10,9 +10,17 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from gadgetpy.errors import Warn
-from gadgetpy.run.team import Pending, Team, Worker, cancelled, close_all, packed, result_of
+from gadgetpy.run.parallel.worker import (
+    Pending,
+    Pool,
+    Worker,
+    cancelled,
+    close_all,
+    packed,
+    result_of,
+)
 
-__all__ = ["Pending", "Team", "Worker", "available_cores", "team_of"]
+__all__ = ["Pending", "Pool", "Worker", "available_cores", "open_pool"]
 
 
 def available_cores() -> int:
@@ -22,7 +30,7 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-class LocalTeam:
+class LocalPool:
     """A thread for each copy. The copies do their work in child processes."""
 
     def __init__(self, worker: Worker, size: int) -> None:
@@ -71,18 +79,18 @@ class LocalTeam:
 
 
 @contextlib.contextmanager
-def team_of(
+def open_pool(
     worker: Worker, size: int, scheduler: str | None, warn: Warn | None = None
-) -> Iterator[Team]:
+) -> Iterator[Pool]:
     """`warn` may be called from any thread, and must show its text at once."""
-    team: Team
+    pool: Pool
     if scheduler:
-        from gadgetpy.run.cluster import ClusterTeam
+        from gadgetpy.run.parallel.dask_pool import DaskPool
 
-        team = ClusterTeam(worker, scheduler, warn)
+        pool = DaskPool(worker, scheduler, warn)
     else:
-        team = LocalTeam(worker, size)
+        pool = LocalPool(worker, size)
     try:
-        yield team
+        yield pool
     finally:
-        team.close()
+        pool.close()

@@ -1,4 +1,4 @@
-"""What every team shares: copies of one picklable worker take tasks in parallel."""
+"""What every pool shares: copies of one picklable worker take tasks in parallel."""
 
 import threading
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ class Worker(Protocol):
     def close(self) -> None: ...
 
 
-class Team(Protocol):
+class Pool(Protocol):
     """`submit` may be called from several threads at once.
 
     Once `close` is called, the result of every unfinished or later task raises `CancelledError`.
@@ -60,7 +60,7 @@ def result_of(original: Worker, task: Any, answer: Any) -> Any:
 
 
 def cancelled() -> Pending:
-    """What a closed team returns for a task."""
+    """What a closed pool returns for a task."""
     future: Pending = Future()
     future.cancel()
     future.set_running_or_notify_cancel()

@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 from gadgetpy import __version__
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.run.team import Worker, close_all
+from gadgetpy.run.parallel.worker import Worker, close_all
 
 _IDLE_SECONDS = 30.0
 """A killed run cannot close its copies, so each closes after this long without a live task."""
 
 
-class _Seat:
+class _Copy:
     """One Dask thread's copy of a worker."""
 
     def __init__(self, key: tuple[str, int], blob: bytes) -> None:
@@ -32,7 +32,7 @@ class _Seat:
                 if self.busy.locked() and self.is_wanted():
                     self.used = time.monotonic()
                 elif time.monotonic() - self.used > _IDLE_SECONDS:
-                    _seats.pop(key, None)
+                    _copies.pop(key, None)
                     break
         else:
             return  # `release` closes it
@@ -45,9 +45,9 @@ class _Seat:
         self.busy.release()
 
 
-_seats: dict[tuple[str, int], _Seat] = {}
+_copies: dict[tuple[str, int], _Copy] = {}
 _released: deque[str] = deque(maxlen=100)
-"""Tokens of closed teams, whose last tasks may still be on their way."""
+"""Tokens of closed pools, whose last tasks may still be on their way."""
 _registry = threading.Lock()
 
 
@@ -67,26 +67,26 @@ def run(version: str, token: str, blob: bytes | None, task: bytes) -> bytes | No
         return pickle.dumps(GadgetpyError(f"{cause}; install the same version on every node"))
     key = (token, threading.get_ident())
     with _registry:
-        if key not in _seats:
+        if key not in _copies:
             if blob is None or token in _released:
                 return None
-            _seats[key] = _Seat(key, blob)
-        seat = _seats[key]
-        seat.is_wanted = _watch_task()
-        seat.busy.acquire()
+            _copies[key] = _Copy(key, blob)
+        copy = _copies[key]
+        copy.is_wanted = _watch_task()
+        copy.busy.acquire()
     try:
-        return pickle.dumps(seat.worker(pickle.loads(task)))
+        return pickle.dumps(copy.worker(pickle.loads(task)))
     except GadgetpyError as error:
         return pickle.dumps(error)
     finally:
-        seat.used = time.monotonic()
-        seat.busy.release()
+        copy.used = time.monotonic()
+        copy.busy.release()
 
 
 def release(token: str) -> None:
     with _registry:
         _released.append(token)
-        seats = [_seats.pop(key) for key in list(_seats) if key[0] == token]
-    for seat in seats:
-        seat.released.set()
-    close_all(seats)
+        copies = [_copies.pop(key) for key in list(_copies) if key[0] == token]
+    for copy in copies:
+        copy.released.set()
+    close_all(copies)

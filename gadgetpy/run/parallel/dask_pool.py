@@ -1,4 +1,4 @@
-"""A team on a Dask cluster, whose nodes may join, leave or be preempted at any time."""
+"""A pool on a Dask cluster, whose nodes may join, leave or be preempted at any time."""
 
 import contextlib
 import logging
@@ -16,8 +16,8 @@ from typing import Any
 
 from gadgetpy import __version__
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
-from gadgetpy.run import seats
-from gadgetpy.run.team import Pending, Reply, Worker, cancelled, packed, result_of
+from gadgetpy.run.parallel import dask_worker
+from gadgetpy.run.parallel.worker import Pending, Reply, Worker, cancelled, packed, result_of
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0  # between counts of the workers
@@ -46,7 +46,7 @@ class _Job:
     reconnections: int = 0
 
 
-class ClusterTeam:
+class DaskPool:
     def __init__(self, worker: Worker, address: str, warn: Warn | None = None) -> None:
         self._address, self._worker, self._warn = address, worker, warn or _print_warning
         self._token, self._blob = uuid.uuid4().hex, packed(worker)
@@ -92,7 +92,7 @@ class ClusterTeam:
 
     def _send(self, job: _Job, with_worker: bool = False) -> None:
         blob = self._blob if with_worker or len(self._blob) <= _SMALL_BYTES else None
-        call = _sealed(seats.run, __version__, self._token, blob, pickle.dumps(job.task))
+        call = _sealed(dask_worker.run, __version__, self._token, blob, pickle.dumps(job.task))
         try:
             with self._lock:
                 if not job.outcome.done():
@@ -105,7 +105,7 @@ class ClusterTeam:
 
     def _arrived(self, job: _Job) -> None:
         """Dask has one thread for all callbacks, so none may wait."""
-        with contextlib.suppress(RuntimeError):  # the team has closed
+        with contextlib.suppress(RuntimeError):  # the pool has closed
             self._collectors.submit(self._collect, job)
 
     def _collect(self, job: _Job) -> None:
@@ -197,7 +197,7 @@ class ClusterTeam:
             job.outcome.cancel()
         with contextlib.suppress(Exception):
             if self._client.status == "running":
-                call = _sealed(seats.release, self._token)
+                call = _sealed(dask_worker.release, self._token)
                 self._client.run(pickle.loads, call, on_error="ignore", callback_timeout=15)
         with contextlib.suppress(Exception):
             self._client.close(timeout=5)

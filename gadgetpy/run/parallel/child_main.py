@@ -1,4 +1,4 @@
-"""The child's side of a hosted worker: it restores the run's path and modules, then runs tasks."""
+"""The child's side of a `ChildWorker`: it restores the run's path and modules, then runs tasks."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from gadgetpy.errors import GadgetpyError, one_line
 from gadgetpy.models import sources
 from gadgetpy.models.python import FunctionModel
-from gadgetpy.run.team import Reply, Worker, model_of, packed
+from gadgetpy.run.parallel.worker import Reply, Worker, model_of, packed
 
 
 class Parcel:
@@ -27,7 +27,7 @@ class Parcel:
             reach = sources.Reach(model.function)
             script = _script_names([*reach.unnamed, *reach.classes])
             if modules := {name for name in reach.modules if sources.locate(name)}:
-                from gadgetpy.run.modulestate import ModuleState
+                from gadgetpy.run.parallel.module_variables import ModuleState
 
                 self._state = ModuleState(modules)
         self._worker = packed((worker, script))

@@ -1,4 +1,4 @@
-"""Many refits, here or on a team, with the same records either way.
+"""Many refits, here or on a pool, with the same records either way.
 
 A cheap model's refits go whole to the workers. A slow model's run side by side as threads, which
 share the workers evaluation by evaluation. So each evaluation can be journalled as it arrives, and
@@ -19,13 +19,20 @@ from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.models.base import Model, Placement
 from gadgetpy.optimisers.search import Optimiser
-from gadgetpy.run.backends import Backend, ModelWorker, Parallel, Variant, backend_of, worker_for
 from gadgetpy.run.driver import Fit, Plan
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.journal import Journal
+from gadgetpy.run.parallel.backends import (
+    Backend,
+    ModelWorker,
+    Parallel,
+    Variant,
+    backend_of,
+    worker_for,
+)
+from gadgetpy.run.parallel.worker import Pending, Pool, packed
 from gadgetpy.run.refits import Record, Refitter, Task
 from gadgetpy.run.replay import FitLog
-from gadgetpy.run.team import Pending, Team, packed
 
 Numbered = tuple[int, Task]
 _BATCH = 250  # tasks for one call of `together`: enough to hide NumPy's overhead
@@ -63,14 +70,14 @@ def _batches(tasks: Sequence[Numbered]) -> Iterator[list[Numbered]]:
             yield batch
 
 
-class Refitting(contextlib.ExitStack):
+class RefitRunner(contextlib.ExitStack):
     """`backend` evaluates the model itself from the start, and `hire` makes ready for refits."""
 
     def __init__(self, model: Model, journal: Journal | None) -> None:
         super().__init__()
         self._model, self._journal = model, journal
         self._is_cheap = model.placement is Placement.INLINE
-        self._team: Team | None = None
+        self._pool: Pool | None = None
         self._threads: dict[int, threading.Thread] = {}
         self.restarts = 0
         """The fits that went on from a checkpoint, and so differ from an unbroken study's."""
@@ -85,26 +92,28 @@ class Refitting(contextlib.ExitStack):
         self._whole = _WholeRefits(self._model, chain)
         if workers == 1 and not scheduler:
             return
-        from gadgetpy.run.hosting import Hosted
-        from gadgetpy.run.workers import team_of
+        from gadgetpy.run.parallel.child_worker import ChildWorker
+        from gadgetpy.run.parallel.pool import open_pool
 
-        self.callback(self._join)  # after the team has closed, which wakes every thread
-        worker = Hosted(self._whole) if self._is_cheap else worker_for(self._model, parallel=True)
-        self._team = self.enter_context(team_of(worker, workers, scheduler, warn))
+        self.callback(self._join)  # after the pool has closed, which wakes every thread
+        worker = (
+            ChildWorker(self._whole) if self._is_cheap else worker_for(self._model, parallel=True)
+        )
+        self._pool = self.enter_context(open_pool(worker, workers, scheduler, warn))
         if not self._is_cheap:
             self._worker.close()
-            self.backend = Parallel(self._team)
+            self.backend = Parallel(self._pool)
 
     def run(self, tasks: Sequence[Numbered]) -> Iterator[tuple[int, Record]]:
         """Each task's number and record, as they finish."""
         if self._is_cheap:
             return self._run_whole(tasks)
-        if self._team is None:
+        if self._pool is None:
             return ((number, self._refit(number, task)) for number, task in tasks)
-        return self._run_side_by_side(tasks, self._team)
+        return self._run_side_by_side(tasks, self._pool)
 
     def _run_whole(self, tasks: Sequence[Numbered]) -> Iterator[tuple[int, Record]]:
-        team = self._team
+        pool = self._pool
         finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
         numbers: dict[Pending, Sequence[int]] = {}
 
@@ -114,19 +123,19 @@ class Refitting(contextlib.ExitStack):
 
         for batch in _batches(tasks):
             own, work = zip(*batch, strict=True)
-            if team is None:
+            if pool is None:
                 yield from zip(own, self._whole(work), strict=True)
                 continue
-            pending = team.submit(work)
+            pending = pool.submit(work)
             numbers[pending] = own
             pending.add_done_callback(finished.put)
-            while len(numbers) > 16 * team.size:
+            while len(numbers) > 16 * pool.size:
                 yield from collect()
         while numbers:
             yield from collect()
 
     def _run_side_by_side(
-        self, tasks: Sequence[Numbered], team: Team
+        self, tasks: Sequence[Numbered], pool: Pool
     ) -> Iterator[tuple[int, Record]]:
         waiting = deque(tasks)
         finished: queue.SimpleQueue[tuple[int, Record | BaseException]] = queue.SimpleQueue()
@@ -138,7 +147,7 @@ class Refitting(contextlib.ExitStack):
                 finished.put((number, error))
 
         while waiting or self._threads:
-            while waiting and len(self._threads) < min(team.size, _MOST_THREADS):
+            while waiting and len(self._threads) < min(pool.size, _MOST_THREADS):
                 numbered = waiting.popleft()
                 thread = threading.Thread(target=work, args=numbered, daemon=True)
                 thread.start()
@@ -168,11 +177,11 @@ class Refitting(contextlib.ExitStack):
         stack = self if stack is None else stack
         if model is not self._model:
             stack.callback(ModelWorker(model).close)
-        if self._team is None or self._is_cheap:
+        if self._pool is None or self._is_cheap:
             return self.backend if model is self._model else _inline(model)
-        team = self._team
+        pool = self._pool
         variant = None if model is self._model else Variant(uuid.uuid4().hex, packed(model))
-        backend = Parallel(team, lambda: team.size // max(1, len(self._threads)), variant)
+        backend = Parallel(pool, lambda: pool.size // max(1, len(self._threads)), variant)
         stack.callback(backend.forget)
         return backend
 

@@ -1,4 +1,4 @@
-"""Where a batch is evaluated: in this process, in one child, or on a team with look-ahead.
+"""Where a batch is evaluated: in this process, in one child, or on a pool with look-ahead.
 
 A backend gives its results in order and as they come, so that the journal can keep those of a
 long batch. Which backend ran a point never changes its result.
@@ -17,11 +17,11 @@ from gadgetpy.models.capabilities import RandomStreams
 from gadgetpy.optimisers.search import Ask
 
 if TYPE_CHECKING:
-    from gadgetpy.run.workers import Pending, Team, Worker
+    from gadgetpy.run.parallel.pool import Pending, Pool, Worker
 
 
 class Variant(NamedTuple):
-    """Another model than a team's own, such as one with fewer years, for its workers to load."""
+    """Another model than a pool's own, such as one with fewer years, for its workers to load."""
 
     key: str
     pickled: bytes
@@ -98,15 +98,15 @@ def _tasks(ask: Ask) -> Iterator[Run]:
 class Parallel:
     """Fills the workers that a batch leaves idle with the search's guesses.
 
-    Each search needs its own. Where several share a team, `share` tells how many of the workers
+    Each search needs its own. Where several share a pool, `share` tells how many of the workers
     this one may fill at the moment.
     """
 
     def __init__(
-        self, team: "Team", share: Callable[[], int] | None = None, variant: Variant | None = None
+        self, pool: "Pool", share: Callable[[], int] | None = None, variant: Variant | None = None
     ) -> None:
-        self._team, self._variant = team, (variant,) if variant else ()
-        self._share = share or (lambda: team.size)
+        self._pool, self._variant = pool, (variant,) if variant else ()
+        self._share = share or (lambda: pool.size)
         self._early: dict[bytes, Pending] = {}
 
     def __call__(self, ask: Ask) -> Iterator[Evaluation]:
@@ -117,13 +117,13 @@ class Parallel:
             if early is None and not submitted:
                 self.forget()  # the search has left the path that was guessed
             submitted += early is None
-            pending.append(early or self._team.submit((*task, *self._variant)))
+            pending.append(early or self._pool.submit((*task, *self._variant)))
         if submitted and guesses is not None:
             # A search's guesses may be endless, and may repeat once its steps are lost in rounding.
-            offered = itertools.islice(guesses(), (_KEPT_ROUNDS + 1) * self._team.size)
+            offered = itertools.islice(guesses(), (_KEPT_ROUNDS + 1) * self._pool.size)
             new = (guess for guess in offered if guess.tobytes() not in self._early)
             for guess in itertools.islice(new, -submitted % max(1, self._share())):
-                self._early[guess.tobytes()] = self._team.submit(
+                self._early[guess.tobytes()] = self._pool.submit(
                     (guess, None, None, *self._variant)
                 )
         pending.reverse()
@@ -133,21 +133,21 @@ class Parallel:
     def forget(self) -> None:
         """Cancel the guesses that have not begun. A search may yet come back to the others."""
         begun = [(key, early) for key, early in self._early.items() if not early.cancel()]
-        self._early = dict(begun[-_KEPT_ROUNDS * self._team.size :])
+        self._early = dict(begun[-_KEPT_ROUNDS * self._pool.size :])
 
 
 def worker_for(model: Model, parallel: bool) -> "Worker":
     if model.placement is Placement.ISOLATED or (
         parallel and model.placement is Placement.PARALLEL
     ):
-        from gadgetpy.run.hosting import Hosted
+        from gadgetpy.run.parallel.child_worker import ChildWorker
 
-        return Hosted(ModelWorker(model), model.timeout)
+        return ChildWorker(ModelWorker(model), model.timeout)
     return ModelWorker(model)
 
 
 def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Backend:
-    """Without a team. The worker is for a model that does not take whole batches."""
+    """Without a pool. The worker is for a model that does not take whole batches."""
     is_cheap = model.placement is Placement.INLINE
     is_whole = model.takes_batches() if isinstance(model, ForeignModel) else is_cheap
     if is_whole or (model.placement is Placement.PARALLEL and not is_journalled):
@@ -177,11 +177,11 @@ def open_backend(
     with contextlib.ExitStack() as stack:
         stack.callback(ModelWorker(model).close)
         if scheduler or (workers > 1 and model.placement is not Placement.INLINE):
-            from gadgetpy.run.workers import team_of
+            from gadgetpy.run.parallel.pool import open_pool
 
-            team = stack.enter_context(team_of(worker_for(model, True), workers, scheduler, warn))
+            pool = stack.enter_context(open_pool(worker_for(model, True), workers, scheduler, warn))
             if model.placement is not Placement.INLINE:
-                yield Parallel(team)
+                yield Parallel(pool)
                 return
         worker = worker_for(model, False)
         stack.callback(worker.close)

@@ -15,14 +15,14 @@ from typing import Any
 
 from gadgetpy.children import Child, missing_on_node
 from gadgetpy.errors import GadgetpyError, error_at
-from gadgetpy.run.guest import Parcel
-from gadgetpy.run.team import Reply, Worker, model_of, result_of
+from gadgetpy.run.parallel.child_main import Parcel
+from gadgetpy.run.parallel.worker import Reply, Worker, model_of, result_of
 
 # The working folder is taken off the path first, so that a user's pickle.py is not imported.
 _BOOT = (
     "import sys; sys.path[:] = filter(None, sys.path);"
     "import pickle; sys.path[:] = pickle.load(sys.stdin.buffer);"
-    "from gadgetpy.run.guest import serve; serve()"
+    "from gadgetpy.run.parallel.child_main import serve; serve()"
 )
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _NO_FILE = re.compile("FileNotFoundError|ModuleNotFoundError|No such file")
@@ -30,7 +30,7 @@ _EXIT_SECONDS = 10.0  # for the model's exit handlers; a thread that never ends 
 _INTERRUPT_SECONDS = 2.0  # the same after an interruption, when the user is waiting
 
 
-class Host:
+class _Connection:
     """Keeps a child that runs a packed worker. This process never unpacks the user's code."""
 
     def __init__(self, parcel: Parcel, timeout: float | None) -> None:
@@ -40,7 +40,7 @@ class Host:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Host, (self._parcel, self._timeout)
+        return _Connection, (self._parcel, self._timeout)
 
     def open(self) -> None:
         """Starting is not timed: imports can take longer than an evaluation."""
@@ -116,27 +116,27 @@ class Host:
         child.stop(grace=_EXIT_SECONDS)
 
 
-class Hosted:
-    """A worker that runs in a child process. Its copies are hosts, and answer with a `Reply`."""
+class ChildWorker:
+    """A worker that runs in a child process. Its copies answer with a `Reply`."""
 
     def __init__(self, worker: Worker, timeout: float | None = None) -> None:
         self._worker, self.model = worker, model_of(worker)
-        self._host = Host(Parcel(worker), timeout)
+        self._connection = _Connection(Parcel(worker), timeout)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._host.__reduce__()
+        return self._connection.__reduce__()
 
     def __call__(self, task: Any) -> Any:
-        return result_of(self, task, self._host(task))
+        return result_of(self, task, self._connection(task))
 
     def lost(self, task: Any, cause: str) -> Any:
         return self._worker.lost(task, cause)
 
     def open(self) -> None:
-        self._host.open()
+        self._connection.open()
 
     def interrupt(self) -> None:
-        self._host.interrupt()
+        self._connection.interrupt()
 
     def close(self) -> None:
-        self._host.close()
+        self._connection.close()

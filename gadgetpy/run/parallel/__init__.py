@@ -1,0 +1,1 @@
+"""Where evaluations and refits run: in child processes, on local workers, or on Dask."""
