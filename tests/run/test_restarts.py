@@ -108,7 +108,7 @@ def test_a_budget_that_is_already_spent_ends_at_the_best_journalled_point(cli):
     assert cli.result(RUN, "-resume")["score"] <= best
 
 
-@pytest.mark.parametrize("name", ["chain", "python"])
+@pytest.mark.parametrize("name", ["13356a9/chain", "13356a9/python"])
 def test_a_version_1_journal_goes_on_under_other_rounding(cli, monkeypatch, name):
     case = CASES[name]
     case.prepare()
