@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.peers import integrated_catches
 from benchmarks.tools import table
 from gadgetpy import study
+from gadgetpy.fisheries.fishery import Fishery, Index, Survey
 from gadgetpy.models.pellatomlinson.dynamics import Stock, under_effort
-from gadgetpy.models.pellatomlinson.fishery import Fishery, Index, Survey
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.studies.profile import Profile

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.peers import integrated_catches
 from gadgetpy import GadgetpyError, optimise
-from gadgetpy.models.pellatomlinson.fishery import Fishery, Index, Prior, Survey
+from gadgetpy.fisheries.fishery import Fishery, Index, Prior, Survey
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 from gadgetpy.models.pellatomlinson.oneffort import ConditionedOnEffort
 from gadgetpy.models.pellatomlinson.settings import Settings

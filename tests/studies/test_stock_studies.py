@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from benchmarks.peers import integrated_catches
 from gadgetpy import GadgetpyError, study
-from gadgetpy.models.pellatomlinson.fishery import Survey
+from gadgetpy.fisheries.fishery import Survey
 from gadgetpy.optimisers import lockstep
 from gadgetpy.run import refitting
 from tests.models.test_objective import CATCH, FISHING, NOISE, YEARS, index, on_catch

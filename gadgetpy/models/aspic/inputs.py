@@ -8,8 +8,8 @@ import numpy as np
 
 from gadgetpy.errors import Warn, error_at, listed, place, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.fishery import WHOLE_YEAR, Fishery, Index
 from gadgetpy.formats.aspic import AspicFile, Guess, Series
-from gadgetpy.models.pellatomlinson.fishery import WHOLE_YEAR, Fishery, Index
 from gadgetpy.parameters import Parameter
 
 NAMES = {"MSY": "m", "K": "binf", "Fmsy": "fmsy_rate", "B1K": "depletion"}

@@ -12,12 +12,12 @@ import numpy as np
 
 from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array, Objective
+from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.aspic.inputs import PENALTIES, Design, bmsy_share, parameter
 from gadgetpy.models.aspic.restarts import other_starts
 from gadgetpy.models.capabilities import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson import checks
 from gadgetpy.models.pellatomlinson.dynamics import Course
-from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.objective import SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 from gadgetpy.models.pellatomlinson.settings import Settings

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from gadgetpy.errors import Warn, place
+from gadgetpy.fisheries.reading import read_fishery
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.outside import with_fmsy_resolved
-from gadgetpy.models.pellatomlinson.reading import read_fishery
 from gadgetpy.models.pellatomlinson.settings import Settings
 
 __all__ = ["Settings", "build"]
@@ -20,7 +20,11 @@ def build(settings: Settings, folder: Path, warn: Warn) -> PellaTomlinson:
     if settings.objective == "paper" and settings.least_sd != Settings.least_sd:
         needed = settings.line("objective", "likelihood")
         raise SettingError("minsd", f"minsd has no effect on the paper's criterion; add {needed}")
-    fishery = with_fmsy_resolved(read_fishery(settings, warn), warn)
+    fishery = with_fmsy_resolved(read_fishery(settings, warn, settings.condition), warn)
+    for prior in fishery.priors:
+        if prior.parameter == "n" and settings.fixed_shape is not None:
+            remedy = f"remove it, or use {settings.line('n', 'free')}"
+            warn(f"{prior.where}: n is fixed, so its prior changes no estimate; {remedy}")
     if settings.condition == "catch" or (not settings.condition and fishery.needs_catch):
         from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.naming import Naming
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
-from gadgetpy.models.pellatomlinson.naming import Naming
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares
 
 _USUAL_SHAPES = (0.1, 10.0)  # Bmsy between 8% and 77% of binf

@@ -10,13 +10,13 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
+from gadgetpy.fisheries.fishery import Fishery
+from gadgetpy.fisheries.naming import OTHER_NAMES
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Assessment, ResidualGroup, ResidualSeries, Yearly
 from gadgetpy.models.pellatomlinson import checks, quantities
 from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock
-from gadgetpy.models.pellatomlinson.fishery import Fishery
-from gadgetpy.models.pellatomlinson.naming import OTHER_NAMES
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.outside import Outside
 from gadgetpy.models.pellatomlinson.settings import Settings

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices
+from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery, Index
 from gadgetpy.models.capabilities import Abundance, Assessment, ResidualSeries
 from gadgetpy.models.pellatomlinson import starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
-from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery, Index
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Role, Term
 from gadgetpy.models.pellatomlinson.settings import Settings

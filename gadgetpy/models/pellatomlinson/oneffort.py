@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices, Mask
+from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.capabilities import Abundance
 from gadgetpy.models.pellatomlinson import checks, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
-from gadgetpy.models.pellatomlinson.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Term
 from gadgetpy.models.pellatomlinson.settings import Settings

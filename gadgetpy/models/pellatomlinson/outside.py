@@ -8,8 +8,8 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, Warn, listed, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.fishery import Fishery, Prior
 from gadgetpy.models.pellatomlinson.dynamics import Course
-from gadgetpy.models.pellatomlinson.fishery import Fishery, Prior
 from gadgetpy.models.pellatomlinson.objective import Role, Term
 from gadgetpy.models.pellatomlinson.stocks import Stocks
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
-from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.stocks import Stocks
 
 _DERIVED = {

@@ -1,21 +1,19 @@
 """The keywords of a `pellatomlinson` model."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from gadgetpy.errors import quoted
+from gadgetpy.fisheries.naming import Inputs, Naming
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import FRACTION, Range, SettingError, keyword
-from gadgetpy.models.pellatomlinson.naming import Naming
 
 _SHAPES = {"free": None, "schaefer": 2.0, "fox": 1.0}
 
 
 @dataclass(frozen=True)
-class Settings(Naming):
-    datafile: Path | None = keyword(
-        "datafile", None, "year, catch, and effort or CPUE", kind="path"
-    )
+class _Equations(Naming):
+    """A class of their own puts these before the files, in the order that journals recorded."""
+
     form: str = keyword(
         "form", "five", "three: binf and b0 follow from q", choices=("five", "three")
     )
@@ -28,12 +26,10 @@ class Settings(Naming):
     shape: str = keyword(
         "n", "free", "or schaefer, fox, or a number to fix n at", aliases=("shape",)
     )
-    indexfile: Path | None = keyword("indexfile", None, "year, and a column an index", kind="path")
-    surveyfile: Path | None = keyword("surveyfile", None, "year, biomass, and sd", kind="path")
-    priorfile: Path | None = keyword("priorfile", None, "parameter, mean, and sd", kind="path")
-    decimal: str = keyword(
-        "decimal", "", "the tables' decimal mark, where in doubt", choices=("point", "comma")
-    )
+
+
+@dataclass(frozen=True)
+class Settings(Inputs, _Equations):
     objective: str = keyword(
         "objective",
         "paper",

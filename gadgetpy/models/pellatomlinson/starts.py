@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.evaluation import Array, Mask
+from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.pellatomlinson.dynamics import Stock
-from gadgetpy.models.pellatomlinson.fishery import Fishery
 from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.parameters import Parameter
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from gadgetpy.errors import place, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.fishery import Prior, Survey
+from gadgetpy.fisheries.naming import OTHER_NAMES, Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.layout import find_clocks, refuse_several_stocks
+from gadgetpy.fisheries.reading.precision import is_percentage
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, kind_of, wording
 from gadgetpy.formats.choices import columns_present, spelt_columns
 from gadgetpy.formats.tables import Table
-from gadgetpy.models.pellatomlinson.fishery import Prior, Survey
-from gadgetpy.models.pellatomlinson.naming import OTHER_NAMES, Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.layout import find_clocks, refuse_several_stocks
-from gadgetpy.models.pellatomlinson.reading.precision import is_percentage
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, kind_of, wording
-from gadgetpy.models.pellatomlinson.settings import Settings
 
 _ROLES = {
     "biomass": "biomass|estimate|survey",
@@ -190,23 +189,20 @@ def _are_lognormal(table: Table) -> list[bool]:
     return found
 
 
-def read_priors(table: Table, settings: Settings) -> tuple[Prior, ...]:
-    refuse_several_stocks(table, settings, columns_present(table, settings.ignore, by_number=False))
+def read_priors(table: Table, naming: Naming) -> tuple[Prior, ...]:
+    refuse_several_stocks(table, naming, columns_present(table, naming.ignore, by_number=False))
     quantities = [str(cell).lower() for cell in table.cells(_required(table, "parameter"))]
     quantities = [OTHER_NAMES.get(name, name) for name in quantities]
     column = _required(table, "mean")
     means = _amounts(table, column, positive=False).tolist()
     are_lognormal = _are_lognormal(table)
     spreads, is_cv, used = _spreads(table, np.where(are_lognormal, np.nan, means))
-    _report_unused(table, [column, *used], settings)
+    _report_unused(table, [column, *used], naming)
     priors = []
     for row, lognormal in enumerate(are_lognormal):
         name, mean, sd, line = quantities[row], means[row], spreads[row], table.rows[row].line
         if name in quantities[:row]:
             raise table.error(row, f"{name} has a prior already; keep one")
-        if name == "n" and settings.fixed_shape is not None:
-            remedy = f"remove it, or use {settings.line('n', 'free')}"
-            table.remark(line, f"n is fixed, so its prior changes no estimate; {remedy}")
         if mean == 0 and lognormal:
             raise table.error(row, "a log-normal prior needs a median above 0")
         if mean == 0 and is_cv[row]:

@@ -11,11 +11,9 @@ import numpy as np
 
 from gadgetpy.errors import Warn, listed
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.choices import find_column, matches, names_in
-from gadgetpy.formats.tables import Table
-from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.fishery import Fishery
-from gadgetpy.models.pellatomlinson.reading import (
+from gadgetpy.fisheries.fishery import Fishery
+from gadgetpy.fisheries.naming import Inputs
+from gadgetpy.fisheries.reading import (
     catches,
     indices,
     labels,
@@ -23,10 +21,10 @@ from gadgetpy.models.pellatomlinson.reading import (
     precision,
     unused,
 )
-from gadgetpy.models.pellatomlinson.reading.effort import read_fleets
-from gadgetpy.models.pellatomlinson.reading.evidence import refine
-from gadgetpy.models.pellatomlinson.reading.indices import Found, typed_indices
-from gadgetpy.models.pellatomlinson.reading.series import (
+from gadgetpy.fisheries.reading.effort import read_fleets
+from gadgetpy.fisheries.reading.evidence import refine
+from gadgetpy.fisheries.reading.indices import Found, typed_indices
+from gadgetpy.fisheries.reading.series import (
     Series,
     no_such_series,
     spellings,
@@ -34,18 +32,22 @@ from gadgetpy.models.pellatomlinson.reading.series import (
     titled,
     typed,
 )
-from gadgetpy.models.pellatomlinson.reading.sources import open_tables
-from gadgetpy.models.pellatomlinson.settings import Settings
+from gadgetpy.fisheries.reading.sources import open_tables
+from gadgetpy.formats.choices import find_column, matches, names_in
+from gadgetpy.formats.tables import Table
+from gadgetpy.keywords import SettingError
 
 _FEW_GAPS = 0.25  # with more of its years missing, nobody expects a CPUE to give the effort
 
 
-def read_fishery(settings: Settings, warn: Warn) -> Fishery:
-    return _Reader(settings, open_tables(settings, warn)).fishery()
+def read_fishery(settings: Inputs, warn: Warn, condition: str = "") -> Fishery:
+    """`condition` is what drives the stock: "catch", "effort", or nothing if the data decide."""
+    return _Reader(settings, open_tables(settings, warn), condition).fishery()
 
 
 class _Reader:
-    def __init__(self, settings: Settings, tables: dict[str, Table]) -> None:
+    def __init__(self, settings: Inputs, tables: dict[str, Table], condition: str) -> None:
+        self.condition = condition
         self.settings, self.tables, self.table = settings, tables, tables["datafile"]
         self.own = self._series(self.table, has_catch=True)
         other = tables.get("indexfile")
@@ -161,12 +163,12 @@ class _Reader:
         found = precision.apply(found, settings, split(cvs, settings, False) if cvs else [])
         effort = self._effort(found)
         keyword, reason = self._asks_for_catch(found)
-        if keyword and settings.condition == "effort":
+        if keyword and self.condition == "effort":
             raise SettingError(keyword, f"{keyword} needs condition catch")
-        told_of_gap = not reason and not settings.condition and self._doubt_gap(effort, found)
+        told_of_gap = not reason and not self.condition and self._doubt_gap(effort, found)
         if not reason and np.isnan(effort).any():
             reason = "has no effort for some year"
-        on_catch = settings.condition == "catch" or bool(reason and not settings.condition)
+        on_catch = self.condition == "catch" or bool(reason and not self.condition)
         if not on_catch:
             self._doubt_indices(found)
         elif not settings.indices:
@@ -192,6 +194,7 @@ class _Reader:
             path=self.table.path,
             lines=tuple(self.lines),
             needs_catch=reason,
+            effort_is_derived=not self.whole and bool((effort > 0).any()),
             headers=self._headers(found, on_catch),
             files=tuple(table.path for table in self.tables.values()),
         )
@@ -249,6 +252,6 @@ class _Reader:
             remedy = (
                 f"to fit that instead, add {instead}; to fit both, {both}; to confirm, {confirm}"
             )
-            if self.settings.condition:
+            if self.condition:
                 remedy = f"to fit that, use {say('condition', 'catch')}; to confirm, add {confirm}"
             self.table.remark(None, f"{doubt}; {remedy}")

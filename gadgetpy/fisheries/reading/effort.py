@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.pellatomlinson.fishery import Index
-from gadgetpy.models.pellatomlinson.reading.catches import whole_years, yearly
-from gadgetpy.models.pellatomlinson.reading.evidence import common_ratio
-from gadgetpy.models.pellatomlinson.reading.indices import Found
-from gadgetpy.models.pellatomlinson.reading.series import Series
+from gadgetpy.fisheries.fishery import Index
+from gadgetpy.fisheries.reading.catches import whole_years, yearly
+from gadgetpy.fisheries.reading.evidence import common_ratio
+from gadgetpy.fisheries.reading.indices import Found
+from gadgetpy.fisheries.reading.series import Series
 
 
 @dataclass

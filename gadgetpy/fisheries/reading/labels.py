@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gadgetpy.errors import listed, quoted
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading.indices import Found
+from gadgetpy.fisheries.reading.series import Series
+from gadgetpy.fisheries.reading.vocabulary import is_just, wording
 from gadgetpy.formats.choices import columns_present, spelt_columns
 from gadgetpy.formats.tables import Table
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading.indices import Found
-from gadgetpy.models.pellatomlinson.reading.series import Series
-from gadgetpy.models.pellatomlinson.reading.vocabulary import is_just, wording
 
 
 def _column(table: Table, pattern: str, naming: Naming) -> int | None:

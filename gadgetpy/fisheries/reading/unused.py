@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.indices import Found, has_values, typed_indices
+from gadgetpy.fisheries.reading.precision import PERIODS, RELATIVE, seem_relative
+from gadgetpy.fisheries.reading.series import Series, titled, typed
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just
 from gadgetpy.formats.choices import spelt_columns
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.indices import Found, has_values, typed_indices
-from gadgetpy.models.pellatomlinson.reading.precision import PERIODS, RELATIVE, seem_relative
-from gadgetpy.models.pellatomlinson.reading.series import Series, titled, typed
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just
 
 _ROW_NAMES = r"|x( 1)?|1|v 1|unnamed 0|index|row( ?names?)?"  # as R and pandas head them
 _OF_AN_INDEX = (Kind.INDEX, Kind.SPREAD, Kind.LIMIT, Kind.COUNT)

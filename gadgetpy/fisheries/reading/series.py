@@ -10,6 +10,10 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.layout import Layout, find_layout, times_in
+from gadgetpy.fisheries.reading.vocabulary import Kind, is_just, kind_of, wording
 from gadgetpy.formats.choices import (
     columns_present,
     matches,
@@ -21,10 +25,6 @@ from gadgetpy.formats.choices import (
 from gadgetpy.formats.codes import likely_code, missing_codes
 from gadgetpy.formats.tables import Table
 from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.layout import Layout, find_layout, times_in
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, is_just, kind_of, wording
 
 MAX_YEARS = 10_000
 MAX_SERIES = 2_000

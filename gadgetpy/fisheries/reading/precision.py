@@ -8,15 +8,15 @@ import numpy as np
 
 from gadgetpy.errors import listed, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.fishery import WHOLE_YEAR
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.indices import Found
+from gadgetpy.fisheries.reading.series import Series, lookup
+from gadgetpy.fisheries.reading.vocabulary import has, wording
 from gadgetpy.formats.choices import find_column, matches, no_such_column, words_in
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.fishery import WHOLE_YEAR
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.indices import Found
-from gadgetpy.models.pellatomlinson.reading.series import Series, lookup
-from gadgetpy.models.pellatomlinson.reading.vocabulary import has, wording
 
 KEYWORDS = ("indexweights", "indextimes", "indexcv", "indexse", "indexcvfile")
 _TIMES = {"start": 0.0, "middle": 0.5, "end": 1.0, "mean": WHOLE_YEAR}

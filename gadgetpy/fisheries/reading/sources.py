@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gadgetpy.errors import Warn
+from gadgetpy.fisheries.naming import Inputs
+from gadgetpy.fisheries.reading import outside, vocabulary
 from gadgetpy.formats.aspic import is_aspic
 from gadgetpy.formats.choices import (
     find_column,
@@ -15,13 +17,11 @@ from gadgetpy.formats.choices import (
 )
 from gadgetpy.formats.tables import Source, Table, read_table
 from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.reading import outside, vocabulary
-from gadgetpy.models.pellatomlinson.settings import Settings
 
 _YEARLY = ("datafile", "indexfile", "indexcvfile")
 
 
-def open_tables(settings: Settings, warn: Warn) -> dict[str, Table]:
+def open_tables(settings: Inputs, warn: Warn) -> dict[str, Table]:
     """Each table, by the keyword that names its file."""
     for keyword in ("indexsheet", "indexcvfile"):
         if getattr(settings, keyword) and not settings.indexfile:
@@ -60,7 +60,7 @@ def open_tables(settings: Settings, warn: Warn) -> dict[str, Table]:
     return dict(zip(tables, pick_rows(list(tables.values()), settings.rows), strict=True))
 
 
-def _check_names(settings: Settings, tables: list[Table]) -> None:
+def _check_names(settings: Inputs, tables: list[Table]) -> None:
     """These keywords apply to each table that has the column, and so some table must."""
     headers = [header for table in tables for header in table.headers]
     for keyword in ("year", "fleet", "sumover"):

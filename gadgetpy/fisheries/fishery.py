@@ -94,6 +94,8 @@ class Fishery:
     headers: tuple[str, ...] = ()
     """Of the columns that were read, so that the user can see which."""
     files: tuple[Path, ...] = ()
+    effort_is_derived: bool = False
+    """The table has no effort, and this one is the catch over its only index."""
     provisional: bool = False
     """The tables have a second plausible reading, and the user has not said which is meant."""
 

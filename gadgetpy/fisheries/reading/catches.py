@@ -6,13 +6,13 @@ import numpy as np
 
 from gadgetpy.errors import listed, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.evidence import is_sum
+from gadgetpy.fisheries.reading.series import MAX_YEARS, Series, named, titled, typed
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, wording
 from gadgetpy.formats.choices import spelt_columns
 from gadgetpy.formats.tables import Table
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.evidence import is_sum
-from gadgetpy.models.pellatomlinson.reading.series import MAX_YEARS, Series, named, titled, typed
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, wording
 
 Column = list[Series]
 """One quantity: a series, or in long form one for each fleet."""

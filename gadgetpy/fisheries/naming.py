@@ -1,4 +1,4 @@
-"""The keywords by which a user says what is what in a fishery's tables."""
+"""The keywords that name a fishery's tables and what is in them. Every stock model has them."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,3 +47,18 @@ class Naming:
     def longer_line(self, name: str, more: str) -> str:
         """The same for a list that may have items already, since the new line replaces the old."""
         return self.line(name, f"{getattr(self, name)} {more}".strip())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs(Naming):
+    """With the files themselves. A stock model's settings extend this."""
+
+    datafile: Path | None = keyword(
+        "datafile", None, "year, catch, and effort or CPUE", kind="path"
+    )
+    indexfile: Path | None = keyword("indexfile", None, "year, and a column an index", kind="path")
+    surveyfile: Path | None = keyword("surveyfile", None, "year, biomass, and sd", kind="path")
+    priorfile: Path | None = keyword("priorfile", None, "parameter, mean, and sd", kind="path")
+    decimal: str = keyword(
+        "decimal", "", "the tables' decimal mark, where in doubt", choices=("point", "comma")
+    )

@@ -10,12 +10,12 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, kind_of, wording
 from gadgetpy.formats.choices import columns_present, spelt, spelt_columns
 from gadgetpy.formats.layout import CALENDAR
 from gadgetpy.formats.tables import Table
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, kind_of, wording
 
 _MOST_MONTHS = 12
 _SPICT = r"(?:time|obs|stdevfac) ?([cei])(?: (\d+))?"

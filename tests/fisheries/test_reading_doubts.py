@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.models.test_reading import (
+from tests.fisheries.test_reading import (
     CATCH,
     CPUE,
     NOISE,

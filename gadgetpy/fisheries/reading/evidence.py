@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.layout import looks_like_years
-from gadgetpy.models.pellatomlinson.reading.series import Series
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just, kind_of, without
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.layout import looks_like_years
+from gadgetpy.fisheries.reading.series import Series
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, kind_of, without
 
 _FEWEST = 5  # with fewer values, any pattern could be chance
 _LAST_MONTH = 12

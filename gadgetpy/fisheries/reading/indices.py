@@ -7,14 +7,11 @@ import numpy as np
 
 from gadgetpy.errors import listed, quoted
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.choices import matches, names_in, spelt, spelt_columns
-from gadgetpy.formats.tables import Table
-from gadgetpy.keywords import SettingError
-from gadgetpy.models.pellatomlinson.fishery import WHOLE_YEAR, Index
-from gadgetpy.models.pellatomlinson.naming import Naming
-from gadgetpy.models.pellatomlinson.reading import vocabulary as names
-from gadgetpy.models.pellatomlinson.reading.evidence import versions_of_one_index
-from gadgetpy.models.pellatomlinson.reading.series import (
+from gadgetpy.fisheries.fishery import WHOLE_YEAR, Index
+from gadgetpy.fisheries.naming import Naming
+from gadgetpy.fisheries.reading import vocabulary as names
+from gadgetpy.fisheries.reading.evidence import versions_of_one_index
+from gadgetpy.fisheries.reading.series import (
     Series,
     lookup,
     no_such_series,
@@ -22,7 +19,10 @@ from gadgetpy.models.pellatomlinson.reading.series import (
     titled,
     typed,
 )
-from gadgetpy.models.pellatomlinson.reading.vocabulary import Kind, has, is_just
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just
+from gadgetpy.formats.choices import matches, names_in, spelt, spelt_columns
+from gadgetpy.formats.tables import Table
+from gadgetpy.keywords import SettingError
 
 RATE = "catch/effort"
 """How `indices` names the index that follows from the catch and the effort."""
