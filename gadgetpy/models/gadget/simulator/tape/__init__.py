@@ -29,7 +29,14 @@ from gadgetpy.models.gadget.simulator.tape.functions import (
     total,
     where,
 )
-from gadgetpy.models.gadget.simulator.tape.kernel import Flat, Table, Whole, helper, kernel
+from gadgetpy.models.gadget.simulator.tape.kernel import (
+    Flat,
+    Table,
+    Whole,
+    filling_kernel,
+    helper,
+    kernel,
+)
 from gadgetpy.models.gadget.simulator.tape.program import Program
 from gadgetpy.models.gadget.simulator.tape.vector import Tape, Vector
 
@@ -46,6 +53,7 @@ __all__ = [
     "cos",
     "dot",
     "exp",
+    "filling_kernel",
     "gather",
     "greater",
     "helper",

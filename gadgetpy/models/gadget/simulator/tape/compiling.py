@@ -4,6 +4,7 @@ Every step is compiled by itself, behind one C signature, so that a model loads 
 it uses and the loop can call them by address.
 """
 
+import ctypes
 import threading
 from collections.abc import Callable, Sequence
 from types import FunctionType
@@ -48,14 +49,14 @@ def interpreter(steps: Sequence[Step], say: Warn | None) -> Callable[[int, int, 
                     say(cache.announcement())
                     say = None
     addresses = np.array([_loaded[step].address for step in steps], dtype=np.int64)
-    run = _loaded[_interpret].ctypes
+    run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(_loaded[_interpret].address)
     return lambda code, length, memory: run(code, length, addresses.ctypes.data, memory)
 
 
 def _compiled(step: Step) -> Any:
     if step is _interpret:
         template, scope = step, globals()
-        signature = types.void(types.voidptr, types.int64, types.voidptr, types.voidptr)
+        signature = types.void(_INTEGERS, types.int64, _INTEGERS, _NUMBERS)
     else:
         body = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(step)
         unpack = _unpacker([_KINDS[kind] for kind in arguments(step).values()])
@@ -125,35 +126,28 @@ def _unpacker(kinds: Sequence[Any]) -> Any:
     return intrinsic(lambda _, frame, memory: (result(frame, memory), generate))
 
 
-def _typed_call(_: Any, address: Any, frame: Any, memory: Any) -> Any:
+def _typed_call(_: Any, address: Any, code: Any, at: Any, memory: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointers = [
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[1:], values[1:], strict=True)
-        ]
+        pointers = [builder.gep(values[1], [values[2]]), values[3]]
         function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), pointers)
 
-    return types.void(address, frame, memory), generate
+    return types.void(address, code, at, memory), generate
 
 
 _call = intrinsic(_typed_call)
-_UNBOUNDED = 1 << 56
+"""Call the step at an address, with the frame that starts at `code[at]`."""
 
 
-def _interpret(code_at: Any, length: int, addresses_at: Any, memory_at: Any) -> None:
+def _interpret(code: Any, length: int, addresses: Any, memory: Any) -> None:
     """Make each call in the code that `program._Layout` wrote."""
-    code = numba.carray(code_at, length, np.int64)
-    addresses = numba.carray(addresses_at, _UNBOUNDED, np.int64)
-    memory = numba.carray(memory_at, _UNBOUNDED, np.float64)
     at = 0
     while at < length:
         step, stretches, operands = code[at], code[at + 1], code[at + 2]
         at += 3
         for _ in range(stretches):
-            stretch = memory[code[at] :]
-            for i in range(code[at + 1]):
-                stretch[i] = 0.0
+            for i in range(code[at], code[at] + code[at + 1]):
+                memory[i] = 0.0
             at += 2
-        _call(addresses[step], code[at:], memory)
+        _call(addresses[step], code, at, memory)
         at += 3 * operands

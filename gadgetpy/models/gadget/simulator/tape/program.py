@@ -109,10 +109,7 @@ class _Layout:
         self._free: dict[int, list[int]] = defaultdict(list)
         self._unwanted: dict[int, int] = {}
 
-        forward = [
-            (call.kernel.forward, [(one, False) for one in call.operands])
-            for call in calls
-        ]
+        forward = [(call.kernel.forward, [(one, False) for one in call.operands]) for call in calls]
         backward = [
             (call.kernel.backward, [(call.operands[i], d) for i, d in call.kernel.needs])
             for call in reversed(calls if reverse else [])

@@ -1,0 +1,107 @@
+"""The formulas of a model's files, as vectors on the tape."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from gadgetpy.formats.gadget.description import Call, Formulas, Switch, TimeVariable, Value
+from gadgetpy.models.gadget.simulator.tape import (
+    Tape,
+    Vector,
+    absolute,
+    cos,
+    exp,
+    greater,
+    join,
+    log,
+    maximum,
+    scatter,
+    sin,
+    sqrt,
+    summed,
+    where,
+)
+
+TINY = 1e-20
+"""Gadget takes anything smaller for zero."""
+
+
+def is_nonzero(x: Vector) -> Vector:
+    return greater(absolute(x), TINY)
+
+
+def _product(*factors: Vector) -> Vector:
+    return reduce(Vector.__mul__, factors)
+
+
+def _log(x: Vector) -> Vector:
+    return where(greater(x, 0.0), log(x))
+
+
+def _chained(holds: Callable[[Vector, Vector], Vector]) -> Callable[..., Vector]:
+    return lambda *terms: _product(*(holds(a, b) for a, b in pairwise(terms)))
+
+
+_FUNCTIONS: dict[str, Callable[..., Vector]] = {
+    "+": lambda *terms: summed(terms),
+    "*": _product,
+    "-": lambda first, *rest: reduce(Vector.__sub__, rest, first) if rest else -first,
+    "/": lambda first, *rest: reduce(Vector.__truediv__, rest, first) if rest else 1.0 / first,
+    "^": lambda first, *rest: first ** rest[0] if rest else 10.0**first,
+    "log": _log,
+    "log10": lambda x: _log(x) / math.log(10),
+    "sqrt": lambda x: where(greater(x, 0.0), sqrt(maximum(x, 0.0))),
+    "exp": exp,
+    "sin": sin,
+    "cos": cos,
+    "abs": absolute,
+    "<": _chained(lambda a, b: greater(b, a)),
+    ">": _chained(greater),
+    "=": _chained(lambda a, b: 1.0 - is_nonzero(a - b)),
+    "and": lambda *terms: _product(*map(is_nonzero, terms)),
+    "or": lambda *terms: is_nonzero(summed([is_nonzero(term) for term in terms])),
+    "not": lambda x: 1.0 - is_nonzero(x),
+    "if": lambda test, yes, no: where(is_nonzero(test), yes, no),
+}
+
+
+class Values:
+    """Parameter i of the description is the tape's input i."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self._known: dict[Call, Vector] = {}
+
+    def __call__(self, value: Value, time: int = 0) -> Vector:
+        """One number. Only a time variable depends on `time`."""
+        if isinstance(value, TimeVariable):
+            value = value.values[time]
+        if isinstance(value, Switch):
+            return self.tape.inputs.part(value.index, value.index + 1)
+        if not isinstance(value, Call):
+            return self.tape.constant(value)
+        if value.function == "pi":
+            return self.tape.constant(math.pi)
+        known = self._known.get(value)
+        if known is None:
+            known = self._known[value] = _FUNCTIONS[value.function](*map(self, value.arguments))
+        return known
+
+    def each(self, values: Sequence[Value], time: int = 0) -> tuple[Vector, ...]:
+        return tuple([self(value, time) for value in values])
+
+    def row(self, values: Sequence[Value], time: int = 0) -> Vector:
+        return join(self.each(values, time))
+
+    def table(self, formulas: Formulas) -> Vector:
+        """The whole array, as one row."""
+        numbers = self.tape.constant(formulas.numbers.ravel())
+        if not formulas.formulas:
+            return numbers
+        cells = np.ravel_multi_index(
+            tuple(np.array(list(formulas.formulas)).T), formulas.numbers.shape
+        )
+        return numbers + scatter(self.row(list(formulas.formulas.values())), cells, numbers.shape)
