@@ -3,6 +3,7 @@
 With residuals, it is the start of a Levenberg-Marquardt descent. With only a score, it takes a
 difference either way in each parameter and then tries a Newton step: in all parameters if there
 are few, and otherwise in three directions, among them the one in which the search was moving.
+Exact gradients come with those differences, and give the Newton step in all parameters.
 A point is called short only when a better one has been evaluated.
 """
 
@@ -16,8 +17,8 @@ import numpy as np
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import optimiser_class
-from gadgetpy.optimisers.differences import neighbours, stepped
-from gadgetpy.optimisers.search import Problem, Stop, scores_of
+from gadgetpy.optimisers.derivatives import Stencil, answered, felt_sides
+from gadgetpy.optimisers.search import Ask, Problem, Stop, scores_of
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan, random_stream
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -25,7 +26,6 @@ from gadgetpy.run.evaluator import Evaluator, ModelBroken
 _SPARE_RUNS = 10
 STEP = 1e-3  # of a parameter's size: ten times Hooke & Jeeves' last step, and well above rounding
 _NOISY_STEP = 3e-2  # after a stochastic search, which is content with about 1% of the score
-_LONG_STEP = 0.05  # of a parameter's scale, where the usual step changed nothing
 _FULL_HESSIAN = 4  # the most parameters whose cross terms fit in the spare runs
 _ENOUGH_REPLICATES = 30  # with fewer, a stochastic score's own minimum says little of the true one
 
@@ -38,23 +38,16 @@ class Verdict(Enum):
 
 
 @dataclass(frozen=True)
-class Differences:
-    """For each free parameter, two steps from the final point and the evaluations there."""
-
-    steps: Array
-    """A row for each side."""
-    evaluations: tuple[Sequence[Evaluation], Sequence[Evaluation]]
-
-
-@dataclass(frozen=True)
 class Convergence:
     verdict: Verdict
     gain: float = 0.0
     """How much lower the best score of the check is."""
     evaluations: int = 0
-    differences: Differences | None = None
+    differences: Stencil | None = None
     continued_with: str | None = None
     """The block that was added to the default chain."""
+    wrong_slopes: Sequence[str] = ()
+    """The parameters in which the model's own gradient is not that of its score."""
 
 
 class Checker:
@@ -89,7 +82,7 @@ class Checker:
         # A barrier's minimum is not the score's, by design.
         if "penalty" in last.notes or (is_noisy and self._model.replicates < _ENOUGH_REPLICATES):
             return Convergence(claimed)
-        free, differences = self._evaluator.free, None
+        free, differences, wrong = self._evaluator.free, None, []
         problem = self._problem(fit, fit.parameters)
         scales = self._problem(fit, self._evaluator.parameters).sizes(problem.start)
         if problem.objective.has_residuals and not is_noisy:
@@ -102,13 +95,15 @@ class Checker:
             with np.errstate(all="ignore"):
                 trail = [earlier[free] for earlier in fit.trail]
                 differences = _try_newton(trials, trail, _NOISY_STEP if is_noisy else STEP)
+                wrong = _wrong_slopes(problem, differences)
             point, score, self._runs = trials.point, trials.score, self._runs + trials.runs
         gain = fit.evaluation.score - score
         moved = float(np.abs((point - problem.start) / scales).max(initial=0))
         is_short = (
             gain > 0.01 * abs(score) if is_noisy else _matters(fit, problem.objective, gain, moved)
         )
-        return Convergence(Verdict.SHORT if is_short else claimed, gain, self._runs, differences)
+        verdict = Verdict.SHORT if is_short else Verdict.UNCONFIRMED if wrong else claimed
+        return Convergence(verdict, gain, self._runs, differences, wrong_slopes=wrong)
 
     def _problem(self, fit: Fit, start: Parameters) -> Problem:
         driver = Driver(self._model, self._evaluator.at(start), fit.evaluation)
@@ -152,9 +147,9 @@ class _Trials:
         self.point, self.score = problem.start, problem.evaluation.score
         self.runs, self.budget = 0, 2 * len(problem.start) + _SPARE_RUNS
 
-    def __call__(self, points: Array) -> list[Evaluation]:
-        points = self.problem.clip(points)
-        results = self._evaluator.aside(self._evaluator.complete(points)) if len(points) else []
+    def __call__(self, ask: Ask) -> list[Evaluation]:
+        points, evaluator = self.problem.clip(ask.points), self._evaluator
+        results = evaluator.aside(evaluator.complete(points), ask.gradient) if len(points) else []
         self.runs += len(points)
         for point, result in zip(points, results, strict=True):
             if result.score < self.score:
@@ -163,35 +158,24 @@ class _Trials:
 
     def rises(self, steps: Array) -> Array:
         """The change in the score for each row of steps from the final point."""
-        return scores_of(self(self.problem.start + steps)) - self.problem.evaluation.score
+        return scores_of(self(Ask(self.problem.start + steps))) - self.problem.evaluation.score
 
 
-def _differences(trials: _Trials, share: float) -> tuple[Differences, Array]:
-    """Central where the bounds allow. Also gives the changes in the score."""
+def _try_newton(trials: _Trials, trail: Sequence[Array], share: float) -> Stencil:
     problem = trials.problem
-    here, score, columns = problem.start, problem.evaluation.score, np.arange(len(problem.start))
-    scales = trials.scales
-    ahead = stepped(problem, here, share * np.maximum(np.abs(here), 1e-2 * scales))
-    first = trials(neighbours(here, columns, ahead))
-    steps, rises = ahead - here, scores_of(first) - score
-    behind = np.where(problem.clip(here - steps) == here - steps, here - steps, here + 2 * steps)
-    unfelt = np.abs(rises) <= 1e-13 * abs(score)
-    far = np.maximum(_LONG_STEP * scales, 1e-3 * np.minimum(problem.upper - problem.lower, 1e3))
-    far *= np.where(rises > 0, -np.sign(steps), np.sign(steps))
-    behind = problem.clip(np.where(unfelt, stepped(problem, here, far), behind))
-    second = trials(neighbours(here, columns, behind))
-    differences = Differences(np.array([steps, behind - here]), (first, second))
-    return differences, np.array([rises, scores_of(second) - score])
-
-
-def _try_newton(trials: _Trials, trail: Sequence[Array], share: float) -> Differences:
-    problem = trials.problem
-    differences, (rise_a, rise_b) = _differences(trials, share)
-    a, b = differences.steps
+    weights = None if problem.exact_columns is None else problem.weights
+    if weights is not None:
+        (problem.evaluation,) = trials(Ask(problem.start[None], gradient=weights))
+    differences = answered(felt_sides(problem, share, trials.scales, weights), trials)
     # The parabola through the three points, with the first step as the unit of length.
-    ratio = b / a
-    curvature = 2 * (rise_b / ratio - rise_a) / (ratio - 1)
-    slope = rise_a - curvature / 2
+    a, rises = differences.steps[0], differences.rises(lambda e: e.score, problem.evaluation)
+    slope, curvature = (
+        differences.slopes(rises)[:, 0] * a,
+        differences.curvatures(rises)[:, 0] * a**2,
+    )
+    exact = differences.exact_hessian(problem, problem.evaluation)
+    if exact is not None and problem.evaluation.gradient is not None:
+        slope = problem.evaluation.gradient[problem.exact_columns] * a
     is_known = np.isfinite(curvature) & np.isfinite(slope)
     outwards = (slope != 0) & (problem.clip(problem.start - np.sign(slope) * a) == problem.start)
     moving = np.flatnonzero(is_known & ~outwards & ((slope != 0) | (curvature != 0)))
@@ -200,13 +184,17 @@ def _try_newton(trials: _Trials, trail: Sequence[Array], share: float) -> Differ
         slope, curvature, units = slope[moving], curvature[moving], a[moving]
         spread = np.zeros((len(moving), len(a)))
         spread[np.arange(len(moving)), moving] = units
-        if len(moving) <= _FULL_HESSIAN:
-            basis, diagonal = np.eye(len(moving)), curvature
+        basis = np.eye(len(moving))
+        if exact is not None:
+            hessian = spread @ exact @ spread.T
+        elif len(moving) <= _FULL_HESSIAN:
+            hessian = _with_cross_terms(trials, spread, slope, curvature)
         else:
             paths = [(problem.start - earlier)[moving] / units for earlier in trail]
             basis = _directions(slope, curvature, paths)
             diagonal = 2 * (trials.rises(basis @ spread) - basis @ slope)
-        step = _newton_step(trials, basis @ spread, basis @ slope, diagonal)
+            hessian = _with_cross_terms(trials, basis @ spread, basis @ slope, diagonal)
+        step = _newton_step(basis @ spread, basis @ slope, hessian)
         _search_line(trials, step, reserve=int(best_alone.any()))
     if best_alone.any():
         _search_line(trials, 10 * best_alone, reserve=0)
@@ -227,14 +215,29 @@ def _directions(slope: Array, curvature: Array, paths: Sequence[Array]) -> Array
     return np.asarray(basis / np.abs(basis).max(axis=1, keepdims=True))
 
 
-def _newton_step(trials: _Trials, directions: Array, slopes: Array, diagonal: Array) -> Array:
-    """Measure the cross terms between the directions, and give the step to the model's minimum."""
+def _wrong_slopes(problem: Problem, stencil: Stencil) -> list[str]:
+    """Where the gradients miss the score's change on both sides. A kink or a jump spoils one."""
+    here, columns = problem.evaluation, np.arange(len(problem.start))
+    if stencil.exact_hessian(problem, here) is None or here.gradient is None:
+        return []
+    rises = stencil.rises(lambda e: e.score, here)[..., 0]
+    changes = stencil.rises(lambda e: e.gradient, here)[:, columns, problem.exact_columns]
+    expected = (here.gradient[problem.exact_columns] + changes / 2) * stencil.steps
+    allowed = (np.abs(rises) + np.abs(expected)) / 8 + 1e-9 * abs(here.score)
+    return [problem.names[i] for i in columns[(np.abs(rises - expected) > allowed).all(axis=0)]]
+
+
+def _with_cross_terms(trials: _Trials, directions: Array, slopes: Array, diagonal: Array) -> Array:
+    """The Hessian in these directions, at a run for each pair."""
     pairs = np.array(list(combinations(range(len(slopes)), 2)), int).reshape(-1, 2).T
     alone = slopes + diagonal / 2
     hessian = np.diag(diagonal)
     cross = trials.rises(directions[pairs].sum(axis=0)) - alone[pairs].sum(axis=0)
     hessian[pairs[0], pairs[1]] = hessian[pairs[1], pairs[0]] = cross
-    hessian[~np.isfinite(hessian)] = 0
+    return np.where(np.isfinite(hessian), hessian, 0)
+
+
+def _newton_step(directions: Array, slopes: Array, hessian: Array) -> Array:
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-3 * np.abs(slopes)) + 1e-300)
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
     along = -(slopes / scale) @ vectors / np.maximum(np.abs(values), 1e-9)

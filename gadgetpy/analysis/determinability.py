@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gadgetpy.analysis.convergence import STEP, Differences
+from gadgetpy.analysis.convergence import STEP
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices
+from gadgetpy.optimisers.derivatives import Stencil
 from gadgetpy.parameters import Parameters
 
 Evaluate = Callable[[Array], list[Evaluation]]
@@ -50,7 +51,7 @@ class Determinability:
 def determine(
     estimate: Parameters,
     at: Evaluation,
-    differences: Differences,
+    differences: Stencil,
     components: Sequence[Component],
     data: Mapping[str, float],
     evaluate: Evaluate,

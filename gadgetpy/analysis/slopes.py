@@ -1,85 +1,30 @@
-"""The slopes of residuals and derived quantities at an estimate, by central differences."""
+"""A model near its estimate: the slopes of its residuals, or the curvature of its score."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gadgetpy.chart import Chart
 from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import (
-    Derives,
-    DerivesRows,
-    Sensitive,
-)
-from gadgetpy.optimisers.differences import neighbours
+from gadgetpy.models.capabilities import Derives, DerivesRows, Sensitive
+from gadgetpy.optimisers import derivatives
+from gadgetpy.optimisers.search import Ask, Problem
 from gadgetpy.parameters import Parameters
-
-_STEP = 6e-6  # the cube root of the machine's precision, best for central differences
-
-Evaluate = Callable[[Array], Sequence[Evaluation]]
+from gadgetpy.transform import Transform
+from gadgetpy.valley import Valley
 
 
-@dataclass
-class _Stencil:
-    """Two points beside the estimate for each parameter, and their weights in its derivative."""
-
-    first: Array
-    second: Array
-    weights: Array
-
-    def slopes(self, here: Array, first: Array, second: Array) -> Array:
-        """A row for each parameter, from rows of values at the two points."""
-        return self.weights[0, :, None] * (first - here) + self.weights[1, :, None] * (
-            second - here
-        )
-
-
-def _stencil(estimate: Parameters, columns: Indices, steps: Array) -> _Stencil:
-    """Central differences, or three points to one side next to a bound."""
-    value, lower, upper = (a[columns] for a in (estimate.values, estimate.lower, estimate.upper))
-    steps = np.minimum(steps, (upper - lower) / 4)
-    first = np.where(value + steps > upper, value - 2 * steps, value + steps)
-    second = np.where(value - steps < lower, value + 2 * steps, value - steps)
-    a, b = first - value, second - value
-    weights = np.array([b / (a * (b - a)), a / (b * (a - b))])
-    first, second = (neighbours(estimate.values, columns, side) for side in (first, second))
-    return _Stencil(first, second, weights)
-
-
-def _jacobian(
-    evaluate: Evaluate, estimate: Parameters, columns: Indices, here: Array, step: float
-) -> tuple[Array, _Stencil, int]:
-    """With NaN in a column where the model fails. Also gives the stencil and the model runs."""
-    steps = step * np.where(estimate.values[columns] == 0, 1e-3, np.abs(estimate.values[columns]))
-    slopes = np.empty((len(columns), len(here)))
-    todo, runs = np.arange(len(columns)), 0
-    for _ in range(5):
-        stencil = _stencil(estimate, columns[todo], steps[todo])
-        results = evaluate(np.vstack([stencil.first, stencil.second]))
-        rows = np.array([here * np.nan if r.residuals is None else r.residuals for r in results])
-        slopes[todo] = stencil.slopes(here, rows[: len(todo)], rows[len(todo) :])
-        runs += len(rows)
-        # An estimate near zero makes a step too short to be felt above rounding, and a stock on
-        # the brink of collapse makes one too long to be straight.
-        moved = (stencil.first - estimate.values).sum(axis=1, keepdims=True)
-        changes = rows[: len(todo)] - here
-        felt, bent = (np.abs(a).max(axis=1) for a in (changes, changes - moved * slopes[todo]))
-        short = (felt < 1e-8 * np.abs(here).max()) & (steps[todo] < 1e-6)
-        long = (felt > 1e-4 * np.abs(here).max()) & (bent > 2e-3 * felt)
-        steps[todo] *= np.where(short, 1e3, np.where(long, 0.03, 1))
-        todo = todo[short | long]
-        if not len(todo):
-            break
-    return slopes.T, _stencil(estimate, columns, steps), runs
+class Evaluate(Protocol):
+    def __call__(self, rows: Array, gradient: Array | None = None, /) -> list[Evaluation]: ...
 
 
 class Slopes(NamedTuple):
-    """The model near the estimate, in coordinates that are the parameters or a chart's."""
+    """In coordinates that are the parameters, or have a valley's quantity in place of one."""
 
-    jacobian: Array
+    matrix: Array
+    """The Jacobian where the model has residuals, and else the Hessian. Failures leave NaN."""
     parameters: Array
     """The slope of each parameter, in a row, along each coordinate."""
     derived: Mapping[str, Array]
@@ -87,40 +32,55 @@ class Slopes(NamedTuple):
 
 
 def measure_slopes(
-    model: Model, evaluate: Evaluate, estimate: Parameters, columns: Indices, residuals: Array
+    model: Model, evaluate: Evaluate, estimate: Parameters, columns: Indices, best: Evaluation
 ) -> Slopes:
-    point, slopes = estimate.values, np.eye(len(columns))
-    moving = replace(estimate, optimise=np.isin(np.arange(len(point)), columns))
-    chart = Chart.of(model.sensitive, moving) if isinstance(model, Sensitive) else None
-    if chart is None:
-        jacobian, stencil, runs = _jacobian(evaluate, estimate, columns, residuals, _STEP)
+    point, runs = estimate.values[None], []
+    moving = replace(estimate, optimise=np.isin(np.arange(point.size), columns))
+    valley = Valley.of(model.sensitive, moving) if isinstance(model, Sensitive) else None
+    transform = Transform(estimate.lower, estimate.upper, valley)
+    here = transform.coordinates(point)
+    start, lower, upper = (row[columns] for row in (here[0], *transform.bounds))
+
+    def located(moved: Array) -> Array:
+        z = here.repeat(len(moved), 0)
+        z[:, columns] = moved
+        return transform.points(z, (point, here))
+
+    def answer(ask: Ask) -> list[Evaluation]:
+        runs.append(len(ask.points))
+        return evaluate(located(ask.points), ask.gradient)
+
+    weights = np.array([model.component(name).weight for name in best.components])
+    problem = Problem(start, best, lower, upper, np.random.default_rng(0), (), weights, 0)
+    problem.exact_columns = columns if model.has_gradient and not valley else None
+    if model.objective.has_residuals:
+        share = valley.step if valley else derivatives.CENTRAL_STEP
+        steps = derivatives.central_jacobian(problem, start, best, share)
     else:
-        here = chart.coordinates(point[None])
-        lower, upper = chart.bounds(estimate.lower, estimate.upper)
-        jacobian, stencil, runs = _jacobian(
-            lambda rows: evaluate(chart.points(rows, point[None], here)),
-            replace(estimate, values=here[0], lower=lower, upper=upper),
-            columns,
-            residuals,
-            chart.step,
-        )
-        sides = (chart.points(rows, point[None], here) for rows in (stencil.first, stencil.second))
-        stencil = _Stencil(next(sides), next(sides), stencil.weights)
-        slopes = stencil.slopes(point, stencil.first, stencil.second).T[columns]
-    return Slopes(jacobian, slopes, _derived_slopes(model, point, stencil), runs)
+        steps = derivatives.hessian(problem, start, best)
+    matrix, stencil = derivatives.answered(steps, answer)
+    beside = located(np.vstack([start + np.diag(side) for side in stencil.steps]))
+    own = np.eye(len(columns))
+    if valley:
+        own = stencil.slopes(np.array(np.split(beside - point, 2))).T[columns]
+    return Slopes(
+        matrix, own, _derived_slopes(model, np.vstack([point, beside]), stencil), sum(runs)
+    )
 
 
-def _derived_slopes(model: Model, point: Array, stencil: _Stencil) -> Mapping[str, Array]:
-    points = np.vstack([point, stencil.first, stencil.second])
+def _derived_slopes(
+    model: Model, points: Array, stencil: derivatives.Stencil
+) -> Mapping[str, Array]:
+    """`points` are the estimate and those of the stencil."""
     if isinstance(model, DerivesRows):
         columns = model.derived_rows(points)
         names, values = list(columns), np.array(list(columns.values())).T
-    elif isinstance(model, Derives) and (names := list(model.derived(point))):
+    elif isinstance(model, Derives) and (names := list(model.derived(points[0]))):
         values = np.array([list(model.derived(row).values()) for row in points])
     else:
         return {}
-    here, (first, second) = values[0], np.split(values[1:], 2)
+    rises = np.array(np.split(values[1:] - values[0], 2))
     # What depends on none of the parameters would get an error made of rounding.
-    moves = (np.abs(first - second) > 2e-13 * np.abs(here)).any(axis=0)
-    slopes = stencil.slopes(here, first, second).T
+    moves = (np.abs(rises[0] - rises[1]) > 2e-13 * np.abs(values[0])).any(axis=0)
+    slopes = stencil.slopes(rises).T
     return {name: row for name, row, moved in zip(names, slopes, moves, strict=True) if moved}

@@ -43,6 +43,11 @@ def summarise(
             result.convergence = convergence = replace(convergence, verdict=Verdict.UNCONFIRMED)
     elif pinned := fit.parameters.on_bounds():
         warnings.append(f"{_on_bounds(pinned)}; widen the bounds unless they are real limits")
+    if convergence and convergence.wrong_slopes:
+        cause = (
+            f"the model's gradient is not that of its score in {listed(convergence.wrong_slopes)}"
+        )
+        warn(f"{cause}; correct it, or leave it out so that differences are taken")
     is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
     is_routine = model.placement is Placement.INLINE and 100 * fit.failures < fit.evaluations

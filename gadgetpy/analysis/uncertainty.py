@@ -137,11 +137,11 @@ def _linearise(
 ) -> Array | None:
     """Fill in `found`, or return the Gauss-Newton step if the estimate is short of a minimum."""
     columns = np.array([estimate.names.index(name) for name in names])
-    linear = measure_slopes(model, evaluate, estimate, columns, best.vector)
+    linear = measure_slopes(model, evaluate, estimate, columns, best)
     found.evaluations += linear.runs
     observed, known = row_kinds(model, len(best.vector))
     jacobian, residuals, known = (
-        linear.jacobian[observed],
+        linear.matrix[observed],
         best.vector[observed],
         known[observed],
     )
@@ -171,7 +171,7 @@ def _linearise(
             share = (series.stop - series.start) / np.count_nonzero(~known)
             own = max(float(left_over[series].sum()) - share * pinned, 0.5)
             variances[series] = (series.stop - series.start) / own
-        pull, variance = best.vector @ linear.jacobian @ inverse, 1.0
+        pull, variance = best.vector @ linear.matrix @ inverse, 1.0
     else:
         pull = residuals @ left
         variance = (residuals @ residuals - pull @ pull) / (len(residuals) - rank)

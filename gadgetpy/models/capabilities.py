@@ -77,7 +77,7 @@ class DerivesRows(Protocol):
 @runtime_checkable
 class Sensitive(Protocol):
     def sensitive(self, points: Array) -> Array:
-        """The quantity that can make its valleys narrow, as `chart.Quantity` describes."""
+        """The quantity that can make its valleys narrow, as `valley.Quantity` describes."""
 
 
 @runtime_checkable

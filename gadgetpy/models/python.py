@@ -28,6 +28,10 @@ class Settings:
     replicates: int = keyword("replicates", 1, "calls averaged in a stochastic score", AT_LEAST_ONE)
     seed: int = keyword("seed", 1, "seed of those replicates", NOT_NEGATIVE)
     timeout: float = keyword("timeout", 0.0, "seconds for one evaluation; 0: none", NOT_NEGATIVE)
+    gradient: str = keyword(
+        "gradient", "", "a function beside it that gives its slopes", added=True
+    )
+    likelihood: bool = keyword("likelihood", False, "1: a negative log-likelihood", added=True)
 
 
 class FunctionModel(ForeignModel):
@@ -37,6 +41,9 @@ class FunctionModel(ForeignModel):
     function also takes a NumPy `Generator`; its score is then the mean of `replicates` calls
     whose generators come from `seed`. `parameters` gives default starting values, as for
     `optimise`. With a `timeout` in seconds, it runs in a child process.
+
+    `gradient` takes the same mapping, and returns the score's slope in each parameter by name.
+    `likelihood` declares that the score is a negative log-likelihood, so it has standard errors.
     """
 
     kind = "python"
@@ -50,17 +57,24 @@ class FunctionModel(ForeignModel):
         replicates: int = 1,
         seed: int = 1,
         timeout: float | None = None,
+        gradient: Callable[..., Mapping[str, float]] | None = None,
+        likelihood: bool = False,
     ) -> None:
-        name = getattr(function, "__name__", type(function).__name__)
+        name = _name_of(function)
         if not callable(function):
             raise GadgetpyError(f"model: it is a {name}; expected a function")
         if replicates < 1 or seed < 0:
             raise GadgetpyError("model: replicates must be at least 1, and seed at least 0")
-        self.function = function
+        if gradient is not None and (stochastic or not callable(gradient)):
+            raise GadgetpyError("model: gradient must be a function, of a model with no noise")
+        self.function, self.gradient, self.has_gradient = function, gradient, gradient is not None
+        self.objective = Objective.LIKELIHOOD if likelihood else Objective.COMPONENTS
         self._reported: dict[str, str] = {}
         self._defaults = None if parameters is None else table_from_mapping(parameters).parameters
         self._options: Mapping[str, str] = {}
-        self.settings = Settings(name, stochastic, replicates, seed)
+        self.settings = Settings(
+            name, stochastic, replicates, seed, 0.0, _name_of(gradient), likelihood
+        )
         self.description = f"the Python function {name}"
         self.stochastic, self.replicates = stochastic, replicates
         self.timeout = timeout or None
@@ -80,7 +94,7 @@ class FunctionModel(ForeignModel):
 
     def learn(self, start: Evaluation) -> None:
         """A function declares a sum of squares by returning residuals."""
-        if start.residuals is not None:
+        if start.residuals is not None and not self.settings.likelihood:
             self.objective = Objective.SQUARES
 
     def dependencies(self) -> dict[str, str]:
@@ -93,7 +107,8 @@ class FunctionModel(ForeignModel):
         from gadgetpy.models import sources
 
         if not isinstance(self.function, _Import):
-            return sources.of_function(self.function)
+            own = filter(None, (self.function, self.gradient))
+            return {k: v for function in own for k, v in sources.of_function(function).items()}
         return dict(self._reported)
 
     def newly_imported(self) -> dict[str, str] | None:
@@ -109,6 +124,8 @@ class FunctionModel(ForeignModel):
     def open(self) -> None:
         if isinstance(self.function, _Import):
             self.function.load()
+        if isinstance(self.gradient, _Sibling):
+            self.gradient.load()
 
     def evaluate(self, points: Array) -> list[Evaluation]:
         if not self.stochastic:
@@ -118,6 +135,26 @@ class FunctionModel(ForeignModel):
             _mean([self._call(point, np.random.default_rng(seed)) for seed in seeds])
             for point in points.tolist()
         ]
+
+    def differentiate(self, points: Array, weights: Array) -> list[Evaluation]:
+        results = self.evaluate(points)
+        if (weights != 1).any():  # its gradient is of its own sum
+            return results
+        return list(map(self._with_gradient, results, points.tolist()))
+
+    def _with_gradient(self, result: Evaluation, point: list[float]) -> Evaluation:
+        if result.failure is not None or self.gradient is None:
+            return result
+        try:
+            slopes = self.gradient(dict(zip(self.names, point, strict=True)))
+        except (Exception, SystemExit) as error:
+            return failed(f"the gradient: {_cause(error)}")
+        try:
+            return result._replace(gradient=np.array([float(slopes[n]) for n in self.names]))
+        except (LookupError, TypeError, ValueError):
+            expected = f"a mapping with a number for each of {listed(self.names)}"
+            found = quoted(" ".join(str(slopes).split()))
+            raise GadgetpyError(f"model: the gradient returned {found}, not {expected}") from None
 
     def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
         return [
@@ -133,6 +170,10 @@ class FunctionModel(ForeignModel):
         if type(result) is float:
             return scored(result, {"score": result})
         return _interpret(result)
+
+
+def _name_of(function: Any) -> str:
+    return "" if function is None else getattr(function, "__name__", type(function).__name__)
 
 
 def _is_file(path: Path) -> bool:
@@ -196,6 +237,7 @@ class _Import:
         self.path = self.folder / module if module.endswith(".py") else None
         self.__name__ = f"{Path(module).name}:{name}"
         self._function: Callable[..., Any] | None = None
+        self._module: ModuleType | None = None
         self._earlier: set[str] = set()
         self._digests: dict[str, str] = {}
         self._module_count = self._reported_count = 0
@@ -207,16 +249,20 @@ class _Import:
         return (self._function or self.load())(*arguments)
 
     def load(self) -> Callable[..., Any]:
-        if self._function is None:
+        self._function = self._function or self.find(self.name)
+        return self._function
+
+    def find(self, name: str) -> Callable[..., Any]:
+        if self._module is None:
             try:
-                function = getattr(self._import(), self.name, None)
+                self._module = self._import()
             except (Exception, SystemExit) as error:
                 raise error_at(self.module, None, f"cannot import it: {_cause(error)}") from None
-            if not callable(function):
-                raise error_at(self.module, None, f"it has no function named {self.name}")
-            self._function = function
             self._note_modules()  # now, since the files may be edited during a long evaluation
-        return self._function
+        function: Callable[..., Any] | None = getattr(self._module, name, None)
+        if not callable(function):
+            raise error_at(self.module, None, f"it has no function named {name}")
+        return function
 
     def unreported(self) -> dict[str, str] | None:
         self._note_modules()
@@ -248,6 +294,19 @@ class _Import:
         return _run_file(self.path) if self.path else importlib.import_module(self.module)
 
 
+class _Sibling:
+    """Another function of the same file, which is still run only once."""
+
+    def __init__(self, first: _Import, name: str) -> None:
+        self._first, self.__name__ = first, name
+
+    def load(self) -> Callable[..., Any]:
+        return self._first.find(self.__name__)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
+
+
 def _run_file(path: Path) -> ModuleType:
     """As `python FILE` does, but under the file's name, so that its main block does not run.
 
@@ -275,12 +334,17 @@ def build(settings: Settings, folder: Path, warn: Warn) -> Model:
     function = _Import(module, name, folder)
     if function.path and not function.path.is_file():
         raise SettingError("function", f"{folder / module} does not exist")
+    if settings.gradient and (settings.stochastic or not settings.gradient.isidentifier()):
+        cause = f"gradient must name a function in {module}, and needs stochastic 0"
+        raise SettingError("gradient", cause)
     model = FunctionModel(
         function,
         stochastic=settings.stochastic,
         replicates=settings.replicates,
         seed=settings.seed,
         timeout=settings.timeout,
+        gradient=_Sibling(function, settings.gradient) if settings.gradient else None,
+        likelihood=settings.likelihood,
     )
     model.files = [function.path] if function.path else []
     model.placement = Placement.ISOLATED

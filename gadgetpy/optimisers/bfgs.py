@@ -1,4 +1,6 @@
-"""BFGS with Armijo's line search and forward differences (section 11.3 of Gadget's user guide).
+"""BFGS with Armijo's line search (section 11.3 of Gadget's user guide).
+
+Gradients are the model's own where it has them, and otherwise forward differences.
 
 It works in units of the starting values. A parameter that the gradient presses against a bound is
 held there while the others take their Newton step, and the line search follows the step's
@@ -15,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.keywords import AT_LEAST_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, SettingError, keyword
-from gadgetpy.optimisers.differences import probe
+from gadgetpy.optimisers import derivatives
 from gadgetpy.optimisers.nearzero import (
     FIRST_STEP,
     OUTGROWN,
@@ -74,12 +76,12 @@ class BFGS(Optimiser):
         self, problem: Problem, here: Moved, units: Array, iterations: Iterator[int]
     ) -> Steps[tuple[Stop, "_End"]]:
         """Gadget's algorithm, in the given units."""
-        point, score = here
+        point, at = here.point, Evaluation(here.score, {})
         accuracy = self.accuracy
         coarser = (length for length in _COARSER if length > self.accuracy)
         inverse: Array | None = None
         secants: deque[_Secant] = deque(maxlen=_KEPT_SECANTS)
-        gradient, known = yield from _gradient(problem, point, score, accuracy, units)
+        gradient, known, is_exact = yield from _gradient(problem, point, at, accuracy, units)
         while True:
             walls = _walls(problem, point)
             projected = gradient if walls is None else np.where(walls * gradient < 0, 0, gradient)
@@ -87,7 +89,8 @@ class BFGS(Optimiser):
             problem.notes.update(iterations=next(iterations), gradient=norm)
             if norm < self.tolerance:
                 is_held = walls is not None and (walls * gradient < 0).all()
-                if not known or math.ulp(score) < self.tolerance * accuracy or is_held:
+                is_resolved = is_exact or math.ulp(at.score) < self.tolerance * accuracy
+                if not known or is_resolved or is_held:
                     stop = Stop.CONVERGED if known else Stop.ERROR
                     break
                 # Rounding of the score could hide a gradient above the tolerance.
@@ -95,27 +98,34 @@ class BFGS(Optimiser):
                     stop = Stop.ACCURACY
                     break
                 accuracy = length
-                gradient, known = yield from _gradient(problem, point, score, accuracy, units)
+                gradient, known, is_exact = yield from _gradient(
+                    problem, point, at, accuracy, units
+                )
                 continue
-            if inverse is None:  # steepest descent, by no more than one unit
+            is_steepest = inverse is None
+            if inverse is None:  # by no more than one unit
                 inverse = np.eye(len(point)) / max(1.0, np.abs(projected).max())
             direction = _direction(inverse, gradient, walls)
-            found = yield from self._line_search(problem, point, score, gradient, direction, units)
+            found = yield from self._line_search(
+                problem, point, at.score, gradient, direction, units
+            )
             if found is None:
                 inverse = None
-                if accuracy * self.refinement < self.finest:
+                if is_steepest if is_exact else accuracy * self.refinement < self.finest:
                     stop = Stop.ACCURACY
                     break
                 accuracy *= self.refinement
-                gradient, known = yield from _gradient(problem, point, score, accuracy, units)
+                gradient, known, is_exact = yield from _gradient(
+                    problem, point, at, accuracy, units
+                )
                 continue
             origin, before = point, gradient
-            point, score, step = found
-            gradient, known = yield from _gradient(problem, point, score, accuracy, units)
+            point, at, step = found
+            gradient, known, is_exact = yield from _gradient(problem, point, at, accuracy, units)
             change = gradient - before
             secants.append((origin, step, change))
             inverse = _updated(inverse, step, change)
-        return stop, _End(Moved(point, score), gradient, accuracy, inverse, secants)
+        return stop, _End(Moved(point, at.score), gradient, accuracy, inverse, secants)
 
     def _line_search(
         self,
@@ -125,10 +135,12 @@ class BFGS(Optimiser):
         gradient: Array,
         direction: Array,
         units: Array,
-    ) -> Steps[tuple[Array, float, Array] | None]:
-        """The first of step * beta^n that satisfies Armijo's rule (11.3): point, score and step."""
+    ) -> Steps[tuple[Array, Evaluation, Array] | None]:
+        """The first of step * beta^n that satisfies Armijo's rule (11.3), and its step."""
         move, length, tried = direction * units, self.first_step, math.nan
         reach = math.hypot(*direction.tolist())
+        # The first trial is usually taken, so its exact gradient comes with it.
+        weights = None if problem.exact_columns is None else problem.weights
 
         def later() -> Iterator[Array]:
             return (point + length * self.backtrack**n * move for n in range(1, 20))
@@ -139,8 +151,9 @@ class BFGS(Optimiser):
             predicted = -float(gradient.dot(step))
             # Projection onto the bounds can turn a long step uphill, or repeat the last trial.
             if predicted > 0 and predicted != tried:
-                found, tried = (yield Ask(trial[None], later))[0].score, predicted
-                if found < score and score - found >= self.sufficient * predicted:
+                (found,) = yield Ask(trial[None], later, gradient=weights)
+                tried, weights = predicted, None
+                if found.score < score and score - found.score >= self.sufficient * predicted:
                     return trial, found, step
             length *= self.backtrack if self.backtrack < 1 else 0
         return None
@@ -206,14 +219,15 @@ def _least_curvatures(end: _End, sizes: Array) -> Array:
 
 
 def _gradient(
-    problem: Problem, point: Array, score: float, accuracy: float, units: Array
-) -> Steps[tuple[Array, bool]]:
-    """Equation 11.4, and whether every element could be measured. One that cannot is zero."""
-    steps, evaluations = yield from probe(problem, point, accuracy * problem.sizes(point))
-    slopes = np.array([evaluation.score - score for evaluation in evaluations]) / steps * units
+    problem: Problem, point: Array, here: Evaluation, accuracy: float, units: Array
+) -> Steps[tuple[Array, bool, bool]]:
+    """Equation 11.4, whether every element is known, and whether exactly. An unknown one is 0."""
+    steps = accuracy * problem.sizes(point)
+    slopes, is_exact = yield from derivatives.gradient(problem, point, here, steps)
+    slopes = slopes * units
     if math.isfinite(sum(slopes.tolist())):
-        return slopes, True
-    return np.where(np.isfinite(slopes), slopes, 0.0), False
+        return slopes, True, is_exact
+    return np.where(np.isfinite(slopes), slopes, 0.0), False, is_exact
 
 
 def _walls(problem: Problem, point: Array) -> Array | None:

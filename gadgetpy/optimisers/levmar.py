@@ -9,7 +9,7 @@ when it does not. A Jacobian costs one batch of forward differences, so each is 
   (Broyden), for as long as that keeps paying. Convergence is only declared on a measured one.
 
 Where the model names the quantity that makes its valley narrow, the descent goes on in the
-coordinates of a `Chart`. For a sum of absolute errors, `absolute.py` takes the steps.
+coordinates of that `Valley`. For a sum of absolute errors, `absolute.py` takes the steps.
 """
 
 import math
@@ -18,11 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from gadgetpy.chart import Chart
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.keywords import FRACTION, NOT_NEGATIVE, POSITIVE, keyword
+from gadgetpy.optimisers import derivatives
 from gadgetpy.optimisers.absolute import AbsoluteSteps, errors_of
-from gadgetpy.optimisers.differences import probe
 from gadgetpy.optimisers.search import (
     Ask,
     Optimiser,
@@ -34,10 +33,12 @@ from gadgetpy.optimisers.search import (
     scores_of,
 )
 from gadgetpy.optimisers.trustregion import bounded_step
+from gadgetpy.transform import Transform
+from gadgetpy.valley import Valley
 
 _PATIENCE = 8  # Jacobians between looks for a narrow valley; most fits need no more
-_CHART_PATIENCE = 100  # Jacobians, after which the valley has moved far from the chart's
-_MOST_CHARTS = 4  # one that does not converge is replaced, but the fault may not be the chart's
+_VALLEY_PATIENCE = 100  # Jacobians, after which the valley has turned far from where it was found
+_MOST_VALLEYS = 4  # one that does not converge is found anew, but the fault may lie elsewhere
 _RESTART_RUNS = 100  # for each parameter; a restart that needs more is crawling along a plateau
 _LEAST_GAIN = 1e-8  # of the sum of squares: less is within the error of the differences
 
@@ -150,21 +151,21 @@ class Descent:
     def run(self) -> Search:
         problem = self._problem
         problem.notes.update({"iterations": 0, "lambda": 0.0})
-        charts = _MOST_CHARTS if problem.sensitive and not self._settings.barrier else 0
+        valleys = _MOST_VALLEYS if problem.sensitive and not self._settings.barrier else 0
         stop = None
         while True:
-            chart = None
-            if charts and problem.sensitive and self._merit > 0:
-                chart = Chart.at(problem.sensitive, self.point, problem.lower, problem.upper)
-            if chart is not None:
-                if (yield from self._follow(chart)) is Stop.CONVERGED:
+            valley = None
+            if valleys and problem.sensitive and self._merit > 0:
+                valley = Valley.at(problem.sensitive, self.point, problem.lower, problem.upper)
+            if valley is not None:
+                if (yield from self._follow(valley)) is Stop.CONVERGED:
                     return Stop.CONVERGED
-                charts, self._radius = charts - 1, 0.0
+                valleys, self._radius = valleys - 1, 0.0
                 if self._absolute:
                     self._absolute.restart()
             elif stop is not None:
                 return stop
-            stop = yield from self._iterate(_PATIENCE if charts else math.inf)
+            stop = yield from self._iterate(_PATIENCE if valleys else math.inf)
 
     def _iterate(self, jacobians: float) -> Steps[Stop | None]:
         """None if so many Jacobians do not bring it to a stop."""
@@ -182,20 +183,20 @@ class Descent:
                 return stop if self._complete else Stop.ERROR
         return Stop.CONVERGED
 
-    def _follow(self, chart: Chart) -> Steps[Stop | None]:
-        """Descend in the chart's coordinates, for as long as it holds."""
-        here = chart.coordinates(self.point[None])
-        lower, upper = chart.bounds(self._problem.lower, self._problem.upper)
+    def _follow(self, valley: Valley) -> Steps[Stop | None]:
+        """Descend in the valley's coordinates, for as long as it holds."""
+        transform = Transform(self._problem.lower, self._problem.upper, valley)
+        here, (lower, upper) = transform.coordinates(self.point[None]), transform.bounds
         problem = replace(
             self._problem, start=here[0], evaluation=self.evaluation, lower=lower, upper=upper
         )
-        inner = Descent(replace(self._settings, accuracy=chart.step), problem)
-        inner._two_sided, inner._least_gain = True, max(_LEAST_GAIN, 1e3 * chart.noise)
-        search = inner._iterate(_CHART_PATIENCE)
+        inner = Descent(replace(self._settings, accuracy=valley.step), problem)
+        inner._two_sided, inner._least_gain = True, max(_LEAST_GAIN, 1e3 * valley.noise)
+        search = inner._iterate(_VALLEY_PATIENCE)
         try:
             ask = next(search)
-            while not chart.is_blocked(self.point):
-                points = chart.points(ask.points, self.point[None], here)
+            while not valley.is_blocked(self.point):
+                points = transform.points(ask.points, (self.point[None], here))
                 results = yield Ask(points)
                 best = int(np.argmin(scores_of(results)))
                 if results[best].score < self.evaluation.score:
@@ -204,7 +205,7 @@ class Descent:
                 ask = search.send(results)
         except StopIteration as finished:
             stop: Stop | None = finished.value
-            return None if chart.is_blocked(self.point) else stop
+            return None if valley.is_blocked(self.point) else stop
         return None
 
     def _sizes(self) -> Array:
@@ -216,21 +217,11 @@ class Descent:
         return np.where(sizes > 0, sizes, self._problem.sizes(self.point))
 
     def _measure(self, side: int) -> Steps[Array]:
-        here = self.evaluation.vector
-        jacobian = np.zeros((len(here), len(self.point)))
-        wanted, columns = side * self._settings.accuracy * self._sizes(), np.arange(len(self.point))
-        self._complete = True
-        for _ in range(3):
-            steps, results = yield from probe(self._problem, self.point, wanted, columns)
-            self._complete &= all(result.failure is None for result in results)
-            rows = np.array([here if r.residuals is None else r.residuals for r in results])
-            changes = errors_of(rows) - errors_of(here) if self._absolute else rows - here
-            jacobian[:, columns] = changes.T / steps
-            # A step that the residuals hardly felt is taken again, longer.
-            columns = columns[np.abs(changes).max(axis=1) < 1e-13 * np.abs(here).max()]
-            if not len(columns):
-                break
-            wanted = wanted * 1e3
+        steps = side * self._settings.accuracy * self._sizes()
+        of = errors_of if self._absolute else np.asarray
+        jacobian, self._complete = yield from derivatives.jacobian(
+            self._problem, self.point, self.evaluation.vector, steps, of
+        )
         norms = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
         jacobian[:, ~np.isfinite(norms)] = 0
         norms[~np.isfinite(norms)] = 0

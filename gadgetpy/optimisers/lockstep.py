@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gadgetpy.chart import Chart
 from gadgetpy.evaluation import Array, Indices, Mask
+from gadgetpy.optimisers.derivatives import jacobians
+from gadgetpy.transform import Transform
+from gadgetpy.valley import Valley
 
 Residuals = Callable[[Indices, Array], Array]
 """From the number of each point's data set, and the points, to a row of residuals for each."""
@@ -31,35 +33,30 @@ class Fits(NamedTuple):
     evaluations: Indices
 
 
-class _Space:
-    """Coordinates in which a step of one is a large change in any parameter."""
+class _Positions:
+    """Where each fit is. A step of one in `x` is a large change in any of the free parameters."""
 
     def __init__(
-        self, starts: Array, lower: Array, upper: Array, free: Indices, chart: Chart | None
+        self, starts: Array, lower: Array, upper: Array, free: Indices, valley: Valley | None
     ) -> None:
-        self.points, self._free, self._chart = starts.copy(), free, chart
-        self._here = chart.coordinates(starts) if chart else starts.copy()
-        lower, upper = chart.bounds(lower, upper) if chart else (lower, upper)
-        self._lower, self._upper, values = (a.take(free, 1) for a in (lower, upper, self._here))
-        self._logged = self._lower > 0
-        self._units = np.minimum(self._upper - self._lower, np.maximum(np.abs(values), 1))
-        self.x, self.low, self.high = (
-            np.where(self._logged, np.log(a), a / self._units)
-            for a in (values, self._lower, self._upper)
+        plain = Transform(lower, upper, valley)
+        (low, high), values = plain.limits, plain.coordinates(starts)
+        logged = (low > 0) & np.isin(np.arange(low.shape[1]), free)
+        units = np.ones_like(low)
+        units[:, free] = np.minimum(high - low, np.maximum(np.abs(values), 1))[:, free]
+        self._transform = Transform(
+            lower, upper, valley, np.where(logged, 1, units), logged.astype(float)
         )
+        self.points, self._free, self._z = starts.copy(), free, self._transform.coordinates(starts)
+        self.x, self.low, self.high = (a.take(free, 1) for a in (self._z, *self._transform.bounds))
 
-    def locate(self, rows: Indices, x: Array) -> tuple[Array, Array]:
-        """The points, and the chart's coordinates for them."""
-        values = np.where(self._logged[rows], np.exp(x), x * self._units[rows])
-        values = np.where(x <= self.low[rows], self._lower[rows], values)
-        here = self._here[rows]
-        here[:, self._free] = np.where(x >= self.high[rows], self._upper[rows], values)
-        if self._chart is None:
-            return here, here
-        return self._chart.points(here, self.points[rows], self._here[rows]), here
+    def locate(self, rows: Indices, x: Array) -> Array:
+        z = self._z[rows]
+        z[:, self._free] = x
+        return self._transform.of_fits(rows).points(z, (self.points[rows], self._z[rows]))
 
-    def move(self, rows: Indices, x: Array, points: Array, here: Array) -> None:
-        self.x[rows], self.points[rows], self._here[rows] = x, points, here
+    def move(self, rows: Indices, x: Array, points: Array) -> None:
+        self.x[rows], self.points[rows], self._z[np.ix_(rows, self._free)] = x, points, x
 
 
 def fit_together(
@@ -67,7 +64,7 @@ def fit_together(
     starts: Array,
     bounds: tuple[Array, Array],
     free: Mask,
-    chart: Chart | None = None,
+    valley: Valley | None = None,
     likelihood: bool = False,
 ) -> Fits:
     """`starts` and both bounds have a row of every parameter for each fit.
@@ -75,23 +72,23 @@ def fit_together(
     `likelihood` says that the sum of squares is twice a negative log-likelihood plus a constant.
     """
     with np.errstate(all="ignore"):
-        space = _Space(starts, *bounds, np.flatnonzero(free), chart)
-        descents = _Descents(residuals, space, chart, likelihood)
+        space = _Positions(starts, *bounds, np.flatnonzero(free), valley)
+        descents = _Descents(residuals, space, valley, likelihood)
         for _ in range(_MOST_STEPS):
             if not descents.step():
                 break
     converged = (
-        descents.converged & ~chart.is_blocked(space.points) if chart else descents.converged
+        descents.converged & ~valley.is_blocked(space.points) if valley else descents.converged
     )
     return Fits(space.points, converged, descents.evaluations)
 
 
 class _Descents:
     def __init__(
-        self, residuals: Residuals, space: _Space, chart: Chart | None, likelihood: bool
+        self, residuals: Residuals, space: _Positions, valley: Valley | None, likelihood: bool
     ) -> None:
         self._residuals, self._space, self._likelihood = residuals, space, likelihood
-        self._difference = max(_DIFFERENCE, chart.noise**0.5 if chart else 0)
+        self._difference = max(_DIFFERENCE, valley.noise**0.5 if valley else 0)
         count, size = space.x.shape
         self._here = residuals(np.arange(count), space.points)
         self._squares = _dot(self._here, self._here)
@@ -105,10 +102,13 @@ class _Descents:
         space, size = self._space, self._space.x.shape[1]
         x = space.x[rows]
         steps = np.copysign(self._difference, (space.high[rows] - x) - (x - space.low[rows]))
-        beside = (x[:, None] + steps[:, None] * np.eye(size)).reshape(-1, size)
         owners = rows.repeat(size)
-        changes = self._residuals(owners, space.locate(owners, beside)[0]) - self._here[owners]
-        slopes = changes.reshape(len(rows), size, -1) / steps[:, :, None]
+        slopes = jacobians(
+            lambda beside: self._residuals(owners, space.locate(owners, beside)),
+            x,
+            self._here[rows],
+            steps,
+        )
         self._gradient[rows] = _dot(slopes, self._here[rows, None])
         self._normal[rows] = _dot(slopes[:, None], slopes[:, :, None])
         self._going[rows] = np.isfinite(self._normal[rows]).all(axis=(1, 2))
@@ -126,7 +126,7 @@ class _Descents:
         step, best_gain = _bounded_steps(gradient, normal, radius, low - x, high - x)
         predicted = -_dot(step, 2 * gradient + _dot(normal, step[:, None]))
         trial = np.where(step <= low - x, low, np.where(step >= high - x, high, x + step))
-        points, coordinates = space.locate(rows, trial)
+        points = space.locate(rows, trial)
         found = self._residuals(rows, points)
         squares = _dot(found, found)
         gain = self._squares[rows] - squares
@@ -139,7 +139,7 @@ class _Descents:
         yardstick = found.shape[1] if self._likelihood else self._squares[rows]
         done = best_gain <= np.where(better, _CONVERGED, _NOISE) * yardstick
         moved = rows[better]
-        space.move(moved, trial[better], points[better], coordinates[better])
+        space.move(moved, trial[better], points[better])
         self._here[moved], self._squares[moved] = found[better], squares[better]
         self._moved[rows], self.converged[rows] = better, done
         self._going[rows] = ~done & (self._radius[rows] > self._difference / 100)

@@ -68,7 +68,7 @@ class Problem:
     components: Sequence[Component] = ()
     """In the order of `weights`. They say how to read `Evaluation.terms`."""
     sensitive: Callable[[Array], Array] | None = None
-    """For rows of points, the model's quantity for a `Chart`. It costs no counted model run."""
+    """For rows of points, the model's quantity for a `Valley`. It costs no counted model run."""
     other_starts: Callable[[], Array] | None = None
     """Rows of points that the model suggests, the most promising first."""
     objective: Objective = Objective.COMPONENTS

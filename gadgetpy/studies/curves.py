@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from gadgetpy.analysis.result import Result
-from gadgetpy.chart import Chart
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array
 from gadgetpy.models.base import Model
@@ -15,6 +14,8 @@ from gadgetpy.models.capabilities import Sensitive
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.refits import Record, Refit, Refitter, Task, best_of
 from gadgetpy.studies.holding import HeldFit, value_of
+from gadgetpy.transform import Transform
+from gadgetpy.valley import Valley
 
 _CLOSE = 0.003  # of the rise to the threshold: from so near, interpolation is as good as a refit
 _NEAR = 0.1  # of the way from the estimate: too short a step to reach another minimum
@@ -91,9 +92,10 @@ class Curve:
             # On a bound, the held parameter has its elasticity measured but is not replaced.
             lower = np.where(start.free, start.lower, source)
             upper = np.where(self._held, np.inf, np.where(start.free, start.upper, source))
-            if chart := Chart.at(model.sensitive, source, lower, upper, _LEAST_ELASTICITY):
-                here = chart.coordinates(source[None])
-                (moved,) = chart.points(np.where(self._held, value, here), source[None], here)
+            if valley := Valley.at(model.sensitive, source, lower, upper, _LEAST_ELASTICITY):
+                transform = Transform(start.lower, start.upper, valley)
+                here = transform.coordinates(source[None])
+                (moved,) = transform.points(np.where(self._held, value, here), (source[None], here))
                 plain, other = model.evaluate(np.array([point, moved]))
                 point = moved if other.score < plain.score else point
         return Refit(start.at(point), seed)

@@ -25,6 +25,7 @@ from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
 from gadgetpy.report.words import in_prose, named
+from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
@@ -66,7 +67,8 @@ class _Replicate:
             if not (record.on_bounds or any(model.degeneracies(estimate))):
                 own = sets.alone(row)
                 (best,) = own.evaluate(estimate.values[None])
-                errors = estimate_uncertainty(own, own.evaluate, estimate, best).standard_errors
+                evaluator = Evaluator(refitter.backend_for(own), estimate)
+                errors = estimate_uncertainty(own, evaluator.aside, estimate, best).standard_errors
             degenerate = any(name not in errors for name in truth.free_names)
             record.extra = {"standard_errors": errors, "degenerate": degenerate}
         return records

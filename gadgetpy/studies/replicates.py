@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gadgetpy.chart import Chart
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Objective
 from gadgetpy.models.capabilities import DataSets, Sensitive
@@ -14,6 +13,7 @@ from gadgetpy.optimisers.lockstep import fit_together
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
+from gadgetpy.valley import Valley
 
 
 def fit_sets(
@@ -36,7 +36,7 @@ def fit_sets(
         values,
         (lower, upper),
         centre.free,
-        Chart.of(sets.sensitive, centre) if isinstance(sets, Sensitive) else None,
+        Valley.of(sets.sensitive, centre) if isinstance(sets, Sensitive) else None,
         objective.is_likelihood,
     )
     evaluations = sets.evaluate(fits.points)

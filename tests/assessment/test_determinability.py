@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gadgetpy.analysis.convergence import Differences
 from gadgetpy.analysis.determinability import determine
 from gadgetpy.evaluation import Component, Evaluation
+from gadgetpy.optimisers.derivatives import Stencil
 from gadgetpy.parameters import Parameter, Parameters
 from tests.assessment.support import append, edit
 
@@ -24,7 +24,7 @@ def determined(jacobian, per_term):
         return [Evaluation(t.sum(), {"fit": t.sum()}, terms=t.sum(axis=1)) for t in terms]
 
     steps = np.outer([1, -1], np.full(count, 1e-3))
-    differences = Differences(steps, tuple(evaluate(1 + np.diag(side)) for side in steps))
+    differences = Stencil(steps, tuple(evaluate(1 + np.diag(side)) for side in steps))
     (at,), components = evaluate(np.ones((1, count))), [Component("fit", terms=rows // per_term)]
     return determine(estimate, at, differences, components, {"fit": 1}, evaluate)
 

@@ -33,14 +33,9 @@ def axis_values(space: Space, z: Array, wanted: Array) -> tuple[Array, Array]:
 def step_each_axis(space: Space, here: Sample, wanted: Array, of: Values) -> Steps[Rises]:
     """A step goes the other way where a bound or a failure is in its way."""
     z = here.z
-    values, others = axis_values(space, z, wanted)
-    samples = yield from space.along_axes(z, np.arange(space.size), values)
-    retry = np.flatnonzero([sample.score == np.inf for sample in samples] & (others != z))
-    if len(retry):
-        values[retry] = others[retry]
-        again = yield from space.along_axes(z, retry, values[retry])
-        for index, sample in zip(retry, again, strict=True):
-            samples[index] = sample
+    values, samples = yield from space.along_axes(
+        z, np.arange(len(z)), *axis_values(space, z, wanted)
+    )
     rises = of(np.array([sample.parts for sample in samples])) - of(here.parts)
     return Rises(values - z, rises.T / (values - z), samples)
 

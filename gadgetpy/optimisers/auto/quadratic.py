@@ -15,7 +15,7 @@ from gadgetpy.optimisers.auto.curvature import Curvature
 from gadgetpy.optimisers.auto.lanes import together
 from gadgetpy.optimisers.auto.parts import TERM_ROUNDING
 from gadgetpy.optimisers.auto.space import Sample, Space
-from gadgetpy.optimisers.differences import neighbours
+from gadgetpy.optimisers.derivatives import neighbours
 from gadgetpy.optimisers.search import Steps
 
 _PROBE_FLOOR = 1e-5, 0.02  # the range of the shortest probe: above rounding, and still local

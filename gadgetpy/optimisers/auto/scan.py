@@ -52,7 +52,7 @@ def scan(space: Space, base: Sample) -> Steps[Sample]:
     for values in map(space.clip, trials):
         moved.append(columns[values != base.z])
         if len(moved[-1]):
-            samples += yield from space.along_axes(base.z, moved[-1], values[moved[-1]])
+            samples += (yield from space.along_axes(base.z, moved[-1], values, base.z))[1]
     return (
         yield from combine(space, lambda sample: sample.score, base, np.concatenate(moved), samples)
     )

@@ -14,8 +14,9 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.optimisers.auto.parts import Parts
-from gadgetpy.optimisers.differences import neighbours
+from gadgetpy.optimisers.derivatives import along_axes, neighbours
 from gadgetpy.optimisers.search import Ask, Problem, Steps
+from gadgetpy.transform import Transform
 
 _POWER = 0.25  # close to a logarithm, but a bound at zero stays within reach
 _OFFSET = 0.01  # keeps the root's slope finite at zero
@@ -50,7 +51,15 @@ class Space:
             np.where(span < _FAR * sizes, problem.units, sizes),
             np.clip(span / 10, sizes, 3 * sizes),
         )
-        self.lower, self.upper = self.coordinates(problem.lower), self.coordinates(problem.upper)
+        transform = Transform(
+            problem.lower, problem.upper, None, self._units, self._sign, _POWER, _OFFSET
+        )
+        self.coordinates, self.point, self._root = (
+            transform.coordinates,
+            transform.points,
+            transform.root,
+        )
+        self.lower, self.upper = transform.bounds
         extent = np.where(
             span < _FAR * sizes, np.inf, np.where(self._rooted, _FAR, 3) * self._units
         )
@@ -74,23 +83,6 @@ class Space:
         self.zeros = np.zeros(self.parts.count, int)
         """How often each part has been exactly zero."""
         self.start = self.sample(problem.start, problem.evaluation)
-
-    def coordinates(self, point: Array) -> Array:
-        scaled = point / self._units
-        root = ((np.abs(scaled) + _OFFSET) ** _POWER - 1) / _POWER
-        return np.where(self._rooted, np.where(self._sign < 0, -root, root), scaled)
-
-    def point(self, z: Array) -> Array:
-        size = np.abs(self._root(z)) ** (1 / _POWER) - _OFFSET
-        problem = self.problem
-        point = problem.clip(np.where(self._rooted, self._sign * size, z) * self._units)
-        return np.where(
-            z <= self.lower, problem.lower, np.where(z >= self.upper, problem.upper, point)
-        )
-
-    def _root(self, z: Array) -> Array:
-        root: Array = self._sign * z * _POWER + 1
-        return root
 
     def clip(self, z: Array) -> Array:
         return np.minimum(np.maximum(z, self.lower), self.upper)
@@ -116,20 +108,23 @@ class Space:
 
     def evaluate(self, zs: Array, guesses: Guesses = None) -> Steps[list[Sample]]:
         ask = Ask(self.point(zs), guesses and (lambda: map(self.point, guesses())))
-        return self._ask(ask, zs)
+        return self._samples(zs, (yield ask))
 
     def evaluate_one(self, z: Array, guesses: Guesses = None) -> Steps[Sample]:
         return (yield from self.evaluate(z[None], guesses))[0]
 
-    def along_axes(self, z: Array, columns: Indices, values: Array) -> Steps[list[Sample]]:
-        """Evaluate copies of a point, each with one of the columns set to its value."""
-        moved = z.copy()
-        moved[columns] = values
-        points = neighbours(self.point(z), columns, self.point(moved)[columns])
-        return self._ask(Ask(points), neighbours(z, columns, values))
+    def along_axes(
+        self, z: Array, columns: Indices, values: Array, opposite: Array
+    ) -> Steps[tuple[Array, list[Sample]]]:
+        """Set each of the columns to its value, or where the model fails to the opposite one."""
+        ahead, behind = self.point(values)[columns], self.point(opposite)[columns]
+        taken, evaluations = yield from along_axes(
+            self.problem, self.point(z), columns, ahead, behind
+        )
+        values = np.where(taken == ahead, values[columns], opposite[columns])
+        return values, self._samples(neighbours(z, columns, values), evaluations)
 
-    def _ask(self, ask: Ask, zs: Array) -> Steps[list[Sample]]:
-        evaluations = yield ask
+    def _samples(self, zs: Array, evaluations: list[Evaluation]) -> list[Sample]:
         parts = self.parts.of(evaluations)
         self.zeros += (parts == 0).sum(axis=0)
         return list(map(Sample, zs, parts, evaluations))

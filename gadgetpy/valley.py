@@ -1,9 +1,10 @@
-"""A change of coordinates that removes a narrow valley.
+"""A narrow valley, and the way back into it.
 
 Some models have one quantity that is far more sensitive to the parameters than any other, such as
 the final biomass of an overfished stock that must give fixed catches. Good fits then lie in a thin,
 curved sheet of points that all have about the same value of it, and any straight step leaves the
-sheet. With that quantity as a coordinate, in place of one parameter, the sheet is flat and wide.
+sheet. A `Transform` makes that quantity a coordinate, in place of one parameter, and the sheet is
+then flat and wide.
 """
 
 from collections.abc import Callable
@@ -17,15 +18,15 @@ from gadgetpy.parameters import Parameters
 Quantity = Callable[[Array], Array]
 """From rows of parameters to a smooth, positive value for each, or 0 beyond the valley's edge."""
 
-_NARROW = 200.0  # the elasticity from which a descent is quicker in the chart than without it
+_NARROW = 200.0  # the elasticity from which a descent is quicker along the quantity than without it
 _NUDGE = 1e-11  # within the valley up to an elasticity of 1e10, and still well above rounding
 _ROUNDING = 1e-15
 _MOST_TRIES = 80  # enough to bisect down to the last bit
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
-    """Its coordinates are the parameters, with the quantity in place of the one at `column`."""
+class Valley:
+    """The parameter at `column` is the one to solve for."""
 
     quantity: Quantity
     column: int
@@ -33,13 +34,13 @@ class Chart:
     upper: float
     """The bounds of the parameter that is replaced."""
     elasticities: Array
-    """The slope of the quantity's log against each parameter's, where the chart was made."""
+    """The slope of the quantity's log against each parameter's, where it was found."""
 
     @classmethod
     def at(
         cls, quantity: Quantity, point: Array, lower: Array, upper: Array, least: float = _NARROW
-    ) -> "Chart | None":
-        """A chart for the valley at this point, or None if no elasticity reaches `least`."""
+    ) -> "Valley | None":
+        """The valley at this point, or None if no elasticity reaches `least`."""
         with np.errstate(all="ignore"):
             nudges = np.where(point * (1 + _NUDGE) > upper, -_NUDGE, _NUDGE) * (lower < upper)
             values = quantity(np.vstack([point, point * (1 + np.diag(nudges))]))
@@ -52,7 +53,7 @@ class Chart:
         return cls(quantity, column, float(lower[column]), float(upper[column]), elasticities)
 
     @classmethod
-    def of(cls, quantity: Quantity, estimate: Parameters) -> "Chart | None":
+    def of(cls, quantity: Quantity, estimate: Parameters) -> "Valley | None":
         """The same for whole rows, of which only the free parameters move."""
         point, free = estimate.values, estimate.free
         lower, upper = (np.where(free, bound, point) for bound in (estimate.lower, estimate.upper))
@@ -68,24 +69,14 @@ class Chart:
         """The best relative step for a central difference, given that noise."""
         return float(self.noise ** (1 / 3))
 
-    def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        lower, upper = lower.copy(), upper.copy()
-        lower[..., self.column], upper[..., self.column] = 1e-100, np.inf
-        return lower, upper
-
-    def coordinates(self, points: Array) -> Array:
-        coordinates = points.copy()
-        coordinates[:, self.column] = self.quantity(points)
-        return coordinates
-
     def is_blocked(self, points: Array) -> Mask:
-        """Whether the replaced parameter is on a bound, where the chart no longer holds."""
+        """Whether the replaced parameter is on a bound, where the quantity cannot replace it."""
         values = points[..., self.column]
         blocked: Mask = (values <= self.lower) | (values >= self.upper)
         return blocked
 
-    def points(self, coordinates: Array, near: Array, near_coordinates: Array) -> Array:
-        """The parameters for each row of coordinates. `near` has a known point for each, or one."""
+    def solve(self, coordinates: Array, near: Array, near_coordinates: Array) -> Array:
+        """The parameters for rows that have the quantity at `column`, starting from known ones."""
         column, own = self.column, self.elasticities[self.column]
         with np.errstate(all="ignore"):
             moves = np.log(coordinates / near_coordinates)
@@ -97,10 +88,10 @@ class Chart:
             points[:, column] = np.clip(guesses, self.lower, self.upper)
             # The guess is linear, so its error is of the order of the move squared.
             reach = np.square(np.abs(moves).max(axis=1)) / 30 + 1 / abs(own)
-            self._solve(points, coordinates[:, column], reach)
+            self._refine(points, coordinates[:, column], reach)
         return points
 
-    def _solve(self, points: Array, targets: Array, reach: Array) -> None:
+    def _refine(self, points: Array, targets: Array, reach: Array) -> None:
         """Move the replaced parameter of each row until the quantity meets its target.
 
         It is the secant method within a bracket, in x = the parameter's log, signed so that the
