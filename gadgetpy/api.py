@@ -1,6 +1,5 @@
 """The Python functions. They turn arguments into the call that the command line makes."""
 
-import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +16,7 @@ from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import check_writable, write_files
 from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.formats.records import plain
+from gadgetpy.keywords import keywords_of, spellings
 from gadgetpy.models import TYPES
 from gadgetpy.models.base import Model
 from gadgetpy.models.python import FunctionModel
@@ -73,10 +73,9 @@ def optimise(
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
     """
-    request = _request(
-        model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
-    )
-    return fit.optimise(_assessing(request, tables, fages), _events(progress))
+    flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
+    request = _request(model, parameters, chain, settings, workers, output, resume, flags)
+    return fit.optimise(request, _events(progress))
 
 
 def study(
@@ -103,16 +102,16 @@ def study(
     repeat takes a list. The other arguments are those of `optimise`.
     """
     from gadgetpy.engine.study import conduct
-    from gadgetpy.studies.options import from_keywords
 
     if not isinstance(name, str) or name.lower() not in STUDIES:
         raise GadgetpyError(f"there is no study {name!r}; {suggestion(str(name), STUDIES)}")
     kind = study_class(name.lower())
-    chosen = kind(**from_keywords(kind, options))
-    request = _request(
-        model, parameters, chain, seed, data, workers, scheduler, settings, output, resume
-    )
-    return conduct(chosen, _assessing(request, tables, fages), _events(progress))
+    for unknown in options.keys() - (known := spellings(kind)):
+        hint = suggestion(unknown, known) if known else "it has none"
+        raise GadgetpyError(f"{kind.name}: there is no option {unknown!r}; {hint}")
+    flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
+    request = _request(model, parameters, chain, settings, workers, output, resume, flags)
+    return conduct(kind(**_fields(kind, options)), request, _events(progress))
 
 
 def write_report(result: Mapping[str, Any], path: FilePath) -> None:
@@ -126,26 +125,26 @@ def write_report(result: Mapping[str, Any], path: FilePath) -> None:
     write_files({Path(path): text})
 
 
+def _fields(settings: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments that are named as flags, as checked values for the fields that declare them."""
+    declared, places = keywords_of(settings), spellings(settings)
+    return {places[name]: declared[places[name]].checked(v) for name, v in arguments.items()}
+
+
 def _request(
     model: Any,
     parameters: Any,
     chain: Any,
-    seed: Any,
-    data: FilePath | None,
-    workers: Any,
-    scheduler: str | None,
     settings: Any,
-    output: FilePath | None,
+    workers: Any,
+    output: Any,
     resume: bool,
+    flags: Mapping[str, Any],
 ) -> Request:
     workers = available_cores() if workers == "auto" else workers
     if not isinstance(workers, int) or workers < 1:
         raise GadgetpyError(f"workers: it is {workers!r}; expected 1 or more, or 'auto'")
-    if seed is not None and not isinstance(seed, numbers.Integral):
-        raise GadgetpyError(f"seed: it is {seed!r}; expected a whole number")
-    for name, path in (("data", data), ("output", output)):
-        if not isinstance(path, str | os.PathLike | None):
-            raise GadgetpyError(f"{name}: it is {path!r:.40}; expected the path of a file")
+    final = replace(keywords_of(Request)["final"], name="output").checked(output)
     if resume and output is None:
         raise GadgetpyError("resume: it needs output=, beside which the journal is kept")
     if isinstance(parameters, Mapping):
@@ -156,7 +155,7 @@ def _request(
         raise GadgetpyError("parameters: expected a mapping from names, or the path of a file")
     main = None
     if not isinstance(model, str) or (model not in TYPES and os.path.isfile(model)):
-        if data is not None:
+        if flags["data"] is not None:
             raise GadgetpyError("data: it goes only with a model type, such as 'pellatomlinson'")
         if isinstance(model, str | os.PathLike):
             model, main = None, Path(model)
@@ -168,24 +167,14 @@ def _request(
         given=Given.PYTHON,
         model=model,
         main=main,
-        data=None if data is None else Path(data),
         settings=_lines(settings or {}),
         parameters=parameters,
         optinfo=_optinfo(chain),
-        seed=None if seed is None else int(seed),
-        final=None if output is None else Path(output),
+        final=final,
         resume=resume,
         workers=workers,
-        scheduler=scheduler,
+        **_fields(Request, flags),
     )
-
-
-def _assessing(request: Request, tables: FilePath | None, ages: Any) -> Request:
-    is_pair = isinstance(ages, Sequence) and len(ages) == 2
-    if ages is not None and not (is_pair and all(isinstance(a, numbers.Integral) for a in ages)):
-        raise GadgetpyError(f"fages: it is {ages!r}; expected the first and the last age")
-    folder = None if tables is None else Path(tables)
-    return replace(request, tables=folder, f_ages=ages and (int(ages[0]), int(ages[1])))
 
 
 def _lines(keywords: Any) -> list[str]:

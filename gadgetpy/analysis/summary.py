@@ -9,7 +9,7 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import HasSeries, assess
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
@@ -50,7 +50,7 @@ def summarise(
         warn(f"{cause}; correct it, or leave it out so that differences are taken")
     is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
-    is_routine = model.placement is Placement.INLINE and 100 * fit.failures < fit.evaluations
+    is_routine = model.is_cheap and 100 * fit.failures < fit.evaluations
     if not (is_minimum and is_routine):
         _warn_of_failures(fit, warn)
     for stage in fit.stages:

@@ -5,15 +5,14 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from gadgetpy.engine.request import Request
 from gadgetpy.errors import GadgetpyError, Warn, error_at, place, quoted, suggestion
 from gadgetpy.formats.text import read_text, to_number, word_lines
-
-if TYPE_CHECKING:
-    from gadgetpy.studies.options import Option
+from gadgetpy.keywords import NOT_NEGATIVE, Keyword, Range, keywords_of
 
 _WHOLE = {
     "-seed": (-math.inf, math.inf),
@@ -32,11 +31,15 @@ _NUMERIC = re.compile(r"[-+]?[\d.,]")
 class Number(click.ParamType):  # type: ignore[type-arg]
     """Unlike click's own, it reads 1e3 as a whole number, and never NaN."""
 
-    def __init__(self, whole: bool, low: float = -float("inf"), high: float = float("inf")) -> None:
+    def __init__(self, whole: bool, allowed: Range) -> None:
         self.name = "N" if whole else "X"
-        self._whole, self._low, self._high = whole, low, high
+        self._whole, self._low, self._high = whole, allowed.low, allowed.high
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        if str(value).lower() == "auto" and param.name == "workers":
+            from gadgetpy.run.parallel.pool import available_cores
+
+            return available_cores()
         number = to_number(str(value))
         if number is None or (self._whole and not number.is_integer()):
             cause = f"{quoted(str(value))} is not a {'whole ' * self._whole}number"
@@ -52,98 +55,48 @@ class Number(click.ParamType):  # type: ignore[type-arg]
         return int(value) if str(value).isdigit() else int(number)
 
 
-def _workers(context: click.Context, option: click.Parameter, value: str) -> int:
-    if value.lower() == "auto":
-        from gadgetpy.run.parallel.pool import available_cores
-
-        return available_cores()
-    return int(Number(True, 1, 1024).convert(value, option, context))
-
-
-def switch(flag: str, name: str, meaning: str) -> click.Option:
+def _switch(flag: str, name: str, meaning: str) -> click.Option:
     return click.Option([*flag.split(), name], is_flag=True, help=meaning)
 
 
-def valued(flag: str, name: str, kind: Any, meaning: str, **more: Any) -> click.Option:
-    if kind is Path:
-        kind, more = click.Path(path_type=Path, readable=False), {"metavar": "FILE", **more}
-    return click.Option([*flag.split(), name], type=kind, help=meaning, **more)
-
-
 def common_options() -> list[click.Option]:
+    """Those of a `Request`, and those that choose what to do with it and what to show."""
+    check = "Validate and show all input. It may run the model once, but writes nothing."
+    levels = Keyword(
+        "loglevel", None, "1: errors; 2: progress; 3: warnings.", "whole", NOT_NEGATIVE
+    )
     return [
-        switch("-l", "optimise", "Optimise."),
-        switch("-s", "simulate", "Evaluate once, or once for each row of -i."),
-        valued("-i", "parameters", Path, "Starting values and bounds."),
-        valued("-opt", "optinfo", Path, "The optimisers: a file, or a name such as auto."),
-        valued("-main", "main", Path, "The model. Default: main."),
-        valued("-data", "data", Path, "A table; alone, it selects the Pella-Tomlinson model."),
-        valued("-model", "model", str, "A model type, or file.py:function.", metavar="NAME"),
-        valued(
-            "-set",
-            "settings",
-            str,
-            'A model-file line, such as "n fox".',
-            metavar="LINE",
-            multiple=True,
-        ),
-        valued("-seed", "seed", Number(True), "The seed. One in -opt overrides it."),
-        valued("-m", "more", Path, "Read more flags from a file.", multiple=True),
-        valued("-p", "final", Path, "Write the final point. Default: params.out."),
-        valued("-o", "trace", Path, "Write the trace of evaluations."),
-        valued("-print -print1", "every", Number(True, 0), "Trace every Nth evaluation."),
-        valued("-precision", "precision", Number(True, 0, 99), "Digits in -p and -o."),
-        valued("-json", "json", Path, "Write the result, for programs."),
-        valued("-csv", "csv", Path, "Write the result's table, for spreadsheets."),
-        valued("-report", "report", Path, "Write the result as an HTML page."),
-        valued("-tables", "tables", Path, "Real Gadget: write stocks and fits.", metavar="DIR"),
-        valued("-fages", "f_ages", Number(True, 0), "Real Gadget: ages of mean F.", nargs=2),
-        switch(
-            "-check",
-            "check",
-            "Validate and show all input. It may run the model once, but writes nothing.",
-        ),
-        switch("-resume", "resume", "Continue the interrupted run that has this -p, if any."),
-        valued(
-            "-workers",
-            "workers",
-            str,
-            "Evaluate in parallel.",
-            metavar="N|auto",
-            default="1",
-            callback=_workers,
-        ),
-        valued("-scheduler", "scheduler", str, "Evaluate on a Dask cluster.", metavar="ADDRESS"),
-        valued("-timeout", "timeout", Number(False, 0), "Seconds allowed for one evaluation."),
-        valued("-gadget", "gadget", str, "Gadget's executable. Default: $GADGET.", metavar="PATH"),
-        switch("-noprint", "no_print", "Real Gadget: write no print files with -s."),
-        switch("-forceprint", "force_print", "Real Gadget: write print files at the optimum."),
-        valued("-printinitial", "print_initial", Path, "Real Gadget: dump the model at the start."),
-        valued("-printfinal", "print_final", Path, "Real Gadget: dump the model at the end."),
-        valued("-maxratio", "max_ratio", Number(False), "Real Gadget: most of a prey eaten."),
-        valued("-log", "log", Path, "Copy all messages to a file."),
-        valued("-loglevel", "log_level", Number(True, 0), "1: errors; 2: progress; 3: warnings."),
-        switch("-nowarnings", "no_warnings", "Show no warnings."),
-        switch("-quiet", "quiet", "Show warnings and errors only."),
-        switch("-v --version", "version", "Show the version."),
+        _switch("-l", "optimise", "Optimise."),
+        _switch("-s", "simulate", "Evaluate once, or once for each row of -i."),
+        _switch("-check", "check", check),
+        *options_for(Request),
+        _option("log_level", levels),
+        _switch("-nowarnings", "no_warnings", "Show no warnings."),
+        _switch("-quiet", "quiet", "Show warnings and errors only."),
+        _switch("-v --version", "version", "Show the version."),
     ]
 
 
-def study_option(attribute: str, declared: "Option") -> click.Option:
-    flag, allowed = f"-{declared.name}", declared.allowed
-    if declared.kind is bool:
-        return switch(flag, attribute, declared.meaning)
-    kind: Any = declared.kind
-    if declared.choices:
-        kind = click.Choice(declared.choices, case_sensitive=False)
-    elif kind in (int, float):
-        kind = Number(kind is int, allowed.low, allowed.high)
+def options_for(settings: type, prefix: str = "") -> list[click.Option]:
+    return [_option(prefix + name, declared) for name, declared in keywords_of(settings).items()]
+
+
+def _option(attribute: str, declared: Keyword) -> click.Option:
+    flags = [f"-{name}" for name in (declared.name, *declared.aliases)]
+    if declared.kind == "switch":
+        return _switch(" ".join(flags), attribute, declared.meaning)
     more: dict[str, Any] = {"nargs": declared.count, "multiple": declared.repeats}
+    if declared.choices:
+        more["type"] = click.Choice(declared.choices, case_sensitive=False)
+    elif declared.kind in ("whole", "number"):
+        more["type"] = Number(declared.kind == "whole", declared.range)
+    elif declared.kind == "path":
+        more |= {"type": click.Path(path_type=Path, readable=False), "metavar": "FILE"}
     if declared.default not in (None, (), ""):
         more |= {"default": declared.default, "show_default": True}
     if declared.metavar:
         more["metavar"] = declared.metavar
-    return valued(flag, attribute, kind, declared.meaning, **more)
+    return click.Option([*flags, attribute], help=declared.meaning, **more)
 
 
 def data_folder() -> Path:

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from gadgetpy.cli.console import Console
-from gadgetpy.cli.flags import common_options, data_folder, normalised, study_option
+from gadgetpy.cli.flags import common_options, data_folder, normalised, options_for
 from gadgetpy.cli.signals import interruptible
 from gadgetpy.engine import fit
 from gadgetpy.engine.outputs import DEFAULT_FINAL
@@ -137,10 +137,7 @@ def _own_options(name: str | None) -> list[click.Parameter]:
         return []
     if name in _REFERENCE:
         return [click.Argument(["words"], nargs=-1, metavar=_REFERENCE[name][0])]
-    from gadgetpy.studies.options import options_of
-
-    declared = options_of(study_class(name))
-    return [study_option(_OWN + attribute, option) for attribute, option in declared.items()]
+    return [*options_for(study_class(name), _OWN)]
 
 
 def _parse(name: str | None, arguments: list[str], warn: Warn) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from gadgetpy.formats.output import comment
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import format_number
 from gadgetpy.keywords import values_of
-from gadgetpy.models.base import Placement
+from gadgetpy.models.base import Isolation
 from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.run.driver import check_chain
 from gadgetpy.run.job import Job
@@ -50,7 +50,7 @@ def check(
 def _start(job: Job, for_study: bool) -> tuple[Evaluation, bool]:
     """The user's own model is not evaluated: it may be slow, or write files. Gadget writes none."""
     model = job.model
-    is_harmless = model.placement in (Placement.INLINE, Placement.PARALLEL)
+    is_harmless = model.isolation is Isolation.NONE
     if is_harmless or (for_study and isinstance(model, OwnOutput)):
         with contextlib.closing(ModelWorker(model)) as own:
             start = own((job.parameters.values, None, None))

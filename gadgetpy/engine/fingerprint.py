@@ -7,7 +7,7 @@ from gadgetpy.errors import listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.journal import Header
 from gadgetpy.formats.parameters import ParameterTable
-from gadgetpy.keywords import fingerprinted, keywords_of
+from gadgetpy.keywords import fingerprinted, keywords_of, values_of
 from gadgetpy.models.base import digest
 from gadgetpy.models.capabilities import ImportsCode
 from gadgetpy.optimisers.search import Optimiser
@@ -23,7 +23,9 @@ def fingerprint(value: object) -> str:
 
 
 def _settings(chain: Sequence[Optimiser], with_budgets: bool) -> str:
-    blocks = [(optimiser.block, fingerprinted(optimiser)) for optimiser in chain]
+    blocks = [
+        (optimiser.block, values_of(optimiser, fingerprinted(optimiser))) for optimiser in chain
+    ]
     for optimiser, (_, values) in zip(() if with_budgets else chain, blocks, strict=False):
         del values[keywords_of(optimiser)["budget"].name]
     return fingerprint(blocks)

@@ -13,7 +13,7 @@ from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
 from gadgetpy.formats.output import check_writable, is_stream
 from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.models import named_model
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.optimisers import BLOCKS, default_chain
 from gadgetpy.optimisers.search import Optimiser
@@ -36,7 +36,7 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
     # As in Gadget, the model's own random numbers follow -seed, whatever the optinfo file says.
     model = _model(request, warn, seed if request.seed is None else request.seed)
     _warn_of_gadgets_flags(request, model, warn)
-    if request.timeout and model.placement is not Placement.INLINE:
+    if request.timeout and not model.is_cheap:
         model.timeout = request.timeout
     job = make_job(model, given, chain or default_chain(model.has_local_minima), seed, warn)
     job.chain_is_given = request.optinfo is not None

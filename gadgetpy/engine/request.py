@@ -2,66 +2,114 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.parameters import ParameterTable
+from gadgetpy.keywords import NOT_NEGATIVE, Range, keyword, keywords_of
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Printing
+
+# A flag that is declared with plain `keyword` is in the journal's fingerprint. These are not:
+_input = partial(keyword, may_differ=True)  # what it gives the job is there in its place
+_neutral = partial(keyword, may_differ=True)  # it changes nothing that a journal holds
+_OUTPUTS = ("final", "trace", "json", "csv", "report", "log", "print_initial", "print_final")
 
 
 @dataclass(frozen=True)
 class Request:
-    """A field has the meaning of the flag in its comment. Paths of input start at `folder`."""
+    """Its fields are the flags. Paths of input start at `folder`."""
 
     given: Given = Given.FLAG
     """How the user gives settings, so that a message can show a remedy in the same form."""
     folder: Path = Path()
-    model: Model | str | None = None  # -model, or a model that is ready
-    main: Path | None = None  # -main
-    data: Path | None = None  # -data
-    settings: Sequence[str] = ()  # -set
-    parameters: Path | ParameterTable | None = None  # -i
-    optinfo: Path | str | None = None  # -opt, or the text of such a file
-    seed: int | None = None  # -seed
-    more: Sequence[Path] = ()  # -m
 
-    final: Path | None = None  # -p
-    trace: Path | None = None  # -o
-    every: int | None = None  # -print
-    precision: int | None = None  # -precision
-    json: Path | None = None  # -json
-    csv: Path | None = None  # -csv
-    report: Path | None = None  # -report
-    tables: Path | None = None  # -tables
-    f_ages: tuple[int, int] | None = None  # -fages
-    log: Path | None = None  # -log
+    parameters: Path | ParameterTable | None = _input(
+        "i", None, "Starting values and bounds.", kind="path"
+    )
+    optinfo: Path | str | None = _input(  # from Python, perhaps the text of such a file
+        "opt", None, "The optimisers: a file, or a name such as auto.", kind="path"
+    )
+    main: Path | None = _input("main", None, "The model. Default: main.", kind="path")
+    data: Path | None = _input(
+        "data", None, "A table; alone, it selects the Pella-Tomlinson model.", kind="path"
+    )
+    model: Model | str | None = _input(
+        "model", None, "A model type, or file.py:function.", metavar="NAME"
+    )
+    settings: Sequence[str] = _input(
+        "set", (), 'A model-file line, such as "n fox".', metavar="LINE"
+    )
+    seed: int | None = _input("seed", None, "The seed. One in -opt overrides it.", kind="whole")
+    more: Sequence[Path] = _input("m", (), "Read more flags from a file.", kind="path")
 
-    resume: bool = False  # -resume
-    workers: int = 1  # -workers
-    scheduler: str | None = None  # -scheduler
-    timeout: float | None = None  # -timeout
+    final: Path | None = _neutral(
+        "p", None, "Write the final point. Default: params.out.", kind="path"
+    )
+    trace: Path | None = _neutral("o", None, "Write the trace of evaluations.", kind="path")
+    every: int | None = _neutral(
+        "print",
+        None,
+        "Trace every Nth evaluation.",
+        NOT_NEGATIVE,
+        kind="whole",
+        aliases=("print1",),
+    )
+    precision: int | None = _neutral(
+        "precision", None, "Digits in -p and -o.", Range(0, 99), kind="whole"
+    )
+    json: Path | None = _neutral("json", None, "Write the result, for programs.", kind="path")
+    csv: Path | None = _neutral(
+        "csv", None, "Write the result's table, for spreadsheets.", kind="path"
+    )
+    report: Path | None = _neutral("report", None, "Write the result as an HTML page.", kind="path")
+    tables: Path | None = _neutral(
+        "tables", None, "Real Gadget: write stocks and fits.", kind="path", metavar="DIR"
+    )
+    f_ages: tuple[int, int] | None = keyword(
+        "fages", None, "Real Gadget: ages of mean F.", NOT_NEGATIVE, kind="whole", count=2
+    )
+    log: Path | None = _neutral("log", None, "Copy all messages to a file.", kind="path")
 
-    gadget: str | None = None  # -gadget
-    no_print: bool = False  # -noprint
-    force_print: bool = False  # -forceprint
-    print_initial: Path | None = None  # -printinitial
-    print_final: Path | None = None  # -printfinal
-    max_ratio: float | None = None  # -maxratio
+    resume: bool = _neutral(
+        "resume", False, "Continue the interrupted run that has this -p, if any."
+    )
+    workers: int = _neutral("workers", 1, "Evaluate in parallel.", Range(1, 1024), metavar="N|auto")
+    scheduler: str | None = _neutral(
+        "scheduler", None, "Evaluate on a Dask cluster.", metavar="ADDRESS"
+    )
+    timeout: float | None = _input(
+        "timeout", None, "Seconds allowed for one evaluation.", NOT_NEGATIVE, kind="number"
+    )
+
+    gadget: str | None = _input(
+        "gadget", None, "Gadget's executable. Default: $GADGET.", metavar="PATH"
+    )
+    no_print: bool = _neutral("noprint", False, "Real Gadget: write no print files with -s.")
+    force_print: bool = _neutral(
+        "forceprint", False, "Real Gadget: write print files at the optimum."
+    )
+    print_initial: Path | None = _neutral(
+        "printinitial", None, "Real Gadget: dump the model at the start.", kind="path"
+    )
+    print_final: Path | None = _neutral(
+        "printfinal", None, "Real Gadget: dump the model at the end.", kind="path"
+    )
+    max_ratio: float | None = _input(
+        "maxratio", None, "Real Gadget: most of a prey eaten.", kind="number"
+    )
 
     @property
     def outputs(self) -> Mapping[str, Path]:
-        named = {
-            "-p": self.final,
-            "-o": self.trace,
-            "-json": self.json,
-            "-csv": self.csv,
-            "-report": self.report,
-            "-log": self.log,
-            "-printinitial": self.print_initial,
-            "-printfinal": self.print_final,
-        }
-        return {flag: path for flag, path in named.items() if path is not None}
+        """The files that it names to be written, by flag."""
+        declared = keywords_of(self)
+        return {f"-{declared[n].name}": path for n in _OUTPUTS if (path := getattr(self, n))}
+
+    def inputs(self, model: Model) -> list[Path]:
+        """The files that a run of this model reads."""
+        named = [self.main or Path("main"), self.parameters, self.optinfo, *self.more]
+        return [*model.files, *(self.folder / path for path in named if isinstance(path, Path))]
 
     @property
     def resume_word(self) -> str:

@@ -12,7 +12,6 @@ from gadgetpy.engine.request import Request
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import banner, drafted, is_stream, move, remove_drafts, writing
-from gadgetpy.models.base import Placement
 from gadgetpy.models.capabilities import finish
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
@@ -59,7 +58,7 @@ class Session(contextlib.ExitStack):
         if journal.header and not self.is_resuming:
             self._set_aside(journal)
         header = fingerprint.header_of(self.job, command, start, more)
-        is_cheap = self.job.model.placement is Placement.INLINE
+        is_cheap = self.job.model.is_cheap
         journal.begin(header, _CHEAP_FLUSH_SECONDS if is_cheap else 0.0)
         if self.is_resuming:
             fingerprint.require_same(journal, self.job, header, start)

@@ -20,7 +20,7 @@ from gadgetpy.formats.final import unfinished_comments
 from gadgetpy.formats.journal import format_note
 from gadgetpy.formats.output import is_stream, write_files
 from gadgetpy.formats.parameters import format_parameters
-from gadgetpy.models.base import Placement
+from gadgetpy.keywords import fingerprinted
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.parallel.refit_runner import RefitRunner
@@ -42,7 +42,7 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
         job.use(job.chain if job.chain_is_given else study.default_chain(job, start))
         runner.hire(job.chain, request.workers, request.scheduler, events.alert)
         evaluator = Evaluator(runner.backend, job.parameters, like=start)
-        flags = fingerprint(sorted(study.fingerprinted().items()))
+        flags = fingerprint([(name, getattr(study, name)) for name in sorted(fingerprinted(study))])
         session.open_journal(study.name, evaluator, start, {"flags": flags})
         chain = " ".join(f"[{optimiser.block}]" for optimiser in job.chain)
         session.begin(f"{study.name} with {chain}")
@@ -60,7 +60,7 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
                 stop.args = (f"{str(stop) or 'stopped'}; {resume}",)
             raise
         except GadgetpyError:
-            is_cheap = job.model.placement is Placement.INLINE
+            is_cheap = job.model.is_cheap
             if session.journal and not session.is_resuming and is_cheap and refits.finished <= 1:
                 session.journal.discard()  # there is nothing worth keeping
             raise

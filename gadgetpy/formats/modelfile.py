@@ -114,11 +114,9 @@ class ModelFile:
             return value
         if not declared.range.holds(value):
             raise entry.error(f"{declared.name} is {text}; it must be {declared.range}")
-        if declared.kind == "number":
-            return value
-        if not value.is_integer():
+        if declared.kind != "number" and not value.is_integer():
             raise entry.error(f"{declared.name} is {text}; expected a whole number")
-        return bool(value) if declared.kind == "switch" else int(value)
+        return declared.typed(value)
 
 
 def _entry(keyword: str, line: str, where: str) -> tuple[str, Entry]:

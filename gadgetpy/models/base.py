@@ -8,21 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from gadgetpy.evaluation import Array, Component, Evaluation, Objective
-from gadgetpy.keywords import fingerprinted
+from gadgetpy.keywords import fingerprinted, values_of
 from gadgetpy.parameters import Parameters
 
 
-class Placement(Enum):
-    """Where evaluations should run."""
+class Isolation(Enum):
+    """What keeps a crash or a hang in an evaluation from ending the run."""
 
-    INLINE = auto()
-    """So cheap that passing a point to a worker would cost more than evaluating it."""
-    PARALLEL = auto()
-    """In this process, or with several workers in one process each."""
-    ISOLATED = auto()
-    """Always in a child process, since it may crash or hang."""
-    EXTERNAL = auto()
-    """It runs its own child processes, so a thread is enough for a worker."""
+    NONE = auto()
+    """It runs in the run's own process, unless there are several workers."""
+    CHILD = auto()
+    """It is always given a child process."""
+    OWN = auto()
+    """It runs another program, which reads the model's files, so a worker is only a thread."""
 
 
 class Model(ABC):
@@ -34,7 +32,9 @@ class Model(ABC):
     objective = Objective.COMPONENTS
     has_gradient = False
     """`differentiate` gives exact gradients."""
-    placement = Placement.INLINE
+    is_cheap = True
+    """Passing a point to a worker would cost more than evaluating it."""
+    isolation = Isolation.NONE
     stochastic = False
     """It has `RandomStreams`, and its score is a mean over `replicates` fixed ones."""
     replicates = 1
@@ -80,7 +80,7 @@ class Model(ABC):
 
     def fingerprint(self) -> str:
         """Changes when the model does, but not when its folder moves."""
-        values = fingerprinted(self.settings) if self.settings else {}
+        values = values_of(self.settings, fingerprinted(self.settings)) if self.settings else {}
         text = repr(
             [(k, v) for k, v in values.items() if k != "timeout" and not isinstance(v, Path)]
         )
@@ -89,6 +89,8 @@ class Model(ABC):
 
 class ForeignModel(Model):
     """A model that runs the user's code or another program. Each copy opens for itself."""
+
+    is_cheap = False
 
     def takes_batches(self) -> bool:
         """Whether a batch should come whole. If not, each result is journalled as it arrives."""

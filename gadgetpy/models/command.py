@@ -16,7 +16,7 @@ from gadgetpy.formats.output import writing
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import NOT_NEGATIVE, SettingError, keyword
-from gadgetpy.models.base import ForeignModel, Model, Placement
+from gadgetpy.models.base import ForeignModel, Isolation, Model
 from gadgetpy.parameters import Parameters
 
 PLACEHOLDER = "{params}"
@@ -33,7 +33,7 @@ class Settings:
 
 class CommandModel(ForeignModel):
     kind = "command"
-    placement = Placement.EXTERNAL
+    isolation = Isolation.OWN
 
     def __init__(self, settings: Settings, arguments: list[str], folder: Path) -> None:
         self.settings = settings

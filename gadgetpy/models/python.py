@@ -17,7 +17,7 @@ from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line, quo
 from gadgetpy.evaluation import Array, Evaluation, Objective, failed, scored
 from gadgetpy.formats.parameters import table_from_mapping
 from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, SettingError, keyword
-from gadgetpy.models.base import ForeignModel, Model, Placement, digest
+from gadgetpy.models.base import ForeignModel, Isolation, Model, digest
 from gadgetpy.parameters import Parameters
 
 
@@ -78,13 +78,13 @@ class FunctionModel(ForeignModel):
         self.description = f"the Python function {name}"
         self.stochastic, self.replicates = stochastic, replicates
         self.timeout = timeout or None
-        self.placement = Placement.ISOLATED if timeout else Placement.PARALLEL
+        self.isolation = Isolation.CHILD if timeout else Isolation.NONE
 
     def adopt(self, kind: str, options: Mapping[str, str], folder: Path) -> None:
         """Stand for a type that another package provides."""
         self.kind, self.description, self._options = kind, f"the {kind} model", options
         self.files = [folder / text for text in options.values() if _is_file(folder / text)]
-        self.placement = Placement.ISOLATED
+        self.isolation = Isolation.CHILD
 
     def fingerprint(self) -> str:
         return digest([super().fingerprint().encode(), repr(self._options).encode()])
@@ -347,5 +347,5 @@ def build(settings: Settings, folder: Path, warn: Warn) -> Model:
         likelihood=settings.likelihood,
     )
     model.files = [function.path] if function.path else []
-    model.placement = Placement.ISOLATED
+    model.isolation = Isolation.CHILD
     return model

@@ -14,6 +14,7 @@ from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing
 from gadgetpy.formats.modelfile import Given
+from gadgetpy.keywords import Range, keyword
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import default_chain, optimiser_class
 from gadgetpy.optimisers.search import Optimiser
@@ -24,7 +25,6 @@ from gadgetpy.run.job import Job
 from gadgetpy.run.journal import agrees
 from gadgetpy.run.parallel.backends import Backend
 from gadgetpy.run.refits import Record, Refit, Task, reweighted
-from gadgetpy.studies.options import options_of
 
 _RUNS_PER_PARAMETER = 120  # a few times what a real assessment's descent from a cold start takes
 _LEAST_RUNS = 10_000  # [auto]'s own default
@@ -180,10 +180,9 @@ class Study(ABC):
     def needs(self, job: Job, what: str) -> GadgetpyError:
         return GadgetpyError(f"{self.name}: it needs {what}, which {job.model.description} is not")
 
-    def fingerprinted(self) -> dict[str, Any]:
-        """The values that identify the study in its journal: added options count only when set."""
-        values = {name: (getattr(self, name), one) for name, one in options_of(self).items()}
-        return {name: v for name, (v, one) in values.items() if not one.added or v != one.default}
+
+def level_option(*, may_differ: bool = False) -> Any:
+    return keyword("level", 0.95, "Of the intervals.", Range(0.01, 0.9999), may_differ=may_differ)
 
 
 def sized_auto(job: Job, tolerance: float = _SMALL_GAIN) -> Optimiser:

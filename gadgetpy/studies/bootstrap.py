@@ -15,6 +15,7 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
+from gadgetpy.keywords import SEVERAL, keyword
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import RebuildsData, residual_groups
 from gadgetpy.parameters import Parameters
@@ -23,8 +24,7 @@ from gadgetpy.report.spread import histogram
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter, record_of
-from gadgetpy.studies.base import Context, Findings, Study, flat, tally
-from gadgetpy.studies.options import SEVERAL, level_option, option
+from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
 from gadgetpy.studies.replicates import fit_sets
 from gadgetpy.studies.status import stock_status
 
@@ -93,7 +93,7 @@ class Bootstrap(Study):
     name = "bootstrap"
     summary = "Intervals from refits to resampled residuals."
 
-    replicates: int = option("replicates", 1000, "Refits.", SEVERAL)
+    replicates: int = keyword("replicates", 1000, "Refits.", SEVERAL)
     level: float = level_option()
 
     def check(self, job: Job, start: Evaluation) -> None:

@@ -5,15 +5,15 @@ from fnmatch import fnmatchcase
 
 from gadgetpy.errors import GadgetpyError, error_at, quoted, suggestion
 from gadgetpy.evaluation import Evaluation
+from gadgetpy.keywords import keyword
 from gadgetpy.run.job import Job
 from gadgetpy.studies.base import Study
-from gadgetpy.studies.options import option
 
 Group = tuple[str, ...]
 
 
 def group_option(meaning: str) -> tuple[str, ...]:
-    return option("group", (), meaning, kind=str, metavar="A,B")  # type: ignore[no-any-return]
+    return keyword("group", (), meaning, metavar="A,B")  # type: ignore[no-any-return]
 
 
 def matching(word: str, names: Collection[str]) -> list[str]:

@@ -16,7 +16,7 @@ import numpy as np
 from gadgetpy.analysis.uncertainty import estimate_uncertainty
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.keywords import Range
+from gadgetpy.keywords import SEVERAL, Range, keyword
 from gadgetpy.models.capabilities import (
     SimulatesData,
     derived,
@@ -29,7 +29,6 @@ from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
-from gadgetpy.studies.options import SEVERAL, option
 from gadgetpy.studies.replicates import fit_sets
 
 COVERAGE_WIDTH = 2.0
@@ -80,9 +79,9 @@ class MonteCarlo(Study):
     summary = "Simulate catches and refit them: bias, CV and coverage."
     shows_the_fit = False
 
-    replicates: int = option("replicates", 1000, "Simulated data sets at each sigma.", SEVERAL)
-    sigma: tuple[float, ...] = option(
-        "sigma", (0.2,), "The catches' relative error; it may repeat.", Range(0, 10)
+    replicates: int = keyword("replicates", 1000, "Simulated data sets at each sigma.", SEVERAL)
+    sigma: tuple[float, ...] = keyword(
+        "sigma", (0.2,), "The catches' relative error; it may repeat.", Range(0, 10), kind="number"
     )
 
     def check(self, job: Job, start: Evaluation) -> None:

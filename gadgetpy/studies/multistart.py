@@ -9,13 +9,12 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.keywords import Range
+from gadgetpy.keywords import COUNT, Range, keyword
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refit, Refitter, Task
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
-from gadgetpy.studies.options import COUNT, option
 
 
 def jittered(start: Parameters, spread: float, rng: np.random.Generator) -> Array:
@@ -62,10 +61,10 @@ class Multistart(Study):
     summary = "Fit from many starting points, and count how many agree."
     finds_the_fit = True
 
-    starts: int = option("starts", 20, "Starting points, the given one among them.", COUNT)
-    jitter: float = option("jitter", 0.3, "The standard deviation of a start's log.", Range(0, 10))
-    random: bool = option("random", False, "Draw starts from the whole of the bounds instead.")
-    agree: float = option(
+    starts: int = keyword("starts", 20, "Starting points, the given one among them.", COUNT)
+    jitter: float = keyword("jitter", 0.3, "The standard deviation of a start's log.", Range(0, 10))
+    random: bool = keyword("random", False, "Draw starts from the whole of the bounds instead.")
+    agree: float = keyword(
         "agree", 1e-3, "Scores within this share of the best agree with it.", Range(0, 1)
     )
 

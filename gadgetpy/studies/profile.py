@@ -18,15 +18,15 @@ from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
+from gadgetpy.keywords import SEVERAL, keyword
 from gadgetpy.models.capabilities import DerivesRows, KnowsSynonyms, Reviews
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.job import Job
 from gadgetpy.studies import conflicts
-from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
 from gadgetpy.studies.curves import Curve, DerivedCurve
-from gadgetpy.studies.options import SEVERAL, level_option, option
 
 _WIDENINGS = 4
 _REFINEMENTS = 3
@@ -93,19 +93,18 @@ class Profile(Study):
     name = "profile"
     summary = "Profile or slice the score along parameters."
 
-    parameter: tuple[str, ...] = option(
+    parameter: tuple[str, ...] = keyword(
         "parameter",
         (),
         "Or a derived quantity; it may repeat. Default: all free.",
-        kind=str,
         metavar="NAME",
     )
-    points: int = option("points", 15, "Values of each parameter.", SEVERAL)
-    span: tuple[float, float] | None = option(
-        "range", None, "The first and last value.", kind=float, count=2
+    points: int = keyword("points", 15, "Values of each parameter.", SEVERAL)
+    span: tuple[float, float] | None = keyword(
+        "range", None, "The first and last value.", kind="number", count=2
     )
-    slices: bool = option("slice", False, "Hold the other parameters, instead of refitting them.")
-    likelihood: bool = option("likelihood", False, "The score is a negative log-likelihood.")
+    slices: bool = keyword("slice", False, "Hold the other parameters, instead of refitting them.")
+    likelihood: bool = keyword("likelihood", False, "The score is a negative log-likelihood.")
     level: float = level_option()
 
     def check(self, job: Job, start: Evaluation) -> None:

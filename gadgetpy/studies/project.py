@@ -14,15 +14,14 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError, Warn, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing
-from gadgetpy.keywords import Range
+from gadgetpy.keywords import SEVERAL, Range, keyword
 from gadgetpy.models.capabilities import Courses, Projects
 from gadgetpy.report import projections
 from gadgetpy.report.drawing import Json, Picture
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record
-from gadgetpy.studies.base import Context, Findings, Study
+from gadgetpy.studies.base import Context, Findings, Study, level_option
 from gadgetpy.studies.bootstrap import Bootstrap
-from gadgetpy.studies.options import SEVERAL, level_option, option
 from gadgetpy.studies.status import fitted_courses, states, year_rows
 
 _CATCH, _MULTIPLE = Range(0, 1e100), Range(0, 20)
@@ -69,7 +68,8 @@ def default_scenarios(past: Courses) -> list[Scenario]:
 
 
 def _several(name: str, meaning: str, allowed: Range) -> Any:
-    return option(name, (), meaning, allowed, kind=float, metavar="X ...")
+    """The refits do not depend on the scenarios, so a resumed run may have others."""
+    return keyword(name, (), meaning, allowed, kind="number", metavar="X ...", may_differ=True)
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,9 @@ class Project(Study):
     interim: tuple[float, ...] = _several(
         "interim", "The catch of each year between the data and the scenarios.", _CATCH
     )
-    years: int = option("years", 10, "Years of each scenario.", Range(1, 200))
-    replicates: int = option("replicates", 1000, "Refits.", SEVERAL)
-    level: float = level_option()
+    years: int = keyword("years", 10, "Years of each scenario.", Range(1, 200), may_differ=True)
+    replicates: int = keyword("replicates", 1000, "Refits.", SEVERAL)
+    level: float = level_option(may_differ=True)
 
     def check(self, job: Job, start: Evaluation) -> None:
         if not isinstance(job.model, Projects) or not job.model.objective.has_residuals:
@@ -94,10 +94,6 @@ class Project(Study):
         if self.multiples and past.f[0, -1] == 0:
             cause = f"there was no fishing in {past.years[-1]:.0f}, so its F has no multiples"
             raise GadgetpyError(f"-fmult: {cause}; use -fmsy or -catch")
-
-    def fingerprinted(self) -> dict[str, Any]:
-        """The refits do not depend on the scenarios, so a resumed run may have others."""
-        return {"replicates": self.replicates}
 
     def run(self, context: Context) -> Findings:
         findings = Bootstrap(replicates=self.replicates, level=self.level).run(context)

@@ -14,7 +14,7 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
-from gadgetpy.models.base import Placement
+from gadgetpy.keywords import COUNT, keyword
 from gadgetpy.models.capabilities import Peelable
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameters
@@ -23,7 +23,6 @@ from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refit, RefitFailed, Refitter, best_of
 from gadgetpy.studies import hindcast, series
 from gadgetpy.studies.base import Context, Findings, Study, flat, sized_auto, tally
-from gadgetpy.studies.options import COUNT, option
 
 _MOST_COLUMNS = 5  # of series in one table; more would not fit a terminal
 
@@ -45,7 +44,7 @@ class _Peel:
         start = replace(self.estimate, optimise=self.estimate.optimise & informed)
         starts = [start]
         # A built-in model has an automatic start too. The full fit's valley could hide a pattern.
-        if model.placement is Placement.INLINE and (own := model.defaults({})):
+        if model.is_cheap and (own := model.defaults({})):
             inside = np.clip(own.values, start.lower, start.upper)
             starts.append(start.at(np.where(start.free, inside, start.values)))
         best = best_of(refitter.attempt(Refit(begin, self.seed, model)) for begin in starts)
@@ -62,7 +61,7 @@ class Retro(Study):
     name = "retro"
     summary = "Refit without the last years, and give Mohn's rho."
 
-    peels: int = option("peels", 5, "Years to take away, one by one.", COUNT)
+    peels: int = keyword("peels", 5, "Years to take away, one by one.", COUNT)
 
     def check(self, job: Job, start: Evaluation) -> None:
         if not isinstance(job.model, Peelable):

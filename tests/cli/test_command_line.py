@@ -15,7 +15,6 @@ from gadgetpy.keywords import keywords_of
 from gadgetpy.models import TYPES, model_module
 from gadgetpy.optimisers import BLOCKS, optimiser_class
 from gadgetpy.studies import STUDIES, study_class
-from gadgetpy.studies.options import options_of
 from tests.support import (
     COMMAND,
     GADGET_CHAIN,
@@ -346,7 +345,7 @@ def test_the_docs_name_every_flag_and_keyword():
     docs = "\n".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     settings = [*map(optimiser_class, BLOCKS), *(model_module(kind).Settings for kind in TYPES)]
     names = [flag for option in common_options() for flag in option.opts]
-    names += [f"-{o.name}" for study in STUDIES for o in options_of(study_class(study)).values()]
+    names += [f"-{o.name}" for study in STUDIES for o in keywords_of(study_class(study)).values()]
     names += [declared.name for one in settings for declared in keywords_of(one).values()]
     assert [name for name in names if not re.search(f"`{name}[` ]", docs)] == []
 

@@ -18,7 +18,7 @@ from gadgetpy.formats.display import listing
 from gadgetpy.report.drawing import picture
 from gadgetpy.run.refits import Refit
 from gadgetpy.studies.base import Findings, Study, flat, tally
-from gadgetpy.studies.options import COUNT, option
+from gadgetpy.keywords import COUNT, keyword
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Toy(Study):
     name = "toy"
     summary = "Fit the same thing again and again."
 
-    rounds: int = option("again", 2, "How often to refit.", COUNT)
+    rounds: int = keyword("again", 2, "How often to refit.", COUNT)
 
     def run(self, context):
         result = context.fit()

@@ -98,7 +98,7 @@ def cluster(running):
 def pool_for(cluster, model, warn=lambda text: None):
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
     with open_pool(worker_for(model, True), 1, cluster.address, warn) as pool:
-        yield lambda x: pool.submit((np.array([float(x)]), None))
+        yield lambda x: pool.submit((np.array([float(x)]), None, None))
 
 
 def model_in(text):
@@ -208,7 +208,7 @@ def test_a_broken_connection_to_the_scheduler_loses_no_point(cluster):
     model = hanging_model()
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
     with open_pool(worker_for(model, True), 1, cluster.address) as pool:
-        pending = pool.submit((np.ones(1), None))
+        pending = pool.submit((np.ones(1), None, None))
         wait_for(lambda: size_of("pid"))
         remote = next(iter(pool._jobs)).remote
         pool._client.loop.add_callback(pool._client.scheduler_comm.comm.abort)

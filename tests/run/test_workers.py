@@ -192,12 +192,12 @@ def test_threads_share_a_pool_and_closing_it_wakes_them(scheduler, on_dask):
     with napping_pool(scheduler if on_dask else None) as pool, ThreadPoolExecutor(4) as threads:
 
         def score(x):
-            return pool.submit((np.array([x, 0.0]), None)).result().score
+            return pool.submit((np.array([x, 0.0]), None, None)).result().score
 
         assert list(threads.map(score, range(24))) == list(range(24))
-        unfinished = [pool.submit((np.array([1, 600.0]), None)) for _ in range(4)]
+        unfinished = [pool.submit((np.array([1, 600.0]), None, None)) for _ in range(4)]
         time.sleep(0.1)
-    unfinished.append(pool.submit((np.array([1, 0.0]), None)))
+    unfinished.append(pool.submit((np.array([1, 0.0]), None, None)))
     assert not wait(unfinished, 10).not_done
     for future in unfinished:
         with pytest.raises(CancelledError):

@@ -11,7 +11,7 @@ from gadgetpy.errors import error_at, listed
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
 from gadgetpy.formats.output import check_writable, writing
-from gadgetpy.models.base import ForeignModel, Placement, digest
+from gadgetpy.models.base import ForeignModel, Isolation, digest
 from gadgetpy.models.capabilities import DataComponent, Printing, Reviewed, Yearly
 from gadgetpy.models.gadget import files, weighted
 from gadgetpy.models.gadget.copies import Changes, plain_scratch, redirected
@@ -27,7 +27,7 @@ _MOST_WARNINGS = 20  # of Gadget's own; more would hide gadgetpy's
 
 class GadgetModel(ForeignModel):
     kind = "gadget"
-    placement = Placement.EXTERNAL
+    isolation = Isolation.OWN
     f_ages: range | None = None
 
     def __init__(

@@ -13,7 +13,7 @@ import numpy as np
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.keywords import NOT_NEGATIVE, Range, SettingError, keyword
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Assessment
 from gadgetpy.models.menhaden.biology import DEFAULT_FILE, Biology, read_biology
 from gadgetpy.models.menhaden.simulation import Simulator
@@ -60,7 +60,7 @@ class Menhaden(Model):
         )
         self.replicates = settings.replicates
         if settings.replicates > _CHUNK:
-            self.placement = Placement.PARALLEL
+            self.is_cheap = False
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
         """From the best equilibrium of the deterministic model, as in the paper."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
-from gadgetpy.models.base import ForeignModel, Model, Placement
+from gadgetpy.models.base import ForeignModel, Isolation, Model
 from gadgetpy.models.capabilities import RandomStreams
 from gadgetpy.optimisers.search import Ask
 
@@ -137,9 +137,7 @@ class Parallel:
 
 
 def worker_for(model: Model, parallel: bool) -> "Worker":
-    if model.placement is Placement.ISOLATED or (
-        parallel and model.placement is Placement.PARALLEL
-    ):
+    if model.isolation is Isolation.CHILD or (parallel and model.isolation is Isolation.NONE):
         from gadgetpy.run.parallel.child_worker import ChildWorker
 
         return ChildWorker(ModelWorker(model), model.timeout)
@@ -148,9 +146,8 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
 
 def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Backend:
     """Without a pool. The worker is for a model that does not take whole batches."""
-    is_cheap = model.placement is Placement.INLINE
-    is_whole = model.takes_batches() if isinstance(model, ForeignModel) else is_cheap
-    if is_whole or (model.placement is Placement.PARALLEL and not is_journalled):
+    is_whole = model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap
+    if is_whole or (model.isolation is Isolation.NONE and not is_journalled):
         return lambda ask: _answer(model, ask)
     is_here, evaluate = isinstance(worker, ModelWorker), model.evaluate
 
@@ -176,11 +173,11 @@ def open_backend(
 ) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:
         stack.callback(ModelWorker(model).close)
-        if scheduler or (workers > 1 and model.placement is not Placement.INLINE):
+        if scheduler or (workers > 1 and not model.is_cheap):
             from gadgetpy.run.parallel.pool import open_pool
 
             pool = stack.enter_context(open_pool(worker_for(model, True), workers, scheduler, warn))
-            if model.placement is not Placement.INLINE:
+            if not model.is_cheap:
                 yield Parallel(pool)
                 return
         worker = worker_for(model, False)

@@ -17,7 +17,7 @@ from typing import Any
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Evaluation
-from gadgetpy.models.base import Model, Placement
+from gadgetpy.models.base import Model
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.run.driver import Fit, Plan
 from gadgetpy.run.evaluator import Evaluator
@@ -76,7 +76,7 @@ class RefitRunner(contextlib.ExitStack):
     def __init__(self, model: Model, journal: Journal | None) -> None:
         super().__init__()
         self._model, self._journal = model, journal
-        self._is_cheap = model.placement is Placement.INLINE
+        self._is_cheap = model.is_cheap
         self._pool: Pool | None = None
         self._threads: dict[int, threading.Thread] = {}
         self.restarts = 0

@@ -9,14 +9,13 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gadgetpy.errors import GadgetpyError, error_at, listed, quoted, suggestion
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.text import to_number
-from gadgetpy.keywords import NOT_NEGATIVE
+from gadgetpy.keywords import NOT_NEGATIVE, keyword
 from gadgetpy.models.capabilities import DataComponent, Weighable
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.report.drawing import Json, Picture
@@ -30,7 +29,6 @@ from gadgetpy.studies.groups import (
     require_components,
     with_the_rest,
 )
-from gadgetpy.studies.options import option
 from gadgetpy.studies.reweight import display
 from gadgetpy.studies.reweight.fits import Reweighting
 from gadgetpy.studies.reweight.folder import FINAL, Folder
@@ -46,15 +44,21 @@ class Reweight(Study):
     summary = "Find the components' weights by iterative reweighting, and fit with them."
 
     groups: tuple[str, ...] = group_option("Components to fit as one group. A * matches any text.")
-    floor: float = option("floor", 0.0, "The least variance of a survey index.", NOT_NEGATIVE)
-    scheme: str = option("scheme", "classic", "Which of Rgadget's two.", choices=tuple(_JOINTS))
-    folder: Path | None = option(
-        "folder", None, f"For the fits. Default: {_FOLDER}.", kind=Path, metavar="DIR"
+    floor: float = keyword("floor", 0.0, "The least variance of a survey index.", NOT_NEGATIVE)
+    scheme: str = keyword("scheme", "classic", "Which of Rgadget's two.", choices=tuple(_JOINTS))
+    # A resumed run may add `-reuse` or name another folder: `Reweighting` checks its fits.
+    folder: Path | None = keyword(
+        "folder",
+        None,
+        f"For the fits. Default: {_FOLDER}.",
+        kind="path",
+        metavar="DIR",
+        may_differ=True,
     )
-    reuse: bool = option("reuse", False, "Take a group's fit from the folder, where it has one.")
-    df: tuple[str, ...] = option(
-        "df", (), "A component's degrees of freedom.", kind=str, metavar="NAME=N"
+    reuse: bool = keyword(
+        "reuse", False, "Take a group's fit from the folder, where it has one.", may_differ=True
     )
+    df: tuple[str, ...] = keyword("df", (), "A component's degrees of freedom.", metavar="NAME=N")
 
     def check(self, job: Job, start: Evaluation) -> None:
         require_components(self, job, start, by_weights=True)
@@ -68,10 +72,6 @@ class Reweight(Study):
 
     def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
         return [sized_auto(job)]
-
-    def fingerprinted(self) -> dict[str, Any]:
-        """A resumed run may add `-reuse` or name another folder: its finished fits stay good."""
-        return {k: v for k, v in super().fingerprinted().items() if k not in ("folder", "reuse")}
 
     def run(self, context: Context) -> Findings:
         design, folder, names = self._laid_out(context.job, context.start, context.outputs.around)
