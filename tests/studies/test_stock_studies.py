@@ -8,7 +8,7 @@ from benchmarks.peers import integrated_catches
 from gadgetpy import GadgetpyError, study
 from gadgetpy.fisheries.fishery import Survey
 from gadgetpy.optimisers import lockstep
-from gadgetpy.run import refitting
+from gadgetpy.run.parallel import refit_runner
 from tests.models.test_objective import CATCH, FISHING, NOISE, YEARS, index, on_catch
 from tests.support import write, write_model, write_parameters, write_table
 
@@ -48,7 +48,7 @@ def test_a_batch_ends_where_levmar_does(name, model):
 @pytest.mark.parametrize(("name", "model"), [("bootstrap", two_indices), ("montecarlo", on_effort)])
 def test_a_replicate_does_not_depend_on_its_batch(name, model, monkeypatch):
     together = rows(name, model(), replicates=7)
-    monkeypatch.setattr(refitting, "_BATCH", 1)
+    monkeypatch.setattr(refit_runner, "_BATCH", 1)
     assert rows(name, model(), replicates=3) == together[:3]
 
 
