@@ -11,6 +11,7 @@ NAMES = (
     "menhaden",
     "studies",
     "coverage",
+    "minima",
     "race",
     "auto",
     "ablation",

@@ -8,6 +8,7 @@ import numpy as np
 
 from gadgetpy import __version__
 from gadgetpy.analysis.convergence import Convergence, Verdict
+from gadgetpy.analysis.minima import Rival
 from gadgetpy.analysis.uncertainty import Uncertainty
 from gadgetpy.evaluation import Objective
 from gadgetpy.formats.records import plain
@@ -28,6 +29,7 @@ class Result:
     """None where nothing was optimised."""
     uncertainty: Uncertainty | None = None
     """After a fit with residuals."""
+    rivals: Sequence[Rival] = ()
     sections: dict[str, Any] = field(default_factory=dict)
     """Further keys, such as a study's findings."""
 
@@ -45,6 +47,7 @@ class Result:
             "version": __version__,
             "model": self.model.kind,
             "description": self.model.description,
+            "provisional": False,
             "seed": self.seed,
             "score": fit.evaluation.score,
             "evaluations": fit.evaluations,

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gadgetpy.analysis.convergence import Convergence, Verdict
+from gadgetpy.analysis.doubts import status_doubts
+from gadgetpy.analysis.minima import rivals
 from gadgetpy.analysis.residuals import residual_tests
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import HasSeries, assess
+from gadgetpy.models.capabilities import HasSeries, Projects, assess
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.run.evaluator import Evaluator
@@ -48,6 +50,8 @@ def summarise(
             f"the model's gradient is not that of its score in {listed(convergence.wrong_slopes)}"
         )
         warn(f"{cause}; correct it, or leave it out so that differences are taken")
+    if isinstance(model, Projects):
+        _doubt_status(result, evaluator)
     is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
     is_routine = model.is_cheap and 100 * fit.failures < fit.evaluations
@@ -58,6 +62,20 @@ def summarise(
     for warning in (*assessment.warnings, *warnings):
         warn(warning)
     return result
+
+
+def _doubt_status(result: Result, evaluator: Evaluator) -> None:
+    assessment = result.assessment
+    if result.objective.has_residuals:
+        result.rivals = rivals(result.model, result.fit, evaluator)
+    doubts = [*assessment.doubts, *status_doubts(result)]
+    assessment.warnings[:0] = [doubt.warning for doubt in doubts if doubt.warning]
+    result.sections["status_doubts"] = [*dict.fromkeys(doubt.reason for doubt in doubts)]
+    result.sections["other_minima"] = [
+        rival._asdict() | {"parameters": rival.parameters.named()} for rival in result.rivals
+    ]
+    for name in assessment.withheld:
+        result.standard_errors.pop(name, None)
 
 
 def _warn_of_failures(fit: Fit, warn: Warn) -> None:

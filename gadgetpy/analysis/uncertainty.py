@@ -33,6 +33,8 @@ class Uncertainty:
     names: list[str] = field(default_factory=list)
     """The parameters of `covariance`."""
     covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
+    undetermined: list[str] = field(default_factory=list)
+    """The parameters that the data cannot separate from others."""
     warnings: list[str] = field(default_factory=list)
     evaluations: int = 0
     is_short: bool = False
@@ -196,8 +198,8 @@ def _record(
         )
 
     sound = np.array([is_determined(row) for row in linear.parameters])
-    if not sound.all():
-        tangled = listed(name for name, ok in zip(names, sound, strict=True) if not ok)
+    found.undetermined = [name for name, ok in zip(names, sound, strict=True) if not ok]
+    if tangled := listed(found.undetermined):
         cause = f"the Jacobian is singular, so the data cannot determine {tangled}"
         found.warnings.append(f"the fit is ill determined: {cause}; fix one of them, or add data")
     found.names = [name for name, ok in zip(names, sound, strict=True) if ok]

@@ -74,8 +74,9 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
         yield listing("Estimates", [row | {"note": notes.get(row["parameter"])} for row in rows])
     if derived := result["derived"]:
         words = result.get("labels", {}).get("estimates", {})
-        rows = [_estimate(result, "derived", *item) for item in derived.items()]
-        yield listing("Derived", [row | {"note": words.get(row["derived"])} for row in rows])
+        kind = "provisional" if result.get("provisional") else "derived"
+        rows = [_estimate(result, kind, *item) for item in derived.items()]
+        yield listing("Derived", [row | {"note": words.get(row[kind])} for row in rows])
     if theirs := result.get("aspic"):
         rows = [{"ASPIC": n, "value": q["value"], "gadgetpy": q["key"]} for n, q in theirs.items()]
         yield listing("In ASPIC's terms", rows)

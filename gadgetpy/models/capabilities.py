@@ -10,6 +10,15 @@ from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
 
 
+class Doubt(NamedTuple):
+    """A reason not to rely on a stock's status."""
+
+    reason: str
+    """To follow a colon in the report's heading."""
+    warning: str = ""
+    """With its remedy; empty if another warning says it."""
+
+
 @dataclass
 class Assessment:
     """What a model adds to the result at the final point."""
@@ -19,6 +28,11 @@ class Assessment:
     warnings: list[str] = field(default_factory=list)
     degenerate: bool = False
     """The fit is so ill determined that standard errors would mean nothing."""
+    doubts: list[Doubt] = field(default_factory=list)
+    remedy: str = "take intervals from 'gadgetpy profile'"
+    """For a stock that the data do not determine: what the model could have, and has not."""
+    withheld: Sequence[str] = ()
+    """Estimates whose intervals are known to be too narrow, and so are not given."""
     details: dict[str, Any] = field(default_factory=dict)
     """Further keys for `-json`."""
 

@@ -22,10 +22,15 @@ def optimiser_class(block: str) -> type[Optimiser]:
     return found
 
 
+def wide_descent() -> Optimiser:
+    """`[levmar]` from the best point so far, and then from each start that the model suggests."""
+    descents: dict[str, Any] = {"restarts": 8}
+    return optimiser_class("levmar")(**descents)
+
+
 def default_chain(is_global: bool = False) -> list[Optimiser]:
     """Gadget's own default, unless the model is known to need a global search."""
     if not is_global:
         return [optimiser_class("hooke")()]
     # The restarts nearly always find the least minimum, so a short [auto] is only a safeguard.
-    descents: dict[str, Any] = {"restarts": 8}
-    return [optimiser_class("levmar")(**descents), optimiser_class("auto")(budget=1000)]
+    return [wide_descent(), optimiser_class("auto")(budget=1000)]

@@ -79,21 +79,24 @@ class LevenbergMarquardt(Optimiser):
             problem.notes["penalty"] = descent.penalty(descent.point)
             yield Ask(descent.point[None], adopt=True)
         elif self.restarts and problem.other_starts:
-            stop = yield from self._restart(
-                problem, problem.other_starts(), descent.evaluation, stop
-            )
+            stop = yield from self._restart(problem, problem.other_starts(), descent, stop)
         return stop
 
-    def _restart(self, problem: Problem, starts: Array, best: Evaluation, stop: Stop) -> Search:
-        """The stop reason is that of the descent that ends lowest."""
+    def _restart(self, problem: Problem, starts: Array, best: "Descent", stop: Stop) -> Search:
+        """The stop reason is that of the descent that ends lowest. The notes have every end."""
+        ends = problem.notes["minima"] = [best.ending]
         for start in starts[: self.restarts]:
             first = yield from evaluate(start)
             if first.failure is None:
                 descent = Descent(self, replace(problem, start=start, evaluation=first, notes={}))
                 ended = yield from _cut_short(descent.run(), _RESTART_RUNS * (len(start) + 1))
-                if descent.evaluation.score < best.score - _LEAST_GAIN * abs(best.score):
-                    best, stop = descent.evaluation, ended
+                least = best.evaluation.score
+                if descent.evaluation.score < least - _LEAST_GAIN * abs(least):
+                    best, stop = descent, ended
+                    if stop is Stop.BUDGET:  # it leads, so it is worth finishing
+                        stop = yield from descent.run()
                     problem.notes.update(descent.notes)
+                ends.append(descent.ending)
         return stop
 
 
@@ -126,6 +129,11 @@ class Descent:
     @property
     def notes(self) -> dict[str, Any]:
         return self._problem.notes
+
+    @property
+    def ending(self) -> dict[str, Any]:
+        values = dict(zip(self._problem.names, self.point.tolist(), strict=True))
+        return {"score": self.evaluation.score, "parameters": values}
 
     def move_to(self, point: Array, evaluation: Evaluation) -> None:
         self.point, self.evaluation = point, evaluation

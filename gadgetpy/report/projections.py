@@ -41,8 +41,10 @@ def percent(share: float) -> str:
 def listings(result: Json) -> Iterator[Listing]:
     found = result["project"]
     scenarios = found["scenarios"]
-    for key, words in _MATRICES.items():
-        yield _matrix(scenarios, key, *words)._replace(shaded=True)
+    for key, (corner, title) in _MATRICES.items():
+        if result.get("provisional"):
+            title = f"{title.partition(':')[0]}, provisionally"
+        yield _matrix(scenarios, key, corner, title)._replace(shaded=not result.get("provisional"))
     if short := [one for one in scenarios if any(row["p_short"] for row in one["years"])]:
         yield _matrix(short, "p_short", *_SHORT)
     year, level = scenarios[0]["years"][-1]["year"], f"{100 * found['level']:g}%"

@@ -18,6 +18,7 @@ _VERDICTS = {
     (False, True): ("yellow", "The stock is overfished, but there is no overfishing."),
     (False, False): ("red", "The stock is overfished, and there is overfishing."),
 }
+_PROVISIONAL = "This result is provisional: the table can be read in more than one way."
 
 
 class Status(NamedTuple):
@@ -69,7 +70,10 @@ def status(result: Json) -> Status | None:
     ]
     if (catch := last["catch"]) is not None:
         text.append(f"That year's catch was {_amount(catch)}, and MSY is {_amount(msy)}.")
-    if fault := _fault(result):
+    if result.get("provisional"):
+        colour, verdict = "grey", _PROVISIONAL
+        text.insert(0, "These figures hold only if the table was read as you meant it.")
+    elif fault := _fault(result):
         colour, verdict = "grey", f"{fault} As it stands, t{verdict[1:]}"
     elif _unsettled(result):
         verdict = f"By the best estimate, t{verdict[1:]} This is uncertain."
@@ -84,6 +88,8 @@ def _fault(result: Json) -> str:
         return "Do not rely on this status: the fit has not converged."
     if result.get("degenerate"):
         return "Do not rely on this status: the data do not determine the fit."
+    if reasons := result.get("status_doubts"):
+        return f"Do not rely on this status: {'; '.join(reasons)}."
     return ""
 
 

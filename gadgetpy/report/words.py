@@ -51,7 +51,7 @@ def header(result: Json, key: str) -> str:
 def worded(result: Json, table: Listing) -> Listing:
     """Where rows are of estimates, their keys move to a column of their own."""
     headers, rows = [header(result, key) for key in table.headers], table.rows
-    if table.headers[:1] == ["derived"] and table.headers[-1] == "note":  # it has the same words
+    if table.title == "Derived" and table.headers[-1] == "note":  # it has the same words
         headers, rows = headers[:-1], [row[:-1] for row in rows]
     is_of_data = table.headers[:1] in (["residuals of"], ["hindcast of"])
     if not is_of_data and any(named(result, row[0]) != row[0] for row in rows):

@@ -10,6 +10,7 @@ import numpy as np
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Itemised, derived
+from gadgetpy.optimisers import optimiser_class, wide_descent
 from gadgetpy.optimisers.search import Ask, Optimiser, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan
@@ -193,11 +194,14 @@ class Refit:
     model: Model | None = None
     weights: Mapping[str, float] | None = None
     chain: Sequence[Optimiser] | None = None
+    local: bool = False
+    """A plain `[levmar]` keeps to this start, and does not try those that the model suggests."""
 
     def __call__(self, refitter: Refitter) -> Record:
-        fit, _ = refitter.fit(
-            self.start, self.seed, self.model, weights=self.weights, chain=self.chain
-        )
+        chain = self.chain or refitter.chain
+        if not self.local and [*chain] == [optimiser_class("levmar")()]:
+            chain = [wide_descent()]
+        fit, _ = refitter.fit(self.start, self.seed, self.model, weights=self.weights, chain=chain)
         record = record_of(fit, self.model or refitter.model)
         record.course = {
             "stages": [stage.stored() for stage in fit.stages],

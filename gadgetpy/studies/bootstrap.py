@@ -23,8 +23,8 @@ from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.job import Job
-from gadgetpy.run.refits import Record, Refitter, record_of
 from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
+from gadgetpy.run.refits import Record, Refitter, best_of, record_of
 from gadgetpy.studies.replicates import fit_sets
 from gadgetpy.studies.status import stock_status
 
@@ -46,6 +46,8 @@ def resampled(model: Model, residuals: Array, inflation: float, rng: np.random.G
 @dataclass(frozen=True)
 class _Replicate:
     estimate: Parameters
+    rivals: tuple[Parameters, ...]
+    """Other minima, which new data may prefer."""
     residuals: Array
     inflation: float
     seed: int
@@ -66,7 +68,9 @@ class _Replicate:
             return list(map(refitter.attempt, tasks))
         errors = np.array([task.errors(model) for task in tasks])
         sets, seeds = model.data_sets(estimate.values, errors), [task.seed for task in tasks]
-        return fit_sets(refitter, sets, [estimate] * len(tasks), seeds, estimate)
+        starts = (estimate, *tasks[0].rivals)
+        tries = (fit_sets(refitter, sets, [start] * len(tasks), seeds, start) for start in starts)
+        return list(map(best_of, zip(*tries, strict=True)))
 
 
 def refit_replicates(context: Context, result: Result, replicates: int) -> list[Record]:
@@ -79,7 +83,8 @@ def refit_replicates(context: Context, result: Result, replicates: int) -> list[
     if result.objective is Objective.ABSOLUTE:
         inflation **= 0.5  # the residuals are roots of the errors
     seeds = map(context.seed_for, range(replicates))
-    return context.refit([_Replicate(estimate, residuals, inflation, seed) for seed in seeds])
+    others = tuple(rival.parameters for rival in result.rivals)
+    return context.refit([_Replicate(estimate, others, residuals, inflation, s) for s in seeds])
 
 
 def _interval(estimate: float, values: Array, level: float) -> dict[str, float]:
@@ -113,7 +118,8 @@ class Bootstrap(Study):
         estimates = {name: point.named()[name] for name in point.free_names}
         intervals = {}
         for name, estimate in (estimates | result.assessment.derived).items():
-            if len(values := np.array([row[name] for row in good if name in row])) > 1:
+            values = np.array([row[name] for row in good if name in row])
+            if len(values) > 1 and name not in result.assessment.withheld:
                 intervals[name] = _interval(estimate, values, self.level)
         found = counts | {"level": self.level, "on_bounds": pinned, "intervals": intervals}
         found |= stock_status(result, records, self.level, context.warn)

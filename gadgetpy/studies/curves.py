@@ -75,16 +75,18 @@ class Curve:
     def task(self, value: float, seed: int) -> Task:
         """It starts from the estimate, and from the nearest point that is already fitted.
 
-        If that point is very near, it is the only start.
+        If that point is very near, it is the only start. The first try of any other also has the
+        starts that the model suggests.
         """
-        sources = [self._fit.parameters.values]
+        sources, is_near = [self._fit.parameters.values], False
         if self._free.any() and (done := [v for v, r in self.records.items() if not r.failure]):
             nearest = min(done, key=lambda other: abs(other - value))
             is_near = abs(nearest - value) < _NEAR * abs(value - self.centre)
             sources = [*sources[is_near:], self.records[nearest].point]
-        return _Point(value, tuple(self._refit(source, value, seed) for source in sources))
+        tries = (self._refit(s, value, seed, is_near or i > 0) for i, s in enumerate(sources))
+        return _Point(value, tuple(tries))
 
-    def _refit(self, source: Array, value: float, seed: int) -> Task:
+    def _refit(self, source: Array, value: float, seed: int, local: bool) -> Task:
         """From the source with this value, moved back into its valley if that scores better."""
         model, start = self._model, replace(self._fit.parameters, optimise=self._free)
         point = np.where(self._held, value, source)
@@ -98,7 +100,7 @@ class Curve:
                 (moved,) = transform.points(np.where(self._held, value, here), (source[None], here))
                 plain, other = model.evaluate(np.array([point, moved]))
                 point = moved if other.score < plain.score else point
-        return Refit(start.at(point), seed)
+        return Refit(start.at(point), seed, local=local)
 
     def add(self, value: float, record: Record) -> None:
         # A record from a journal of another processor may be for a slightly other value.
@@ -168,6 +170,6 @@ class DerivedCurve(Curve):
         centre = float(value_of(self._model, self.name, self._fit.parameters.values[None])[0])
         return centre, centre * 1e-6, centre * 1e6
 
-    def _refit(self, source: Array, value: float, seed: int) -> Task:
+    def _refit(self, source: Array, value: float, seed: int, local: bool) -> Task:
         start = self._fit.parameters.at(source)
         return HeldFit(start, seed, self.name, value, self._cv, self._scatter)

@@ -10,6 +10,7 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, Range, keyword
+from gadgetpy.models.capabilities import SuggestsStarts
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
 from gadgetpy.run.job import Job
@@ -44,14 +45,10 @@ def drawn(start: Parameters, rng: np.random.Generator) -> Array:
 class _Start:
     start: Parameters
     seed: int
-    jitter: float | None
 
     def __call__(self, refitter: Refitter) -> Record:
-        rng, start = np.random.default_rng(self.seed), self.start
-        values = drawn(start, rng) if self.jitter is None else jittered(start, self.jitter, rng)
-        start = start.at(np.where(start.free, values, start.values))
-        record = Refit(start, self.seed)(refitter)
-        record.extra["start"] = dict(start.named())
+        record = Refit(self.start, self.seed, local=True)(refitter)
+        record.extra["start"] = dict(self.start.named())
         return record
 
 
@@ -75,10 +72,20 @@ class Multistart(Study):
                 f"{job.origin}: -random needs finite bounds on every free parameter"
             )
 
+    def _others(self, context: Context) -> Iterator[_Start]:
+        """Up to half are the model's own suggestions, which random starts would miss."""
+        model, start = context.job.model, context.job.parameters
+        suggested = model.other_starts(start) if isinstance(model, SuggestsStarts) else ()
+        for i in range(1, self.starts):
+            rng = np.random.default_rng(seed := context.seed_for(i))
+            values = drawn(start, rng) if self.random else jittered(start, self.jitter, rng)
+            if i <= min(len(suggested), self.starts // 2):
+                values = suggested[i - 1]
+            yield _Start(start.at(np.where(start.free, values, start.values)), seed)
+
     def run(self, context: Context) -> Findings:
-        start, jitter = context.job.parameters, None if self.random else self.jitter
-        others = (_Start(start, context.seed_for(i), jitter) for i in range(1, self.starts))
-        tasks: Sequence[Task] = [Refit(start, context.job.seed), *others]
+        job = context.job
+        tasks: Sequence[Task] = [Refit(job.parameters, job.seed), *self._others(context)]
         records = context.refit(tasks)
         counts = tally(records, context.warn)
         scores = {i: record.score for i, record in enumerate(records) if record.score is not None}

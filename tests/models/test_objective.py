@@ -233,10 +233,9 @@ def test_a_survey_and_a_prior_get_their_proper_weight(shared):
     assert result["standard_errors"]["n"] == pytest.approx(0.01, rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="these values omit the logs of the fitted catches")
 def test_the_reference_for_a_survey(shared):
     result = case(shared, "survey-weight", objective="likelihood")
-    assert values(result, "m", "binf") == pytest.approx([192320, 168000], rel=0.01)
+    assert values(result, "m", "binf", "n") == pytest.approx([188130, 159526, 2.0976], rel=2e-4)
 
 
 def test_reference_cases(shared):

@@ -14,9 +14,8 @@ from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array, Objective
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.aspic.inputs import PENALTIES, Design, bmsy_share, parameter
-from gadgetpy.models.aspic.restarts import other_starts
 from gadgetpy.models.capabilities import Assessment, ResidualGroup
-from gadgetpy.models.pellatomlinson import checks
+from gadgetpy.models.pellatomlinson import checks, depleted
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.objective import SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
@@ -40,6 +39,7 @@ _OURS = {
 _REMEDIES = {
     "curve's shape": "use LOGISTIC or FOX, or narrow the shape's bounds",
     "extrapolations": "take intervals from 'gadgetpy profile'",
+    "implausibly": "narrow the bounds of MSY and of the stock's size",
     "lack contrast": "take intervals from 'gadgetpy profile'",
     "times binf": "fix B1/K, or give weight to the penalty on B1 > K",
 }
@@ -126,7 +126,7 @@ class AspicModel(ConditionedOnCatch):
     def other_starts(self, start: Parameters) -> Array:
         on_catch = copy.copy(self)
         on_catch.driver = "catch"  # a stock that suits the catches nearly suits the effort
-        return other_starts(on_catch, start)
+        return depleted.other_starts(on_catch, start)
 
     def facts(self) -> list[str]:
         file, years = self._design.file, self.fishery.years
@@ -175,6 +175,7 @@ class AspicModel(ConditionedOnCatch):
     def diagnose(self, estimate: Parameters) -> Assessment:
         """Our usual doubts, with remedies that an ASPIC file allows."""
         found = super().diagnose(estimate)
+        found.remedy = checks.PROFILE
         if "depletion" in estimate.free_names:
             found.warnings += checks.first_biomass(
                 self.course_at(estimate.values)[0], self.settings

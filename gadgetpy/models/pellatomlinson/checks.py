@@ -1,17 +1,24 @@
 """Warnings about a fitted stock, each with its remedy."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.naming import Naming
+from gadgetpy.models.capabilities import Doubt
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares
 
+PROFILE = "take intervals from 'gadgetpy profile'"
 _USUAL_SHAPES = (0.1, 10.0)  # Bmsy between 8% and 77% of binf
+_USUAL_FMSY = (
+    0.005,
+    1.0,
+)  # a Schaefer r of 0.01 to 2: wider than from deep-sea sharks to anchovies
 _WELL_ABOVE = 1.25  # more than an unfished stock's usual swings about binf
 _CONTRAST = 1.2  # a change by a smaller factor is lost in an index's usual noise
 _SETTLING = 2  # years in which biomass may only be leaving a poorly known b0
@@ -24,24 +31,69 @@ def use_likelihood(user: Naming) -> str:
     return f"use {user.line('objective', 'likelihood')}"
 
 
-def _fix_shape(user: Naming) -> str:
-    return f"fix n, as by {user.line('n', 'schaefer')}, or give it a prior"
+class Lacks(NamedTuple):
+    """What a model could be given, so that no warning advises what it has."""
+
+    user: Naming
+    priors: Collection[str]
+    free: Collection[str]
+    has_survey: bool
+
+    def _shape(self) -> list[str]:
+        fix = f"fix n, as by {self.user.line('n', 'schaefer')}"
+        return [fix, *["give it a prior"] * ("n" not in self.priors)] if "n" in self.free else []
+
+    def _rate(self) -> list[str]:
+        return [] if {"r", "fmsy_rate", "fmsy"} & {*self.priors} else ["give r a prior"]
+
+    def _survey(self) -> list[str]:
+        return [] if self.has_survey else ["add a survey"]
+
+    def for_shape(self) -> str:
+        return _one_of(self._shape())
+
+    def for_rate(self) -> str:
+        return _one_of(self._rate() + self._survey())
+
+    def for_scale(self) -> str:
+        return _one_of(self._survey() + (self._shape() or self._rate()))
 
 
-def shape(n: float, user: Naming) -> Iterator[str]:
+def _one_of(remedies: list[str]) -> str:
+    return ", or ".join(remedies) or PROFILE
+
+
+def shape(n: float, lacks: Lacks) -> Iterator[str]:
     if not _USUAL_SHAPES[0] < n < _USUAL_SHAPES[1]:
         running = "to zero" if n < 1 else "away"
         cause = f"n is running {running} ({n:.3g}), as the data do not show the curve's shape"
-        yield f"the fit is ill determined: {cause}; {_fix_shape(user)}"
+        yield f"the fit is ill determined: {cause}; {lacks.for_shape()}"
 
 
-def extrapolation(stock: Stock, course: Course, n_is_free: bool, user: Naming) -> Iterator[str]:
+def extrapolation(stock: Stock, course: Course, lacks: Lacks) -> Iterator[str]:
     ratio = course.mortality * stock.bmsy / stock.m
     if not ratio.min() <= 1 <= ratio.max():
         side = "above" if ratio.max() < 1 else "below"
         cause = f"fmsy lies {side} all the observed effort, so m and fmsy are extrapolations"
-        other = _fix_shape(user) if n_is_free else "give r a prior"
-        yield f"the fit is ill determined: {cause}; add a survey, or {other}"
+        yield f"the fit is ill determined: {cause}; {lacks.for_scale()}"
+
+
+def productivity(stock: Stock, lacks: Lacks) -> Iterator[str]:
+    """By Fmsy, since a plausible r depends on the shape."""
+    if not _USUAL_FMSY[0] < (fmsy := stock.m / stock.bmsy) < _USUAL_FMSY[1]:
+        size = f"implausibly {'high' if fmsy > _USUAL_FMSY[0] else 'low'} for a fished stock"
+        cause = f"r is {stock.g:.3g} a year and Fmsy {fmsy:.3g}, which is {size}"
+        yield f"{cause}, so biomass and F may be far out; {lacks.for_rate()}"
+
+
+def derived_effort(user: Naming) -> Doubt:
+    cause = "the effort is only the catch over the index, so the index's noise is taken as exact"
+    effect = (
+        "that biases the fit, and F/Fmsy and B/Bmsy get no intervals, which would be too narrow"
+    )
+    confirm = f"if the index is catch over a measured effort, {user.line('condition', 'effort')}"
+    remedy = f"use {user.line('condition', 'catch')}; or, {confirm}"
+    return Doubt("the fit takes an index as an exact effort", f"{cause}; {effect}; {remedy}")
 
 
 def first_biomass(stock: Stock, user: Naming) -> Iterator[str]:
@@ -62,7 +114,7 @@ def contrast(biomass: Array) -> Iterator[str]:
     if not (fall and rise):
         trend = "only falls (a one-way trip)" if fall else "only rises" if rise else "hardly moves"
         effect = "a large, slow stock may fit as well as a small, productive one"
-        remedy = "give r a prior or add a survey, and take intervals from 'gadgetpy profile'"
+        remedy = f"give r a prior or add a survey, and {PROFILE}"
         yield f"the data lack contrast: biomass {trend}, so {effect}; {remedy}"
 
 

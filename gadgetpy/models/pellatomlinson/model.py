@@ -314,6 +314,7 @@ class PellaTomlinson(Model):
             "indices": [],
             "objective": self.settings.objective,
             "degenerate": assessment.degenerate,
+            "provisional": self.fishery.provisional,
             "labels": quantities.labels(self.fishery.years),
         }
         if isinstance(self.criterion, Likelihood):
@@ -327,7 +328,11 @@ class PellaTomlinson(Model):
         stock, course = self.course_at(estimate.values)
         warnings = list(self.degeneracies(estimate))
         found = Assessment(warnings=warnings, degenerate=bool(warnings))
-        warnings += checks.extrapolation(stock, course, "n" in estimate.free_names, self.settings)
+        lacks = self.lacks(estimate)
+        found.remedy = lacks.for_scale()
+        warnings += checks.extrapolation(stock, course, lacks)
+        if not found.degenerate:
+            warnings += checks.productivity(stock, lacks)
         if "b0" in estimate.free_names and "depletion" not in self._outside.names:
             warnings += checks.first_biomass(stock, self.settings)
         if not self.knows_scale(estimate):
@@ -339,7 +344,13 @@ class PellaTomlinson(Model):
     def degeneracies(self, estimate: Parameters) -> Iterator[str]:
         """Faults of a fit that leave its standard errors without meaning."""
         if "n" in estimate.free_names:
-            yield from checks.shape(estimate.named()["n"], self.settings)
+            yield from checks.shape(estimate.named()["n"], self.lacks(estimate))
+
+    def lacks(self, estimate: Parameters) -> checks.Lacks:
+        has_survey = self.fishery.surveys or any(i.absolute for i in self.fishery.indices.values())
+        return checks.Lacks(
+            self.settings, self._outside.names, estimate.free_names, bool(has_survey)
+        )
 
     def knows_scale(self, estimate: Parameters) -> bool:
         """Whether the stock's size or productivity is known from more than its trend."""

@@ -15,7 +15,7 @@ import numpy as np
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery, Index
 from gadgetpy.models.capabilities import Abundance, Assessment, ResidualSeries
-from gadgetpy.models.pellatomlinson import starts
+from gadgetpy.models.pellatomlinson import depleted, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Role, Term
@@ -123,11 +123,11 @@ class ConditionedOnCatch(PellaTomlinson):
     def knows_scale(self, estimate: Parameters) -> bool:
         return bool(self._absolute.any()) or super().knows_scale(estimate)
 
-    def with_best_catchabilities(self, points: Array) -> Array:
+    def with_best_catchabilities(self, points: Array, stocks: Stocks, course: Course) -> Array:
         """Each point with the q of each index that suits its stock."""
         points = points.copy()
         points[:, self._q_columns[~self._absolute]] = 1
-        predicted = self.predicted(points, *self.project(points))
+        predicted = self.predicted(points, stocks, course)
         gaps = self._observed[:, : self._own] - np.log(predicted)
         for column in np.unique(self._q_columns[~self._absolute]):
             own = (self._q_columns == column) & ~self._absolute
@@ -146,7 +146,7 @@ class ConditionedOnCatch(PellaTomlinson):
         )
         stocks = [{"m": m * top, "binf": k * top, "n": n, "b0": d * k * top} for m, k, n, d in grid]
         points = np.array([[stock.get(name, 1.0) for name in self.names] for stock in stocks])
-        points = self.with_best_catchabilities(points)
+        points = self.with_best_catchabilities(points, *self.project(points))
         best = points[np.argmin([evaluation.score for evaluation in self.evaluate(points)])]
         bounds = starts.stock_bounds(top) | {"n": starts.SHAPE_BOUNDS}
         for name, q in self.q_names.items():
@@ -155,6 +155,9 @@ class ConditionedOnCatch(PellaTomlinson):
             bounds[q] = (typical * 1e-4, typical * 1e2)
         values = dict(zip(self.names, best.tolist(), strict=True))
         return starts.within(values, {name: bounds[name] for name in self.names})
+
+    def other_starts(self, start: Parameters) -> Array:
+        return depleted.other_starts(self, start)
 
     def index_fits(self, point: Array) -> dict[str, dict[str, Array]]:
         """For each index, columns with a row for each of its values. A residual is a log ratio."""
@@ -222,7 +225,8 @@ class ConditionedOnCatch(PellaTomlinson):
         _, course = self.course_at(estimate.values)
         for row in np.flatnonzero(course.mortality == self.max_mortality)[:1]:
             cause = f"it cannot give the catch of {self.fishery.years[row]:.0f}"
-            yield f"the stock collapses: {cause}; start from a larger binf or m, or use [auto]"
+            remedy = "start from a larger binf or m, or widen their bounds"
+            yield f"the stock collapses: {cause}; {remedy}"
         yield from super().degeneracies(estimate)
 
 

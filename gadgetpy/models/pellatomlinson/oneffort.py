@@ -8,7 +8,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Indices, Mask
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery
-from gadgetpy.models.capabilities import Abundance
+from gadgetpy.models.capabilities import Abundance, Assessment
 from gadgetpy.models.pellatomlinson import checks, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
@@ -184,12 +184,21 @@ class ConditionedOnEffort(PellaTomlinson):
         line = self.settings.line
         if self.settings.errors == "correlated":
             return "see how far the advice changes without the early years, as q may have changed"
+        if self.settings.objective == "likelihood":
+            return f"use {line('errors', 'correlated')}"
         return f"use {line('errors', 'correlated')} with {line('objective', 'likelihood')}"
 
     def fitted(self, point: Array) -> dict[str, Array]:
         residuals = np.full(len(self.fishery.years), np.nan)
         residuals[self._years] = self._catch_errors(self.project(point[None])[1])[0]
         return {"effort": self.fishery.effort, "residual": residuals}
+
+    def diagnose(self, estimate: Parameters) -> Assessment:
+        found = super().diagnose(estimate)
+        if self.fishery.effort_is_derived and not self.settings.condition:
+            found.doubts.append(checks.derived_effort(self.settings))
+            found.withheld = ("b_bmsy", "f_fmsy")
+        return found
 
     def objective_warnings(self, point: Array) -> Iterator[str]:
         yield from super().objective_warnings(point)
@@ -200,4 +209,8 @@ class ConditionedOnEffort(PellaTomlinson):
         if self._three:
             cause = "form three takes binf and b0 from single catch rates, which biases the fit"
             effect = "in simulations its 95% intervals for fmsy and umsy cover 75% of the time"
-            yield f"{cause}: {effect}; use form five, with n or depletion fixed if need be"
+            held = {"n": self.settings.fixed_shape, "depletion": self.settings.depletion}
+            free = " or ".join(name for name, value in held.items() if not value)
+            yield f"{cause}: {effect}; use form five" + f", with {free} fixed if need be" * bool(
+                free
+            )

@@ -3,6 +3,7 @@
 Every operation is element by element, so a stock's result never depends on the other rows.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -117,17 +118,23 @@ class Stocks:
             return Course(*map(np.array, zip(*courses, strict=True)))
         # Points that differ only in a catchability share their stock.
         distinct, rows = np.unique(self.values, axis=0, return_inverse=True)
-        course = Stocks(distinct)._solve_years(catch, cap)
+        course = Stocks(distinct)._solve_years(catch, cap, _mortality_for)
         return Course(*(series.take(rows.ravel(), 0) for series in course))
 
-    def _solve_years(self, catches: Array, cap: float) -> Course:
+    def roughly_under_catch(self, catch: Array, cap: float) -> Course:
+        """The same with each year's first guess of F: quick enough for thousands of stocks."""
+        return self._solve_years(catch, cap, _rough_mortality_for)
+
+    def _solve_years(
+        self, catches: Array, cap: float, solve: Callable[..., tuple[Array, Array]]
+    ) -> Course:
         p, g, binf = (column[:, 0] for column in (self.p, self.g, self.binf))
         x = np.log(self.b0[:, 0] / binf)
         biomass = np.empty((len(x), len(catches) + 1))
         mean, mortality = np.empty((2, len(x), len(catches)))
         for year, catch in enumerate(catches):
             start, crowding = binf * np.exp(x), g * np.expm1(p * x)
-            rate, growth = _mortality_for(catch / start, p, g, crowding, cap)
+            rate, growth = solve(catch / start, p, g, crowding, cap)
             biomass[:, year], mean[:, year], mortality[:, year] = start, start * growth, rate
             a = g - p * rate + TINY
             x = x - np.log1p(-np.expm1(-a) / a * (p * rate + crowding)) / p
@@ -142,6 +149,14 @@ def _under_catch(stock: Stock, catch: bytes, cap: float) -> Course:
     return dynamics.under_catch(stock, np.frombuffer(catch), cap)
 
 
+def _rough_mortality_for(
+    share: Array, p: Array, g: Array, crowding: Array, cap: float
+) -> tuple[Array, Array]:
+    """F and growth, if the biomass went on changing as it does at the start of the year."""
+    decline = np.exp(np.clip((share + crowding / p) / 2, -3, 3))
+    return np.minimum(share * decline, cap), 1 / decline
+
+
 def _mortality_for(
     share: Array, p: Array, g: Array, crowding: Array, cap: float, from_zero: bool = False
 ) -> tuple[Array, Array]:
@@ -149,7 +164,7 @@ def _mortality_for(
     given = (share, p, g, crowding)
     rates, growths = np.empty((2, len(share)))
     rows = np.arange(len(share))
-    rate = np.minimum(share * np.exp(np.clip((share + crowding / p) / 2, -3, 3)), cap)
+    rate = _rough_mortality_for(*given, cap)[0]
     low, high = np.zeros(len(share)), np.full(len(share), np.inf)
     if from_zero:
         rate = np.minimum(share / mean_growth(p, g, crowding), cap)

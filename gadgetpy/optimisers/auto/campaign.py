@@ -48,6 +48,8 @@ class Campaign:
         yield from self._local.approach()
         while self._record.spent < _TOO_SOON and not self._local.finished:
             yield from self._local.polish(_CONVERGED)
+        for start in self._problem.other_starts() if self._problem.other_starts else ():
+            self._consider((yield from self._explorer.descend_from(start)))
 
     def _tactics(self) -> list[Tactic[Find | None]]:
         space, explorer = self._space, self._explorer

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.coarse import Coarse, coarse_size, is_penalised
 from gadgetpy.optimisers.auto.evolution import Evolution
 from gadgetpy.optimisers.auto.hop import hop_start, redrawn, scattered
@@ -13,7 +14,7 @@ from gadgetpy.optimisers.auto.local import Local
 from gadgetpy.optimisers.auto.record import Record
 from gadgetpy.optimisers.auto.scan import scan
 from gadgetpy.optimisers.auto.space import Sample, Space
-from gadgetpy.optimisers.search import Steps
+from gadgetpy.optimisers.search import Steps, evaluate
 
 _HOP_STEPS = 100  # a descent that has neither slowed nor lost by then is polishing
 _OPENINGS = 5  # if half of all starts end well, one of these almost surely does
@@ -84,6 +85,10 @@ class Explorer:
             return Find(end, merit)
         self._best_coarse = merit
         return (yield from self._descend(end))
+
+    def descend_from(self, point: Array) -> Steps[Find]:
+        """A full descent from a start that the model suggests."""
+        return (yield from self._descend(self._space.sample(point, (yield from evaluate(point)))))
 
     def _descend(self, start: Sample) -> Steps[Find]:
         if start.score == math.inf:
