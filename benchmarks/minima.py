@@ -73,14 +73,15 @@ def _course(r: float, k: float, first: float, catch: np.ndarray, means: np.ndarr
     """Fills in the mean biomasses, and gives the final depletion: 0 after a collapse."""
     biomass = first * k
     for year in range(len(catch)):
-        f = catch[year] / biomass
-        for _ in range(200):
+        f, last, last_miss = catch[year] / biomass, 0.0, -catch[year]
+        for _ in range(50):
             means[year], end = _year(biomass, r, k, f)
-            last, f = f, catch[year] / means[year]
-            if not f < 5:
-                return 0.0
-            if abs(f - last) < 1e-13 * f:
+            miss = f * means[year] - catch[year]
+            if abs(miss) < 1e-10 * catch[year]:
                 break
+            f, last, last_miss = f - miss * (f - last) / (miss - last_miss), f, miss
+            if not 0 < f < 5:
+                return 0.0
         biomass = end
     return biomass / k
 
@@ -94,8 +95,10 @@ def _score(x: np.ndarray, catch: np.ndarray, index: np.ndarray, priors: np.ndarr
         low, k = top / 20, top * 1000
         for _ in range(45):
             middle = np.sqrt(low * k)
-            is_enough = _course(r, middle, first, catch, means) > np.exp(x[2])
-            low, k = (low, middle) if is_enough else (middle, k)
+            miss = _course(r, middle, first, catch, means) / np.exp(x[2]) - 1
+            low, k = (low, middle) if miss > -1e-3 else (middle, k)
+            if abs(miss) < 1e-3:
+                break
     is_within = top / 100 <= r * k / 4 <= top * 100 and top / 100 <= first * k <= top * 1000
     if not (is_within and _course(r, k, first, catch, means)):
         return 1e6
@@ -109,10 +112,17 @@ def independent_best(stock: tuple[np.ndarray, ...]) -> float:
 
     It searches K within gadgetpy's bounds, and then each range of the final depletion.
     """
-    spans = [(0, np.log(1000)), (-6, -2), (-2, -1), (-1, -1e-3)]
+    spans = [(0, np.log(1000)), (-6, -1.5), (-1.5, -1e-3)]
     searches = (
         differential_evolution(
-            _score, [(-4.5, 1.2), (-3.5, 1.5), span], stock, popsize=10, tol=0, atol=3e-3, seed=1
+            _score,
+            [(-4.5, 1.2), (-3.5, 1.5), span],
+            stock,
+            popsize=8,
+            tol=0,
+            atol=0.01,
+            seed=1,
+            polish=False,
         )
         for span in spans
     )

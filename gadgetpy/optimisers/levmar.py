@@ -39,7 +39,11 @@ from gadgetpy.valley import Valley
 _PATIENCE = 8  # Jacobians between looks for a narrow valley; most fits need no more
 _VALLEY_PATIENCE = 100  # Jacobians, after which the valley has turned far from where it was found
 _MOST_VALLEYS = 4  # one that does not converge is found anew, but the fault may lie elsewhere
-_RESTART_RUNS = 100  # for each parameter; a restart that needs more is crawling along a plateau
+_STRETCH = 5  # Jacobians' worth of runs, over which a restart's progress is judged
+_MOST_STRETCHES = 20  # a restart that needs more is crawling along a plateau
+_CATCH_UP = 3  # stretches at its present pace, within which a restart must near the best score
+_SAME_BASIN = 0.02  # in every parameter
+_NEAR = 6.0  # in twice the log-likelihood: the 95% region of two quantities
 _LEAST_GAIN = 1e-8  # of the sum of squares: less is within the error of the differences
 
 
@@ -89,7 +93,7 @@ class LevenbergMarquardt(Optimiser):
             first = yield from evaluate(start)
             if first.failure is None:
                 descent = Descent(self, replace(problem, start=start, evaluation=first, notes={}))
-                ended = yield from _cut_short(descent.run(), _RESTART_RUNS * (len(start) + 1))
+                ended = yield from _while_promising(descent, best)
                 least = best.evaluation.score
                 if descent.evaluation.score < least - _LEAST_GAIN * abs(least):
                     best, stop = descent, ended
@@ -100,11 +104,21 @@ class LevenbergMarquardt(Optimiser):
         return stop
 
 
-def _cut_short(search: Search, runs: int) -> Search:
+def _while_promising(descent: "Descent", best: "Descent") -> Search:
+    """Descend, until it joins the best minimum or is too slow to come near that score."""
+    search, stretch = descent.run(), _STRETCH * (len(descent.point) + 1)
     try:
         ask = next(search)
-        while (runs := runs - len(ask.points)) >= 0:
-            ask = search.send((yield ask))
+        for _ in range(_MOST_STRETCHES):
+            before, runs = descent.evaluation.score, 0
+            while runs < stretch:
+                runs += len(ask.points)
+                ask = search.send((yield ask))
+                if np.allclose(descent.point, best.point, _SAME_BASIN, 0):
+                    return Stop.BUDGET
+            score = descent.evaluation.score
+            if score - _CATCH_UP * (before - score) > best.evaluation.score + best.margin:
+                break
     except StopIteration as finished:
         stop: Stop = finished.value
         return stop
@@ -129,6 +143,12 @@ class Descent:
     @property
     def notes(self) -> dict[str, Any]:
         return self._problem.notes
+
+    @property
+    def margin(self) -> float:
+        """A rise in the score that the data cannot tell from none."""
+        squares = _NEAR * self.evaluation.score / len(self.evaluation.vector)
+        return _NEAR / 2 if self._problem.objective.is_likelihood else squares
 
     @property
     def ending(self) -> dict[str, Any]:

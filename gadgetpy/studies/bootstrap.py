@@ -23,8 +23,8 @@ from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.job import Job
-from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
 from gadgetpy.run.refits import Record, Refitter, best_of, record_of
+from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
 from gadgetpy.studies.replicates import fit_sets
 from gadgetpy.studies.status import stock_status
 

@@ -121,6 +121,7 @@ def test_tuna_reference_fits(tuna, form, rho, values, score, fmsy):
     assert [found[name] for name in (*NAMES, "fmsy")] == pytest.approx([*values, fmsy], rel=5e-3)
     assert found.get("rho", 0) == pytest.approx(rho or 0, rel=5e-3)
     expected = ["no determinant.*objective likelihood"] * bool(rho) + ["75%"] * (form == "three")
+    expected.insert(0, "implausibly high")  # r is over 5
     assert len(result["warnings"]) == len(expected)
     assert all(map(re.search, expected, result["warnings"]))
 

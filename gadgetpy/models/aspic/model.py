@@ -15,7 +15,7 @@ from gadgetpy.evaluation import Array, Objective
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.aspic.inputs import PENALTIES, Design, bmsy_share, parameter
 from gadgetpy.models.capabilities import Assessment, ResidualGroup
-from gadgetpy.models.pellatomlinson import checks, depleted
+from gadgetpy.models.pellatomlinson import checks
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.objective import SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
@@ -126,7 +126,7 @@ class AspicModel(ConditionedOnCatch):
     def other_starts(self, start: Parameters) -> Array:
         on_catch = copy.copy(self)
         on_catch.driver = "catch"  # a stock that suits the catches nearly suits the effort
-        return depleted.other_starts(on_catch, start)
+        return ConditionedOnCatch.other_starts(on_catch, start)
 
     def facts(self) -> list[str]:
         file, years = self._design.file, self.fishery.years

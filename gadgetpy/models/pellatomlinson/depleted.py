@@ -8,17 +8,14 @@ final depletion is solved for. Each such stock gets the catchabilities that suit
 
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.models.pellatomlinson.dynamics import Course
+from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.parameters import Parameters
-
-if TYPE_CHECKING:
-    from gadgetpy.models.pellatomlinson.oncatch import ConditionedOnCatch
 
 _FMSY = np.geomspace(0.015, 1.0, 13)
 _SHAPES = (0.5, 1.2, 2.0, 5.0)
@@ -30,7 +27,9 @@ _MOST_HALVINGS = 40  # of the size's range in logs: a sheet any thinner is lost 
 _MOST_STARTS = 6
 
 
-def other_starts(model: "ConditionedOnCatch", start: Parameters) -> Array:
+def other_starts(
+    model: PellaTomlinson, start: Parameters, with_best_q: Callable[[Array, Stocks, Course], Array]
+) -> Array:
     """Each stock of the grid that scores better than those next to it, the best first."""
     lower, upper = (np.where(start.free, ends, start.values) for ends in (start.lower, start.upper))
     column = start.names.index("n")
@@ -53,7 +52,7 @@ def other_starts(model: "ConditionedOnCatch", start: Parameters) -> Array:
         points = _points(start, grid, sizes).clip(lower, upper)
         stocks = Stocks(model.stocks(points), together=False)
         course = project(stocks)
-        points = model.with_best_catchabilities(points, stocks, course).clip(lower, upper)
+        points = with_best_q(points, stocks, course).clip(lower, upper)
         errors = model.errors(points, stocks, course)
         return points, np.nan_to_num(sum(model.criterion.score(errors, 0.0)[1]), nan=np.inf)
 

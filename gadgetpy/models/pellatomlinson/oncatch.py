@@ -157,7 +157,7 @@ class ConditionedOnCatch(PellaTomlinson):
         return starts.within(values, {name: bounds[name] for name in self.names})
 
     def other_starts(self, start: Parameters) -> Array:
-        return depleted.other_starts(self, start)
+        return depleted.other_starts(self, start, self.with_best_catchabilities)
 
     def index_fits(self, point: Array) -> dict[str, dict[str, Array]]:
         """For each index, columns with a row for each of its values. A residual is a log ratio."""
