@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gadgetpy.formats.gadget.description import Description, Fleet
+from gadgetpy.formats.gadget.description import Description, Fleet, Stock
 from gadgetpy.models.gadget.simulator.formulas import Values
 from gadgetpy.models.gadget.simulator.tape import Tape, Vector
 
@@ -35,6 +35,8 @@ class Eaten:
     shares: dict[str, Vector] = field(default_factory=dict)
     """The share of each length group that each fleet or predator wants, without the cap. One that
     is idle, such as a fleet with no amount, is absent."""
+    rates: dict[str, Vector] = field(default_factory=dict)
+    """For each of those fleets, one number: its share where the suitability is 1."""
     diets: dict[str, tuple[Vector, Vector, Vector]] = field(default_factory=dict)
     """For a predator that is a stock: a column by its `growthandeatlengths`, a table by those and
     the prey's lengths, and a row. Their product splits its share by the predator's length."""
@@ -52,6 +54,15 @@ class Harvest(NamedTuple):
     """One number: the biomass that was wanted beyond the cap."""
 
 
+class Ration(NamedTuple):
+    """How a predator has fed. Each is a row by its `growthandeatlengths`."""
+
+    level: Vector
+    """The feeding level, from 0 to 1."""
+    energy: Vector
+    """All that the length group ate."""
+
+
 @dataclass
 class Step:
     time: int
@@ -65,8 +76,15 @@ class Step:
     """By prey and area, one for each substep. A prey that nothing wants then is absent."""
     end: dict[tuple[str, int], Fish] = field(default_factory=dict)
     """As survey indices see it: with the step's recruits, and before ageing."""
-    recruits: dict[tuple[str, int], list[Fish]] = field(default_factory=dict)
-    """What renewal and spawning added."""
+    recruits: dict[tuple[str, int], list[tuple[int, Fish]]] = field(default_factory=dict)
+    """What renewal and spawning added: an age, and fish in one row."""
+
+    maturing: list[tuple[Stock, int, Fish]] = field(default_factory=list)
+    """Fish that have left their stock and area, and have yet to join the mature stocks."""
+    rations: dict[tuple[str, int], Ration] = field(default_factory=dict)
+    """Of the stocks that eat, by area."""
+    fed: dict[tuple[str, int], Fish] = field(default_factory=dict)
+    """Each stock as it was before the last substep's feeding, which its growth depends on."""
 
     @property
     def years(self) -> float:
@@ -88,6 +106,11 @@ class Course:
     steer: Steer | None = None
     steps: list[Step] = field(default_factory=list)
     """They end early if the last year was cut."""
+    fish: dict[tuple[str, int], Fish] = field(default_factory=dict)
+    """Each stock in each area, as it now stands."""
+
+    def stock(self, key: str) -> Stock:
+        return next(stock for stock in self.model.stocks if stock.key == key)
 
 
 class Terms(NamedTuple):

@@ -27,6 +27,9 @@ from gadgetpy.models.gadget.simulator.tape import (
 
 TINY = 1e-20
 """Gadget takes anything smaller for zero."""
+TRACE = 1e-150
+"""Added to each new cohort. It changes no score, but it gives a cohort of zero fish the lengths and
+weights that a few would have, and so the right derivative."""
 
 
 def is_nonzero(x: Vector) -> Vector:
@@ -41,16 +44,31 @@ def _log(x: Vector) -> Vector:
     return where(greater(x, 0.0), log(x))
 
 
+def _all(*terms: Vector) -> Vector:
+    return _product(*map(is_nonzero, terms))
+
+
+def _any(*terms: Vector) -> Vector:
+    return is_nonzero(summed([is_nonzero(term) for term in terms]))
+
+
 def _chained(holds: Callable[[Vector, Vector], Vector]) -> Callable[..., Vector]:
     return lambda *terms: _product(*(holds(a, b) for a, b in pairwise(terms)))
 
 
+def _folded(operate: Callable[[Vector, Vector], Vector], unit: float) -> Callable[..., Vector]:
+    """From left to right. A lone term is taken from, or divided into, the unit."""
+    return lambda *terms: reduce(
+        operate, terms if terms[1:] else (terms[0].tape.constant(unit), *terms)
+    )
+
+
 _FUNCTIONS: dict[str, Callable[..., Vector]] = {
-    "+": lambda *terms: summed(terms),
+    "+": _folded(Vector.__add__, 0.0),
     "*": _product,
-    "-": lambda first, *rest: reduce(Vector.__sub__, rest, first) if rest else -first,
-    "/": lambda first, *rest: reduce(Vector.__truediv__, rest, first) if rest else 1.0 / first,
-    "^": lambda first, *rest: first ** rest[0] if rest else 10.0**first,
+    "-": _folded(Vector.__sub__, 0.0),
+    "/": _folded(Vector.__truediv__, 1.0),
+    "^": _folded(Vector.__pow__, 10.0),
     "log": _log,
     "log10": lambda x: _log(x) / math.log(10),
     "sqrt": lambda x: where(greater(x, 0.0), sqrt(maximum(x, 0.0))),
@@ -61,8 +79,8 @@ _FUNCTIONS: dict[str, Callable[..., Vector]] = {
     "<": _chained(lambda a, b: greater(b, a)),
     ">": _chained(greater),
     "=": _chained(lambda a, b: 1.0 - is_nonzero(a - b)),
-    "and": lambda *terms: _product(*map(is_nonzero, terms)),
-    "or": lambda *terms: is_nonzero(summed([is_nonzero(term) for term in terms])),
+    "and": _all,
+    "or": _any,
     "not": lambda x: 1.0 - is_nonzero(x),
     "if": lambda test, yes, no: where(is_nonzero(test), yes, no),
 }

@@ -12,6 +12,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     greater,
     log,
     logistic,
+    remembered,
     where,
 )
 
@@ -65,5 +66,6 @@ def suitability(
     return _curve(function.name, prey, predator, *values.each(function.parameters, time))
 
 
+@remembered
 def _curve(name: str, prey: Vector, predator: Vector, *parameters: Vector) -> Vector:
     return clip(_CURVES[name](prey, predator, *parameters), 0.0, 1.0)

@@ -38,7 +38,7 @@ from gadgetpy.models.gadget.simulator.tape.kernel import (
     kernel,
 )
 from gadgetpy.models.gadget.simulator.tape.program import Program
-from gadgetpy.models.gadget.simulator.tape.vector import Tape, Vector
+from gadgetpy.models.gadget.simulator.tape.vector import Tape, Vector, remembered
 
 __all__ = [
     "Flat",
@@ -63,6 +63,7 @@ __all__ = [
     "logistic",
     "maximum",
     "minimum",
+    "remembered",
     "scatter",
     "sin",
     "sqrt",

@@ -89,7 +89,8 @@ def _needed(calls: Sequence[Call], result: Block) -> list[Call]:
                 kept.append(call)
                 live.update([one.block for one in call.operands if isinstance(one, Vector)])
                 break
-    return sorted(reversed(kept), key=lambda call: call.depth)
+    kept.reverse()
+    return sorted(kept, key=lambda call: call.depth)
 
 
 _Uses = list[tuple[Vector | int, bool]]

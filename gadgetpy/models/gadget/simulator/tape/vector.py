@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -134,6 +135,7 @@ class Tape:
     def __init__(self, inputs: int) -> None:
         self.calls: list[Call] = []
         self.views: dict[tuple[Block, int, Shape], Vector] = {}
+        self.remembered: dict[Hashable, Any] = {}
         self._constants: dict[Hashable, Vector] = {}
         self._results: dict[Hashable, list[Vector]] = {}
         self.inputs = self.zeros((1, inputs))
@@ -205,3 +207,20 @@ class Tape:
             block.varies = block.varies or varies
             block.depth = max(block.depth, depth)
         self.calls.append(Call(kernel, (*inputs, *outputs), outputs, depth, varies))
+
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def remembered(function: _Function) -> _Function:
+    """Set-up is quicker if a function that every step calls is recorded once for each list of
+    arguments. They must be hashable, and the last must be a vector."""
+
+    @wraps(function)
+    def once(*arguments: Any) -> Any:
+        known, key = arguments[-1].tape.remembered, (function, arguments)
+        if key not in known:
+            known[key] = function(*arguments)
+        return known[key]
+
+    return cast(_Function, once)

@@ -1,0 +1,163 @@
+"""Growth: fish of length group l jump j groups with the chance P[j, l], and gain w[j, l] in weight.
+
+    N'[l + j] += P N[l]
+    B'[l + j] += P (B[l] + w N[l])
+
+The last group is a plus group. With `lengthvbsimple`, w is the rise in alpha l^beta. Otherwise it
+is dW + (j - g) W power dl / l, for a mean jump g and the mean weight W of that length.
+"""
+
+import numpy as np
+
+from gadgetpy.formats.gadget.description import Growth, Stock
+from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
+from gadgetpy.models.gadget.simulator.fish import by_length, quotient
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACE
+from gadgetpy.models.gadget.simulator.jumps import jump_chances
+from gadgetpy.models.gadget.simulator.lengths import interpolated, midpoints
+from gadgetpy.models.gadget.simulator.maturation import mature
+from gadgetpy.models.gadget.simulator.mean_growth import mean_growth
+from gadgetpy.models.gadget.simulator.tape import (
+    Flat,
+    Table,
+    Vector,
+    filling_kernel,
+    gather,
+    kernel,
+    remembered,
+)
+
+_TRACES = (TRACE * 1e-50, TRACE * 1e50)
+
+
+def grow(course: Course, step: Step) -> None:
+    """Fish mature as they grow."""
+    for stock in course.model.stocks:
+        for area in stock.areas if stock.growth else ():
+            assert stock.growth
+            fish = course.fish[stock.key, area]
+            chances, gains = _jumps(course, step, stock, stock.growth, area)
+            bands = course.tape.call_many(_bands, chances, gains, shapes=[chances.shape] * 2)
+            grown = course.tape.call_many(_grow, *fish, *bands, shapes=[fish.numbers.shape] * 2)
+            course.fish[stock.key, area] = Fish(*grown)
+            if stock.maturation:
+                mature(course, step, stock, stock.maturation, area, fish.numbers, chances)
+
+
+def _jumps(
+    course: Course, step: Step, stock: Stock, growth: Growth, area: int
+) -> tuple[Vector, Vector]:
+    """P and w."""
+    tape, width = course.tape, stock.lengths.width
+    lengths, grids = midpoints(tape, stock.lengths), (stock.growth_lengths, stock.lengths)
+    mean = mean_growth(course, step, stock, growth, area)
+    groups = interpolated(*grids, mean.length) * (1 / width)
+    chances, groups = jump_chances(growth.max_jump, groups, course.values(growth.beta))
+    if mean.weight is None:
+        curve = course.values.each(growth.function.parameters[2:], step.time)
+        return chances, _along_curve(growth.max_jump, lengths, *curve)
+    gain, slope = interpolated(*grids, mean.weight), tape.constant(np.zeros(lengths.size))
+    if mean.power is not None:
+        fish = by_length(step.fed[stock.key, area], stock.lengths, stock.lengths)
+        slope = quotient(fish.biomass, fish.numbers) * (mean.power * width / lengths)
+    return chances, tape.call(_about_mean, gain, slope, groups, shape=chances.shape)
+
+
+@remembered
+def _along_curve(most: int, lengths: Vector, alpha: Vector, beta: Vector) -> Vector:
+    weights = lengths**beta * alpha
+    reached = np.arange(most + 1)[:, None] + np.arange(lengths.size)
+    return gather(weights, np.minimum(reached, lengths.size - 1)) - weights
+
+
+@filling_kernel
+def _about_mean(gain: Flat, slope: Flat, mean: Flat, w: Table) -> None:
+    for j in range(w.shape[0]):
+        for i in range(gain.size):
+            w[j, i] = gain[i] + (j - mean[i]) * slope[i]
+
+
+@_about_mean.reverse
+def _(slope: Flat, mean: Flat, d_gain: Flat, d_slope: Flat, d_mean: Flat, d_w: Table) -> None:
+    for j in range(d_w.shape[0]):
+        for i in range(slope.size):
+            d_gain[i] += d_w[j, i]
+        for i in range(slope.size):
+            d_slope[i] += (j - mean[i]) * d_w[j, i]
+        for i in range(slope.size):
+            d_mean[i] -= slope[i] * d_w[j, i]
+
+
+@filling_kernel
+def _bands(p: Table, w: Table, moved: Table, gained: Table) -> None:
+    """P and P w, with each jump beyond the last group added to the jump that reaches it."""
+    jumps, size = p.shape
+    for j in range(jumps):
+        for i in range(size):
+            moved[j, i] = p[j, i]
+        for i in range(size):
+            gained[j, i] = p[j, i] * w[j, i]
+    for j in range(jumps - 1, 0, -1):
+        for i in range(max(size - j, 0), size):
+            moved[j - 1, i] += moved[j, i]
+            gained[j - 1, i] += gained[j, i]
+            moved[j, i] = gained[j, i] = 0.0
+
+
+@_bands.reverse
+def _(p: Table, w: Table, d_p: Table, d_w: Table, d_moved: Table, d_gained: Table) -> None:
+    jumps, size = p.shape
+    for j in range(1, jumps):
+        for i in range(max(size - j, 0), size):
+            d_moved[j, i] = d_moved[j - 1, i]
+            d_gained[j, i] = d_gained[j - 1, i]
+    for j in range(jumps):
+        for i in range(size):
+            d_p[j, i] += d_moved[j, i] + w[j, i] * d_gained[j, i]
+        for i in range(size):
+            d_w[j, i] += p[j, i] * d_gained[j, i]
+
+
+@kernel
+def _grow(n: Table, b: Table, moved: Table, gained: Table, new_n: Table, new_b: Table) -> None:
+    ages, size = n.shape
+    for j in range(min(moved.shape[0], size)):
+        for age in range(ages):
+            to_n, to_b = new_n[age, j:], new_b[age, j:]
+            for i in range(size - j):
+                to_n[i] += moved[j, i] * n[age, i]
+                to_b[i] += moved[j, i] * b[age, i] + gained[j, i] * n[age, i]
+    for age in range(ages):
+        for i in range(size):
+            count, mass = new_n[age, i], new_b[age, i]
+            empty = ((count < TINY) | (mass < TINY)) & ~(
+                (count > _TRACES[0]) & (count < _TRACES[1])
+            )
+            new_n[age, i] = 0.0 if empty else count
+            new_b[age, i] = 0.0 if empty else mass
+
+
+@_grow.reverse
+def _(
+    n: Table,
+    b: Table,
+    moved: Table,
+    gained: Table,
+    d_n: Table,
+    d_b: Table,
+    d_moved: Table,
+    d_gained: Table,
+    d_new_n: Table,
+    d_new_b: Table,
+) -> None:
+    """Emptying a tiny cell is not reversed, or a cohort of zero would have no gradient."""
+    ages, size = n.shape
+    for j in range(min(moved.shape[0], size)):
+        for age in range(ages):
+            to_n, to_b = d_new_n[age, j:], d_new_b[age, j:]
+            for i in range(size - j):
+                d_n[age, i] += moved[j, i] * to_n[i] + gained[j, i] * to_b[i]
+                d_b[age, i] += moved[j, i] * to_b[i]
+            for i in range(size - j):
+                d_moved[j, i] += n[age, i] * to_n[i] + b[age, i] * to_b[i]
+                d_gained[j, i] += n[age, i] * to_b[i]
