@@ -17,7 +17,7 @@ from gadgetpy import FunctionModel, GadgetpyError
 from gadgetpy.models import named_model
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
-from gadgetpy.run import hosting
+from gadgetpy.run.parallel import child_worker
 from gadgetpy.run.parallel.backends import open_backend, worker_for
 from tests.support import ROOT, processes_here, size_of, start, wait_for, write, write_parameters
 
@@ -137,7 +137,7 @@ def test_a_crash_is_seen_though_a_fork_lives_on():
 
 
 def test_a_thread_that_never_ends_does_not_hang_the_run(monkeypatch):
-    monkeypatch.setattr(hosting, "_EXIT_SECONDS", 0.2)
+    monkeypatch.setattr(child_worker, "_EXIT_SECONDS", 0.2)
     write(
         "model.py",
         "import threading\n"
