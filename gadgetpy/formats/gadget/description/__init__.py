@@ -19,7 +19,9 @@ from gadgetpy.formats.gadget.description.ecosystem import (
     Spawning,
     Stock,
 )
+from gadgetpy.formats.gadget.description.formulas import evaluate, switches
 from gadgetpy.formats.gadget.description.model import Description, Parameter, Printer, Use
+from gadgetpy.formats.gadget.description.reading import read_description
 from gadgetpy.formats.gadget.description.values import (
     Call,
     Formula,
@@ -72,4 +74,7 @@ __all__ = [
     "TimeVariable",
     "Use",
     "Value",
+    "evaluate",
+    "read_description",
+    "switches",
 ]

@@ -16,6 +16,7 @@ from gadgetpy.formats.gadget.description.values import (
     Lengths,
     Place,
     Value,
+    lower,
 )
 
 Shares = tuple[tuple[str, Formula], ...]
@@ -26,7 +27,7 @@ Shares = tuple[tuple[str, Formula], ...]
 class Areas:
     numbers: tuple[int, ...]
     """What the files call each area."""
-    sizes: tuple[float, ...]
+    sizes: tuple[Formula, ...]
     temperature: Array
     """By time and area."""
 
@@ -38,7 +39,7 @@ class Named:
 
     @property
     def key(self) -> str:
-        return self.name.lower()
+        return lower(self.name)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Growth:
 @dataclass(frozen=True)
 class Prey:
     lengths: Lengths
-    energy: Formula
+    energy: Value
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class NumberRow:
     length: int
     """An index into `Entrants.lengths`."""
     number: Formula
-    weight: Formula
+    weight: float
     line: int
 
 
@@ -120,7 +121,7 @@ class Entrants:
 class Migration:
     matrices: tuple[tuple[tuple[Formula, ...], ...], ...]
     """Each is [to][from], in the order of `Stock.areas`, and is not rescaled. From `defineratios`,
-    a diagonal entry is the formula for what is left."""
+    the entry that a column leaves out is the formula for what is left."""
     schedule: tuple[int, ...]
     """For each time, an index into `matrices`, or -1."""
 
@@ -132,7 +133,7 @@ class Maturation:
     into: Shares
     steps: tuple[int, ...] = ()
     """Empty for `continuous`."""
-    lengths: tuple[float, ...] = ()
+    lengths: tuple[Value, ...] = ()
     """For `fixedlength`: one for each of `steps`."""
 
 
@@ -164,7 +165,7 @@ class Stock(Named):
     ages: range
     lengths: Lengths
     reference_weights: Array
-    """The rows of `refweightfile`: a length and a weight."""
+    """The rows of `refweightfile`: a length and a weight. Empty if no process uses them."""
     growth_lengths: Lengths
     """`growthandeatlengths`."""
     growth: Growth | None

@@ -19,7 +19,9 @@ class Use:
     owner: str
     """The name of the stock, fleet, food or component."""
     keyword: str
-    """What it is part of, such as `growthparameters`, `suitability` or `renewal number`."""
+    """What it is part of, such as `growthparameters`, `suitability` or `renewal`."""
+    time: int = 0
+    """The first of the model's steps that it can affect."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Description:
     refusals: tuple[Message, ...]
     """What only the executable can run, such as tagging."""
     warnings: tuple[Message, ...]
+    printer_errors: tuple[Message, ...]
+    """Faults in the print files, which matter only to a run that prints."""
 
     def check(self) -> None:
         """Raise the first error, if there is one."""

@@ -80,7 +80,7 @@ class Formulas:
 
 @dataclass(frozen=True)
 class Function:
-    """A named curve, such as a suitability. The name is in lower case."""
+    """A named curve, such as a suitability. The name is the user guide's, in lower case."""
 
     name: str
     parameters: tuple[Value, ...]
@@ -101,7 +101,8 @@ class Lengths:
     @property
     def midpoints(self) -> Array:
         edges = np.array(self.edges)
-        return (edges[:-1] + edges[1:]) / 2
+        middles: Array = (edges[:-1] + edges[1:]) / 2
+        return middles
 
     @property
     def width(self) -> float:
@@ -119,3 +120,10 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+
+def lower(word: str) -> str:
+    """Gadget ignores the case of ASCII letters only."""
+    if word.isascii():
+        return word.lower()
+    return "".join(letter.lower() if letter.isascii() else letter for letter in word)

@@ -1,0 +1,87 @@
+"""A stock's migration: its matrices, and the steps on which each is used."""
+
+from gadgetpy.errors import quoted
+from gadgetpy.formats.gadget.description.ecosystem import Migration
+from gadgetpy.formats.gadget.description.reading.context import Context
+from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
+from gadgetpy.formats.gadget.description.reading.tables import TIME, read_table
+from gadgetpy.formats.gadget.description.values import Call, Formula, Place, lower
+
+_START = "[migrationmatrix]"
+_Matrix = tuple[tuple[Formula, ...], ...]
+_Written = dict[tuple[int, int], tuple[str, Place]]
+"""Formulas by the positions, among the stock's areas, that fish go to and come from."""
+
+
+def read_migration(context: Context, scan: Scanner, areas: tuple[int, ...]) -> Migration:
+    table = read_table(
+        context, context.open_after(scan, "yearstepfile"), {**TIME, "matrix": "word"}
+    )
+    rows = {int(time): row for row, time in enumerate(table.times(context)) if time >= 0}
+    used = {lower(table["matrix"][row]): time for time, row in sorted(rows.items(), reverse=True)}
+    kind = scan.choice("kind of migration file", ("definematrices", "defineratios"))
+    source = context.open(scan.word(f"a word after {kind}"), scan.place)
+    matrices: dict[str, _Matrix] = {}
+    first = True
+    while source.peek() or first:
+        source.expect(_START)
+        name, place, first = lower(source.word_after("name")), source.place, False
+        if name not in used:
+            context.warn(place, name, f"no step uses the matrix {quoted(name)}")
+            source.until(_START)
+        elif name in matrices:
+            raise source.fault(name, f"the matrix {quoted(name)} is there twice")
+        elif kind == "definematrices":
+            matrices[name] = _matrix(context, source, len(areas), used[name])
+        else:
+            written = _ratios(context, source, areas)
+            matrices[name] = _completed(context, written, len(areas), used[name], place)
+    names, schedule = list(matrices), [-1] * len(context.times)
+    for time, row in rows.items():
+        if (name := lower(table["matrix"][row])) not in matrices:
+            raise Fault(table.place(row), name, f"{source.path} has no matrix {quoted(name)}")
+        schedule[time] = names.index(name)
+    return Migration(tuple(matrices.values()), tuple(schedule))
+
+
+def _matrix(context: Context, scan: Scanner, size: int, time: int) -> _Matrix:
+    if scan.peek().startswith("-"):
+        scan.word("")
+        raise scan.fault("migration", "Gadget cannot read a matrix that starts with a minus sign")
+    rows = [[context.formula(scan, "migration", time) for _ in range(size)] for _ in range(size)]
+    scan.need_line_end("migration")
+    return tuple(map(tuple, rows))
+
+
+def _ratios(context: Context, scan: Scanner, areas: tuple[int, ...]) -> _Written:
+    numbers = [context.areas[area] for area in areas]
+    written: _Written = {}
+    while scan.peek() not in ("", _START):
+        source, target = scan.whole("the area left"), scan.whole("the area reached")
+        if source not in numbers or target not in numbers:
+            raise scan.fault("defineratios", f"{context.owner} does not live on both these areas")
+        cell = numbers.index(target), numbers.index(source)
+        if cell in written:
+            context.refuse(scan.place, "defineratios", "this pair of areas is there twice")
+        written[cell] = scan.formula("the ratio"), scan.place
+    return written
+
+
+def _completed(context: Context, written: _Written, size: int, time: int, place: Place) -> _Matrix:
+    """What a column leaves over stays in its area, or else goes to the one area not named."""
+    columns = []
+    for source in range(size):
+        column = {
+            target: context.adopt(*written[target, source], "migration", time)
+            for target in range(size)
+            if (target, source) in written
+        }
+        missing = [target for target in range(size) if target not in column]
+        if source in column and len(missing) > 1:
+            text = "the fish that do not stay could go to several areas; give their ratios"
+            raise Fault(place, "defineratios", text)
+        if missing:
+            rest = Call("-", (1.0, *column.values())) if column else 1.0
+            column[source if source in missing else missing[0]] = rest
+        columns.append([column.get(target, 0.0) for target in range(size)])
+    return tuple(zip(*columns, strict=True))
