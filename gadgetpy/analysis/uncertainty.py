@@ -142,6 +142,8 @@ def _linearise(
     linear = measure_slopes(model, evaluate, estimate, columns, best)
     found.evaluations += linear.runs
     observed, known = row_kinds(model, len(best.vector))
+    if not model.objective.is_likelihood:
+        observed |= best.vector != 0  # a penalty that pulls on the estimate acts as one more datum
     jacobian, residuals, known = (
         linear.matrix[observed],
         best.vector[observed],

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from gadgetpy.evaluation import Array, Component, Evaluation, Indices, Objective
+from gadgetpy.evaluation import Array, Component, Evaluation, Indices, Mask, Objective
 
 
 class Stop(Enum):
@@ -72,6 +72,8 @@ class Problem:
     other_starts: Callable[[], Array] | None = None
     """Rows of points that the model suggests, the most promising first."""
     objective: Objective = Objective.COMPONENTS
+    penalties: Mask | bool = False
+    """Under absolute errors, which residuals are penalties, and so never below zero."""
     exact_columns: Indices | None = None
     """If the model has exact gradients: where the search's parameters are in them."""
 

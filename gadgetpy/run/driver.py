@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gadgetpy.errors import error_at
-from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Sensitive, SuggestsStarts
+from gadgetpy.models.capabilities import Sensitive, SuggestsStarts, residual_groups
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -212,8 +212,13 @@ class Driver:
             sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
             other_starts=self._other_starts if isinstance(self._model, SuggestsStarts) else None,
             objective=self._model.objective.under(weights),
+            penalties=self._model.objective is Objective.ABSOLUTE and self._penalties(),
             exact_columns=free if self._model.has_gradient else None,
         )
+
+    def _penalties(self) -> Mask:
+        groups = residual_groups(self._model, len(self._best.vector))
+        return np.repeat([group.penalty for group in groups], [group.size for group in groups])
 
     def _other_starts(self) -> Array:
         assert isinstance(self._model, SuggestsStarts)

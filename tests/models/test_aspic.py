@@ -93,6 +93,7 @@ def test_the_score_is_the_weighted_sum_of_log_errors(objective, power):
     text = fifth(fleets(noise=NOISE), f"LOGISTIC YLD {objective}", "2 0.5")
     errors = np.abs(NOISE) ** power
     expected = 2 * errors[0].sum() + 0.5 * errors[1, 1:].sum()  # the trawlers began a year late
+    expected /= (2 * 25 + 0.5 * 24) / 49  # the mean weight
     assert score_at_start(text) == pytest.approx(expected, rel=1e-6)
     above = fifth(fleets(integrated(depletion=1.2)[1]), f"LOGISTIC YLD {objective}", "", "1.2", 3)
     assert score_at_start(above) == pytest.approx(3 * np.log(1.2) ** power, rel=1e-5)
@@ -285,3 +286,16 @@ def test_a_number_too_many_is_named():
     assert "ignoring 7, as the line takes 2" in load(fifth(fleets(), weights="1 1 7"))[1][0]
     with_commas = [re.sub(r"(?m)^(\d+) (\S+) (\S+)$", r"\1,\2,\3,0.2", s) for s in fleets()]
     assert "ignoring column 4" in load(fifth(with_commas))[1][0]
+
+
+def test_a_penalty_under_least_absolute_values_does_not_stop_the_descent():
+    """Its corner is at B1 = K, and the minimum may be there or below, from either side."""
+    for depletion in (0.8, 1.5):
+        series = fleets(integrated(depletion=depletion)[1], NOISE / 2)
+        scores = [
+            fit(fifth(series, "LOGISTIC YLD LAV", b1k=b1k, penalty=30, flag=1))["score"]
+            for b1k in ("0.9", "1", "1.2")
+        ]
+        held = fit(fifth(series, "LOGISTIC YLD LAV", b1k=min(depletion, 1)))["score"]
+        assert scores == pytest.approx([min(scores)] * 3, rel=1e-5)
+        assert min(scores) <= held * (1 + 1e-5)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.errors import Warn, error_at, listed, place, quoted
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Mask
 from gadgetpy.fisheries.fishery import WHOLE_YEAR, Fishery, Index
 from gadgetpy.formats.aspic import AspicFile, Guess, Series
 from gadgetpy.parameters import Parameter
@@ -37,8 +37,10 @@ def inputs_of(file: AspicFile, warn: Warn) -> tuple[Design, Fishery]:
     names = _index_names(file.series)
     catch = _total_catch(file, warn)
     indices, efforts = {}, {}
-    for name, series, weight in zip(names, file.series, file.weights, strict=True):
+    for name, series, weight in zip(names, file.series, _scaled_weights(file), strict=True):
         values = _abundance(file, series, warn)
+        if weight and series.type == "CC":
+            values = _where_caught(file, series, values, warn)
         if file.conditioning == "EFT" and series.catch is not None:
             efforts[name] = _effort(file, series, weight)
             values = np.where(efforts[name] > 0, values, np.nan)
@@ -75,6 +77,24 @@ def _index_names(series: list[Series]) -> list[str]:
     ]
 
 
+def _scaled_weights(file: AspicFile) -> list[float]:
+    """To a mean of 1 over the observations, as ASPIC counts them.
+
+    It counts those of a series of weight 0, and a CPUE with no catch, though it fits neither.
+    """
+    counts = [
+        int(((series.values > 0) & (series.type != "CE" or _is_caught(series))).sum())
+        for series in file.series
+    ]
+    total = sum(weight * count for weight, count in zip(file.weights, counts, strict=True))
+    return [weight * sum(counts) / (total or 1) for weight in file.weights]
+
+
+def _is_caught(series: Series) -> Mask:
+    assert series.catch is not None
+    return series.catch > 0
+
+
 def _total_catch(file: AspicFile, warn: Warn) -> Array:
     fleets = [(series, series.catch) for series in file.series if series.catch is not None]
     if not any((catch > 0).any() for _, catch in fleets):
@@ -82,19 +102,20 @@ def _total_catch(file: AspicFile, warn: Warn) -> Array:
     unknown = np.isnan([catch for _, catch in fleets]).all(axis=0)
     for series, catch in fleets:
         gaps = np.isnan(catch)
-        # ASPIC would work such a catch out from the effort.
-        for row in np.flatnonzero(unknown | (gaps & (series.type == "CE") & (series.values > 0)))[
-            :1
-        ]:
+        fished = gaps & (series.type == "CE") & (series.values > 0)
+        is_unneeded = file.conditioning == "EFT" and series.type == "CE"  # its effort gives F
+        for row in np.flatnonzero((unknown | fished) & (not is_unneeded) & gaps)[:1]:
             found = f"a missing catch, as for {file.years[row]:.0f}, is not supported"
             raise error_at(
                 file.path, series.lines[row], f"{found}; give it, or 0 if none was taken"
             )
         if gaps.any():
             years = listed(f"{year:.0f}" for year in file.years[gaps])
-            counted = f"{quoted(series.title)} has no catch for {years}, which counts as 0"
+            effect = "which counts as 0; write 0 if none was taken"
+            if fished.any():
+                effect = "so its effort counts in F, but the catches shown are too low; give it"
             where = place(file.path, series.lines[int(gaps.argmax())])
-            warn(f"{where}: {counted}; write 0 if none was taken")
+            warn(f"{where}: {quoted(series.title)} has no catch for {years}, {effect}")
     return np.asarray(np.nansum([catch for _, catch in fleets], axis=0))
 
 
@@ -111,6 +132,18 @@ def _abundance(file: AspicFile, series: Series, warn: Warn) -> Array:
         left = f"leaving out {years} from the index {quoted(series.title)}, as a 0 has no log"
         warn(f"{where}: {left}; write -1 if it is missing")
     return np.where(values > 0, values, np.nan)
+
+
+def _where_caught(file: AspicFile, series: Series, values: Array, warn: Warn) -> Array:
+    """ASPIC fits the effort that a CPUE implies, so a year with no catch says nothing to it."""
+    idle = (series.catch == 0) & (values > 0)
+    if idle.any():
+        where = place(file.path, series.lines[int(idle.argmax())])
+        years = listed(f"{year:.0f}" for year in file.years[idle])
+        left = f"leaving out the CPUE of {quoted(series.title)} for {years}, as ASPIC does"
+        remedy = "to fit it, give it as a series of type I1; or else write -1"
+        warn(f"{where}: {left} where the catch is 0; {remedy}")
+    return np.where(idle, np.nan, values)
 
 
 def _effort(file: AspicFile, series: Series, weight: float) -> Array:

@@ -137,7 +137,7 @@ class AspicModel(ConditionedOnCatch):
             zip(self._design.names, file.series, strict=True), 1
         ):
             index = self.fishery.indices.get(name)
-            use = f"{len(index.values)} values, weight {index.weight:g}" if index else "no index"
+            use = f"{len(index.values)} values, weight {index.weight:.4g}" if index else "no index"
             lines.append(f"Series {number}: {name} ({series.type}), {use}")
         if file.trials:
             lines.append(f"For the file's bootstrap: gadgetpy bootstrap -replicates {file.trials}")
@@ -195,12 +195,13 @@ def _other_quantities(stocks: Stocks, course: Course) -> dict[str, float]:
     last, shares = course.biomass[:, -1:], course.biomass / stocks.binf
     phi = stocks.bmsy / stocks.binf
     next_year = stocks.starting_from(last).under_effort(stocks.fmsy)
-    gaps = shares - phi
+    # How far the stock is from Bmsy, as shares of the way up to K and of the way down to zero.
+    above, below = ((shares - phi) / (1 - phi)).clip(0, 1), (1 - shares / phi).clip(0, 1)
     found = {
         "phi": phi,
         "Y.(Fmsy)": stocks.fmsy * next_year.mean,
         "Ye.": -stocks.g * last * np.expm1(stocks.p * np.log(shares[:, -1:])) / stocks.p,
-        "contrast": np.ptp(shares),
-        "nearness": 1 - np.abs(gaps).min() * (gaps.min() * gaps.max() > 0),
+        "contrast": (np.ptp(above) + np.ptp(below)) / 2,
+        "nearness": 1 - above.min() - below.min(),
     }
     return {name: value.item() for name, value in found.items()}
