@@ -6,6 +6,7 @@ from dataclasses import replace
 from gadgetpy.analysis.convergence import Convergence, Verdict
 from gadgetpy.analysis.doubts import status_doubts
 from gadgetpy.analysis.minima import rivals
+from gadgetpy.analysis.plateau import plateau_warning
 from gadgetpy.analysis.residuals import residual_tests
 from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
@@ -52,7 +53,9 @@ def summarise(
         warn(f"{cause}; correct it, or leave it out so that differences are taken")
     if isinstance(model, Projects):
         _doubt_status(result, evaluator)
-    is_minimum = convergence is not None and convergence.verdict is Verdict.CONVERGED
+    elif plateau := plateau_warning(result, evaluator):
+        warnings = [plateau, *(text for text in warnings if "Jacobian is singular" not in text)]
+    is_minimum = result.convergence is not None and result.convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
     is_routine = model.is_cheap and 100 * fit.failures < fit.evaluations
     if not (is_minimum and is_routine):

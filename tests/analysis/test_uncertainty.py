@@ -62,7 +62,7 @@ def test_the_delta_method_agrees_with_the_covariance(tuna):
             ["a"],
             "cannot determine b, c",
         ),
-        (line, {"a": 0, "b": 1, "unused": 1}, "levmar", ["a", "b"], "singular"),
+        (line, {"a": 0, "b": 1, "unused": 1}, "levmar", ["a", "b"], "not change with unused"),
         (line, {"a": 0.1, "b": 1}, "[hooke] hookeiter 3", [], "stopped short of a minimum"),
         (
             lambda p: line(p)[:2],
