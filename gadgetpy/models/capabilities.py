@@ -154,6 +154,9 @@ class Yearly(NamedTuple):
     """Each one's name and unit, by its key."""
     rows: list[dict[str, Any]]
     """For each year, `year` and each key. None stands for what the model has only a part of."""
+    data_years: Sequence[int] = ()
+    """The years that have data to fit, in order, where it knows of some that have none."""
+    warnings: Sequence[str] = ()
 
 
 @runtime_checkable

@@ -1,9 +1,10 @@
 """Leaving data out: how much the result rests on each component, or group of components.
 
 Each refit starts from the full fit. Parameters that only the left-out data determine are held
-there, since a search would leave them anywhere.
+there, since a search would leave them anywhere. What such a parameter moves is "not determined".
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,9 +14,10 @@ import numpy as np
 
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError, listed
-from gadgetpy.evaluation import Evaluation
+from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.display import Listing, listing, shown
-from gadgetpy.models.capabilities import GivesYears, LeavesOut, Weighable
+from gadgetpy.models.base import Model
+from gadgetpy.models.capabilities import GivesYears, LeavesOut, Weighable, derived
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, label, picture
@@ -33,6 +35,7 @@ from gadgetpy.studies.groups import (
 
 _MOST_COLUMNS = 5  # of changes in one table; more would not fit a terminal
 _MOST_ESTIMATES = 12  # that are shown, of a model without years; `-csv` has them all
+_ROUNDING = 1e-9  # a relative change below this, when a parameter moves by a tenth, is no change
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class _Without:
     estimate: Parameters
     group: Group
     held: Sequence[str]
+    idle: Sequence[str]
+    """The free parameters that no data determine, even in the full fit."""
+    last_year: int | None
     seed: int
 
     def __call__(self, refitter: Refitter) -> Record:
@@ -55,12 +61,26 @@ class _Without:
         moves = self.estimate.optimise & ~np.isin(self.estimate.names, held)
         record = replace(refit, start=replace(self.estimate, optimise=moves))(refitter)
         record.extra["held"] = [name for name in self.estimate.free_names if name in held]
-        if isinstance(model, GivesYears) and not record.failure:
+        if not record.failure:
             try:
-                record.extra["years"] = model.yearly(record.point).rows
+                if isinstance(model, GivesYears):
+                    record.extra["years"] = model.yearly(record.point).rows
+                loose = [*record.extra["held"], *self.idle]
+                record.extra["not_determined"] = self._moved_by(loose, model, record.point)
             except GadgetpyError as error:
                 record.failure = str(error)
         return record
+
+    def _moved_by(self, names: Sequence[str], model: Model, point: Array) -> list[str]:
+        def figures(point: Array) -> dict[str, float]:
+            if isinstance(model, GivesYears):
+                rows = series.until(model.yearly(point).rows, self.last_year)
+                return {k: v for row in rows[-2:] for k, v in row.items() if v is not None}
+            return {**self.estimate.at(point).named(), **derived(model, point)}
+
+        here = figures(point) if names else {}
+        beside = [figures(_stepped(self.estimate.at(point), name)) for name in names]
+        return [key for key in here if any(_differ(here[key], one.get(key)) for one in beside)]
 
 
 @dataclass(frozen=True)
@@ -99,23 +119,28 @@ class LeaveOut(Study):
 
     def run(self, context: Context) -> Findings:
         result, groups = context.fit(), self._groups(context.job, context.start)
-        full, estimate = series.full_series(result).rows, result.fit.parameters
-        records = context.refit(
-            [
-                _Without(estimate, group, _only_for(group, result), context.seed_for(index))
-                for index, group in enumerate(groups)
-            ]
-        )
+        yearly, estimate = series.full_series(result, context.warn), result.fit.parameters
+        full, last_year = yearly.rows, max(series.fitted_years(yearly), default=None)
+        moved = {} if isinstance(result.model, LeavesOut) else _components_moved(context, result)
+        idle = [name for name, components in moved.items() if not components]
+        tasks = []
+        for index, group in enumerate(groups):
+            held = [name for name, found in moved.items() if found and found <= set(group)]
+            tasks.append(_Without(estimate, group, held, idle, last_year, context.seed_for(index)))
+        records = context.refit(tasks)
         rows: list[dict[str, Any]] = [{"left_out": "", **row} for row in full]
         fits = {}
         for group, record in zip(groups, records, strict=True):
             name, years = ",".join(group), record.extra.get("years")
-            changes = series.last_changes(years, full) if years else _changes(record, result)
+            known = series.until(years or (), last_year)
+            shares = series.last_changes(known, full) if years else _changes(record, result)
+            loose = record.extra.get("not_determined", ())
+            changes = {key: None if key in loose else share for key, share in shares.items()}
             fits[name] = {"group": group, **record.as_json(), "changes": changes}
             rows += [{"left_out": name, **row} for row in years or ()] or [
                 flat(record, left_out=name)
             ]
-        found = tally(records, context.warn) | {"fits": fits, "years": full}
+        found = tally(records, context.warn) | {"fits": fits, "years": full, "year": last_year}
         return Findings(result, found, rows, records)
 
     @classmethod
@@ -135,7 +160,8 @@ class LeaveOut(Study):
                 for name, fit in fits.items()
             ],
         )
-        title = f"Change from the full fit{', in the last year' if found['years'] else ''}"
+        year = found.get("year") or "the last year"
+        title = f"Change from the full fit{f', in {year}' if found['years'] else ''}"
         names = list(_names(result).items())
         for first in range(0, len(names), _MOST_COLUMNS):
             some = names[first : first + _MOST_COLUMNS]
@@ -143,11 +169,7 @@ class LeaveOut(Study):
                 title,
                 [
                     {"left out": name}
-                    | {
-                        words: f"{fit['changes'][k]:+.1%}"
-                        for k, words in some
-                        if k in fit["changes"]
-                    }
+                    | {words: _shown(fit["changes"][k]) for k, words in some if k in fit["changes"]}
                     for name, fit in fits.items()
                 ],
             )
@@ -161,6 +183,8 @@ class LeaveOut(Study):
                 caption = (
                     "The full fit is black. Each other line is named by the data that it lacks."
                 )
+                if loose := [n for n in refits if found["fits"][n]["changes"].get(key, 0) is None]:
+                    caption += f" The last value is not determined without {listed(loose)}."
                 draw = partial(series.draw, result, key, found["years"], refits)
                 height = 2.8 + 0.09 * min(len(refits), 18)
             else:
@@ -169,17 +193,34 @@ class LeaveOut(Study):
             yield picture(f"{words}, without each data set", caption, draw, height)
 
 
-def _only_for(group: Group, result: Result) -> list[str]:
-    """The free parameters that move the group's components and no other that has a weight."""
-    if not (result.convergence and result.convergence.differences):
-        return []
-    here, held = result.fit.evaluation.components, []
-    sides = zip(*result.convergence.differences.evaluations, strict=True)
-    for name, beside in zip(result.fit.parameters.free_names, sides, strict=True):
-        moved = {n for one in beside for n in here if one.components.get(n) != here[n]}
-        if moved and all(n in group or not result.weights[n] for n in moved):
-            held.append(name)
-    return held
+def _stepped(point: Parameters, name: str) -> Array:
+    """The point with this parameter moved by a tenth, away from its nearer bound."""
+    values, at = point.values.copy(), point.names.index(name)
+    value, lower, upper = values[at], point.lower[at], point.upper[at]
+    step = max(abs(value), min(upper - lower, 1) / 10) / 10
+    values[at] = np.clip(value + (step if upper - value > value - lower else -step), lower, upper)
+    return values
+
+
+def _differ(value: float, other: float | None) -> bool:
+    return other is None or not math.isclose(value, other, rel_tol=_ROUNDING)
+
+
+def _components_moved(context: Context, result: Result) -> dict[str, set[str]]:
+    """For each free parameter, the data that it bears on."""
+    estimate, here = result.fit.parameters, result.fit.evaluation.components
+    data = [name for name in here if result.weights[name]]
+    if isinstance(result.model, Weighable):  # a penalty only sets a limit to a parameter
+        data = [component.name for component in result.model.data_components()]
+    beside = context.evaluator.aside(np.array([_stepped(estimate, n) for n in estimate.free_names]))
+    return {
+        name: {key for key in data if _differ(here[key], one.components.get(key))}
+        for name, one in zip(estimate.free_names, beside, strict=True)
+    }
+
+
+def _shown(change: float | None) -> str:
+    return "not determined" if change is None else f"{change:+.1%}"
 
 
 def _changes(record: Record, result: Result) -> dict[str, float]:
@@ -199,7 +240,7 @@ def _names(result: Json) -> dict[str, str]:
         return {key: series.name_of(result, key) for key in series.keys_of(found["years"])}
     largest: dict[str, float] = {}
     for fit in found["fits"].values():
-        largest |= {k: max(abs(v), largest.get(k, 0)) for k, v in fit["changes"].items()}
+        largest |= {k: max(abs(v or 0), largest.get(k, 0)) for k, v in fit["changes"].items()}
     return {key: key for key in sorted(largest, key=lambda key: -largest[key])[:_MOST_ESTIMATES]}
 
 
@@ -219,7 +260,7 @@ def _growth(fit: Json, result: Json) -> str | None:
 
 
 def _bars(fits: Json, key: str, axes: Axes) -> None:
-    changes = [100 * fit["changes"].get(key, np.nan) for fit in fits.values()]
+    changes = 100 * np.array([fit["changes"].get(key) for fit in fits.values()], float)
     axes.barh(range(len(fits)), changes)
     axes.set_yticks(range(len(fits)), list(map(label, fits)))
     axes.axvline(0, color="black", linewidth=0.8)

@@ -1,8 +1,9 @@
 """Retrospective analysis: how the last years' estimates change as years are taken away.
 
-A peel drops one more calendar year from every series at once. Mohn's rho is the mean, over peels,
-of (the peel's estimate - the full fit's) / the full fit's, both for the peel's last year. Where a
-model ends in mid-year, that is the last year of which it has the whole F or recruitment.
+A peel drops one more calendar year from every series at once, counted from the last year with data.
+Mohn's rho is the mean, over peels, of (the peel's estimate - the full fit's) / the full fit's, both
+for the peel's last year. Where a model ends in mid-year, that is the last year of which it has the
+whole F or recruitment.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from gadgetpy.errors import GadgetpyError
+from gadgetpy.errors import GadgetpyError, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, keyword
@@ -66,7 +67,8 @@ class Retro(Study):
     def check(self, job: Job, start: Evaluation) -> None:
         if not isinstance(job.model, Peelable):
             raise self.needs(job, "a model with years, such as Pella-Tomlinson or Gadget")
-        if self.peels >= (years := len(job.model.yearly(job.parameters.values).rows)):
+        years = len(series.fitted_years(job.model.yearly(job.parameters.values)))
+        if self.peels >= years:
             raise GadgetpyError(f"-peels: {self.peels} is too many for {years} years")
 
     def default_chain(self, job: Job, start: Evaluation) -> list[Optimiser]:
@@ -79,8 +81,12 @@ class Retro(Study):
     def run(self, context: Context) -> Findings:
         result = context.fit()
         estimate = result.fit.parameters
-        labels, full = series.full_series(result)
-        ends = [full[-1 - peel]["year"] for peel in range(1, self.peels + 1)]
+        yearly = series.full_series(result, context.warn)
+        labels, full = yearly.labels, yearly.rows
+        last, *ends = series.fitted_years(yearly)[::-1][: self.peels + 1]
+        if empty := [y + 1 for y in ends if yearly.data_years and y + 1 not in yearly.data_years]:
+            cause = f"there are no data in {listed(map(str, empty))}, so some peels differ little"
+            context.warn(f"{cause}, and Mohn's rho rests on fewer than it counts")
         records = context.refit([_Peel(estimate, y, context.seed_for(y % 2**32)) for y in ends])
         rows, peels = [{"peel": 0, **row} for row in full], []
         for peel, (year, record) in enumerate(zip(ends, records, strict=True), 1):
@@ -98,7 +104,9 @@ class Retro(Study):
         found = tally(records, context.warn) | {"mohns_rho": rho, "peels": peels}
         found |= hindcast.hindcasts(result.model, ends, records)
         notes = []
-        if early := [key for key in labels if full[-1][key] is None]:
+        if last < full[-1]["year"]:
+            notes.append(f"The data end in {last}, so the peels are counted from that year")
+        elif early := [key for key in labels if full[-1][key] is None]:
             names = [*dict.fromkeys(key.split()[0].replace("f", "F") for key in early)]
             subject = f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'}"
             notes.append(f"The model ends in mid-year, so {subject} compared a year earlier")

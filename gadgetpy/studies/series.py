@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.analysis.result import Result
+from gadgetpy.errors import Warn
 from gadgetpy.models.capabilities import GivesYears, Yearly
 from gadgetpy.report.drawing import Axes, Json, column, label
 
@@ -13,14 +14,26 @@ _SHORT_LABELS = {"biomass": "Biomass", "f": "F", "b_bmsy": "B / Bmsy", "f_fmsy":
 _MOST_IN_LEGEND = 18  # six colours in three styles of line
 
 
-def full_series(result: Result) -> Yearly:
+def full_series(result: Result, warn: Warn) -> Yearly:
     """The fit's own. Their labels go into the result, from which figures are drawn."""
     model = result.model
     if not isinstance(model, GivesYears):
         return Yearly({}, [])
     found = model.yearly(result.fit.parameters.values)
     result.assessment.details.setdefault("labels", {}).setdefault("years", found.labels)
+    for warning in found.warnings:
+        warn(warning)
     return found
+
+
+def fitted_years(found: Yearly) -> list[int]:
+    """The model's years up to the last with data. Any later ones are a forecast."""
+    years = [row["year"] for row in found.rows]
+    return years[: years.index(found.data_years[-1]) + 1] if found.data_years else years
+
+
+def until(years: Sequence[Json], last: int | None) -> list[Json]:
+    return [row for row in years if last is None or row["year"] <= last]
 
 
 def keys_of(years: Sequence[Json]) -> list[str]:

@@ -31,3 +31,20 @@ def with_cannibals():
     diet = "suitability\nimmature function andersen 0 1.2 0.5 0.3 0.3\npreference\nimmature 1\n"
     appetite = "maxconsumption 2e-8 0 0 3\nhalffeedingvalue 0"
     edit("mature", "doeseat 0", f"doeseat 1\n{diet}{appetite}")
+
+
+def with_spawning(step=1, years=""):
+    """The mature fish spawn 30 million recruits a year, beside those of the file."""
+    edit("mature", "doesspawn 0", "doesspawn 1\nspawnfile spawning")
+    Path("spawning").write_text(
+        f"spawnsteps {step}\nspawnareas 1\n{years}\nspawnstocksandratios immature 1\n"
+        "proportionfunction constant 1\nmortalityfunction constant 0\n"
+        "weightlossfunction constant 0\nrecruitment hockeystick 3000 1\n"
+        "stockparameters 20 3 1e-5 3\n"
+    )
+
+
+def drop_years(components, *years):
+    for path in (Path(f"{name}.data") for name in components):
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(x for x in lines if not x.startswith(tuple(map(str, years)))))

@@ -11,7 +11,9 @@ from gadgetpy.formats.gadget import ModelFiles
 from gadgetpy.formats.gadget.formulas import evaluate, split_formulas
 from gadgetpy.formats.gadget.renewal import read_recruits
 from gadgetpy.models.gadget.history import histories
-from tests.assessment.support import append, bound, edit, with_cannibals
+from tests.assessment.support import append, bound, edit, with_cannibals, with_spawning
+
+MATURE_FROM_ONE = "minage 1\nmaxage 10\nminlength 8\nmaxlength 104\ndl"
 
 
 def landings():
@@ -121,3 +123,34 @@ def test_a_fault_in_the_recruits_names_the_line(cli, row, message):
     files = ModelFiles(Path("main"), Path())
     with pytest.raises(GadgetpyError, match=message):
         read_recruits(files.stocks[0], Path(), files.time, {})
+
+
+def test_spawned_recruits_beside_older_fish_of_their_age(example):
+    with_spawning(step=2)
+    immature = histories(*bound())[0]
+    assert immature.by_year().recruitment == pytest.approx(np.full(16, 6e7))
+    assert not immature.doubts
+
+
+def test_f_does_not_depend_on_the_unit_of_the_steps(example):
+    before = histories(*bound())[1].by_year().fishing_mortality
+    edit("time", "2 6 6", "2 26 26")
+    assert histories(*bound())[1].by_year().fishing_mortality == pytest.approx(before)
+
+
+def test_recruits_that_stray_are_counted_or_said_to_be_approximate(cli, example):
+    edit("mature", "minage 3\nmaxage 10\nminlength 8\nmaxlength 104\ndl", MATURE_FROM_ONE)
+    edit("mature", "naturalmortality", "naturalmortality #m #m")
+    edit("immature", "1\nmaturityfunction continuous\nmaturityfile maturation", "0")
+    edit("immature", "1\ntransitionstocksandratios mature 1\ntransitionstep 2", "0")
+    edit("immature", "doesstray 0", "doesstray 1\nstrayfile straying")
+    Path("straying").write_text(
+        "straysteps 1\nstrayareas 1\nstraystocksandratios mature 1\n"
+        "proportionfunction constant 0.25\n"
+    )
+    assert histories(*bound())[0].by_year().recruitment == pytest.approx(np.full(16, 3e7))
+    with_spawning()
+    append("time", "nrofsubsteps 2 2\n")
+    substeps, spawned = cli.result("-s -i params.in")["warnings"][-2:]
+    assert "with nrofsubsteps, F and the catches" in substeps
+    assert "the recruitment of immature is approximate" in spawned

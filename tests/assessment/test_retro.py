@@ -1,9 +1,12 @@
+import contextlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import gadgetpy
 from gadgetpy.studies.retro import Retro
-from tests.assessment.support import bound, edit
+from tests.assessment.support import append, bound, drop_years, edit, with_spawning
 from tests.support import write
 
 pytestmark = pytest.mark.usefixtures("example")
@@ -55,3 +58,52 @@ def test_a_part_year_is_not_compared_with_a_whole_one(cli):
         ["biomass", "f", "recruitment", "biomass of immature", "biomass of mature"], 0
     )
     assert "F is compared a year earlier" in retro["notes"][0]
+
+
+def test_peels_are_counted_from_the_last_year_with_data(cli):
+    edit("time", "laststep 2", "laststep 1")
+    drop_years([path.stem for path in Path().glob("*.data")], 2017, 2019, 2020)
+    write("opt", "[hooke] hookeiter 0")
+    result = cli.result("retro -i params.in -opt opt -peels 2")
+    peels = result["retro"]["peels"]
+    assert [peel["years"][-1]["year"] for peel in peels] == [2017, 2016]
+    assert peels[0]["years"][-1]["f"] > 0  # the whole year, wherever the forecast ends
+    assert "The data end in 2018" in result["retro"]["notes"][0]
+    assert any("no data in 2017" in warning for warning in result["warnings"])
+    assert "14 is too many for 14 years" in cli.error("retro -i params.in -peels 14")
+
+
+def with_tags():
+    edit("main", "[tagging]", "[tagging]\ntagfiles tags")
+    experiment = "[component]\ntagid {}\nstock mature\ntagarea 1\nendyear 2020\ntagloss 0\n"
+    write("tags", "".join(experiment.format(name) + "numbers tagged\n" for name in ("a", "b")))
+    write("tagged", "a 2016 1 60 100\nb 2019 1 60 100\n")
+    write("found", "a 2017 1 all len64 3\na 2020 1 all len72 2\nb 2020 1 all len64 3\n")
+    head = "[component]\nname found\nweight 1\ntype recaptures\ndatafile found\nfunction poisson\n"
+    append("likelihood", f"{head}areaaggfile areas.agg\nlenaggfile lengths.agg\nfleetnames trawl\n")
+
+
+def with_late_data():
+    drop_years(["si.large", "maturity", "adist.trawl"], *range(2005, 2019))
+    edit("main", "printfiles", "printfiles printers")
+    printer = "type stockstdprinter\nstockname mature\nprintfile std\nyearsandsteps 2020 1"
+    write("printers", f"[component]\n{printer}\n")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda: with_spawning(years="firstspawnyear 2005 lastspawnyear 2020"),
+        lambda: with_spawning(years="firstspawnyear 2017"),
+        with_tags,
+        with_late_data,
+    ],
+)
+def test_a_peel_runs_whatever_names_a_later_year(change):
+    change()
+    model, point = bound()
+    full = model.yearly(point).rows
+    for year in (2018, 2015):
+        with contextlib.closing(model.peeled(year)) as peel:
+            assert peel.evaluate(point[None])[0].failure is None
+            assert peel.yearly(point).rows[-1] == pytest.approx(full[year - 2005])

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import gadgetpy
-from tests.assessment.support import append, edit
+from tests.assessment.support import append, drop_years, edit
 from tests.support import ROOT, after_first_line, size_of, start, wait_for, write
 
 SHORT = "[auto] autoiter 60"
@@ -158,8 +158,21 @@ def test_leaving_out_is_the_model_without_the_component(cli, short):
     write("point", f"switches {' '.join(fit['parameters'])}\n{values}\n")
     alone = cli.result("-s -i point")
     assert alone["score"] == pytest.approx(fit["score"], rel=1e-12)
-    now, then = (r["assessment"]["stocks"]["mature"][-1]["biomass"] for r in (alone, result))
-    assert fit["changes"]["biomass of mature"] == pytest.approx(now / then - 1)
+    totals = (r["assessment"]["totals"]["immature + mature"] for r in (alone, result))
+    now, then = (total[-1]["biomass"] for total in totals)
+    assert fit["changes"]["biomass"] == pytest.approx(now / then - 1)
+    assert (fit["held"], fit["changes"]["biomass of mature"]) == (["mature.l50"], None)
+
+
+def test_what_a_held_parameter_moves_is_not_determined(cli, example):
+    drop_years(["ldist.survey", "ldist.trawl", "adist.trawl", "maturity", "si.large"], 2020)
+    write("opt", "[hooke] hookeiter 0")
+    outcome = cli("leaveout -i params.in -opt opt -group ?dist.* -json result.json")
+    fits = json.loads(Path("result.json").read_text())["leaveout"]["fits"]
+    assert fits["si.small"]["held"] == ["rec.2020"]
+    assert fits["si.small"]["changes"]["recruitment"] is None
+    assert fits["si.small"]["changes"]["biomass"] == fits["si.large"]["changes"]["recruitment"] == 0
+    assert re.search(r"si.small +\+0.0% .* not determined", outcome.out)
 
 
 def test_the_three_commands_of_the_docs(cli, example, monkeypatch):

@@ -172,3 +172,11 @@ def test_print_files_are_gadgets(cli, gadget, enter_model):
     subprocess.run([gadget, "-s", "-i", "refinputfile"], check=True, capture_output=True)
     assert len(ours) > 1000
     assert ours == after_first_line("out/had.std")
+
+
+def test_a_single_run_that_is_killed_is_made_again(cli, standin):
+    killer = 'if [ "$1" = -s ] && mkdir killed 2>/dev/null; then kill -9 $$; fi'
+    write("wrapper", f'#!/bin/sh\n{killer}\nexec "{standin}" "$@"\n')
+    Path("wrapper").chmod(0o755)
+    assert cli.result("-s -i params.in -gadget wrapper")["score"] == 3.5
+    assert Path("killed").exists()

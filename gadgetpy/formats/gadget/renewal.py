@@ -44,6 +44,14 @@ def read_recruits(
     return dict(totals)
 
 
+def natural_mortality(stock: Stock, parameters: Mapping[str, float]) -> float | None:
+    """That of the youngest age. None if it is no formula, but a file of values by time."""
+    try:
+        return evaluate(split_formulas(" ".join(stock.mortality))[0], parameters)
+    except (ValueError, IndexError):
+        return None
+
+
 def _rows(path: Path, width: int) -> Iterator[tuple[int, list[list[str]]]]:
     """A row may go on over several lines, and a line may have several rows."""
     first, text = 0, ""

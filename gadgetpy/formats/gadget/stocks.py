@@ -32,6 +32,10 @@ class Stock:
     maturity_file: str | None = None
     moves_to: tuple[str, ...] = ()
     """The stocks that its oldest fish join, in lower case, among the words of their ratios."""
+    mortality: tuple[str, ...] = ()
+    """The words after `naturalmortality`."""
+    eats: bool = False
+    strays: bool = False
 
     @property
     def renews(self) -> bool:
@@ -59,7 +63,9 @@ def read_stock(path: Path) -> Stock:
     areas = _whole_numbers(words, "an area")
     ages = range(words.whole_after("minage"), words.whole_after("maxage") + 1)
     lengths = words.number_after("minlength"), words.number_after("maxlength")
-    is_eaten = _switch(words, "iseaten")
+    words.until("naturalmortality")
+    mortality = words.until("iseaten")[1:]
+    is_eaten, eats = _switch(words, "iseaten"), _switch(words, "doeseat")
     maturity_file = None
     if _switch(words, "doesmature"):
         words.until("maturityfile")
@@ -68,7 +74,8 @@ def read_stock(path: Path) -> Stock:
     moves_to = tuple(map(str.lower, moves))
     renewal = _renewal(words) if _switch(words, "doesrenew") else None
     spawn_file = words.word_after("spawnfile") if _switch(words, "doesspawn") else None
-    return Stock(name, areas, ages, lengths, is_eaten, renewal, spawn_file, maturity_file, moves_to)
+    changes = maturity_file, moves_to, mortality, eats, _switch(words, "doesstray")
+    return Stock(name, areas, ages, lengths, is_eaten, renewal, spawn_file, *changes)
 
 
 def _whole_numbers(words: Words, what: str) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from gadgetpy.formats.gadget.likelihood import read_likelihood
 from gadgetpy.formats.gadget.words import Words
 from gadgetpy.formats.output import writing
 from gadgetpy.models.gadget.files import MainWords
+from gadgetpy.models.gadget.peeling import stock_file, tag_files
 
 _LONGEST_FOLDER = 800  # Gadget has room for 1,024 bytes a word, which must hold a file's name too
 
@@ -56,8 +57,8 @@ class Changes:
         return texts
 
     @contextlib.contextmanager
-    def applied(self, main: Path) -> Iterator[Path]:
-        """A main file with these changes. With none it is the user's own."""
+    def applied(self, main: Path, home: Path) -> Iterator[Path]:
+        """A main file with these changes, or with none the user's own. Paths start at `home`."""
         texts = self.texts()
         if not texts and self.print_files is None:
             yield main
@@ -66,7 +67,16 @@ class Changes:
             names = {key: [(folder / key).as_posix()] * bool(text) for key, text in texts.items()}
             if self.print_files is not None:
                 names["printfiles"] = [path.as_posix() for path in self.print_files]
-            texts["main"] = MainWords.read(main)._replace(**names).text()
+
+            def save(words: Sequence[str]) -> str:
+                texts[name := f"copy{len(texts)}"] = " ".join(words) + "\n"
+                return (folder / name).as_posix()
+
+            listed = MainWords.read(main)
+            if time := self.time:
+                names["stockfiles"] = [stock_file(n, home, time, save) for n in listed.stockfiles]
+                names["tagfiles"] = tag_files(listed.tagfiles, home, time, save)
+            texts["main"] = listed._replace(**names).text()
             with writing(folder):
                 for name, text in texts.items():
                     (folder / name).write_bytes(as_bytes(text))

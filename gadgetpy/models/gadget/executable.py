@@ -1,7 +1,9 @@
 """Finding the Gadget executable, and running it once on ordinary files."""
 
+import contextlib
 import os
 import shutil
+import signal
 import subprocess
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,10 +18,16 @@ from gadgetpy.models.gadget.messages import distinct_warnings, opened_files, own
 
 _REMEDY = "install Gadget 2.3.11, and name its executable with -gadget PATH or $GADGET"
 _SEEDS = 2**32  # Gadget's seed is a C unsigned int
+_MOST_TRIES = 4  # of a run that a signal ends, as one from a scheduler or a want of memory does
+_SPARE_BYTES = 16_384  # a disk that refuses so few was probably full while Gadget wrote
 
 
 class GadgetFailed(Exception):
     """Gadget ended without a score. The text has its own message."""
+
+    @classmethod
+    def of(cls, ending: str, said: Sequence[str]) -> "GadgetFailed":
+        return cls(": ".join(filter(None, (f"Gadget {ending}", own_message(said)))))
 
 
 def find_executable(named: str | None, main: Path) -> str:
@@ -62,6 +70,19 @@ def _is_gadgetpy(path: str) -> bool:
     return b"gadgetpy version" in answer.stdout
 
 
+@contextlib.contextmanager
+def _without_ctrl_c() -> Iterator[None]:
+    """A child inherits the block. Gadget answers that signal with a menu, and waits for ever."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class Output(NamedTuple):
     trace: str
     warnings: list[str]
@@ -86,7 +107,9 @@ class Executable:
         common = ["-precision", "17", "-seed", str(self.seed % _SEEDS), *self.flags]
         arguments = [self.path, "-s", "-main", str(main), *flags, *common]
         try:
-            return Child(arguments, cwd=self.working_folder, env=os.environ | folders, **options)
+            with _without_ctrl_c():
+                environment = os.environ | folders
+                return Child(arguments, cwd=self.working_folder, env=environment, **options)
         except OSError as error:
             raise GadgetpyError(f"{error.filename}: cannot run Gadget: {error.strerror}") from None
 
@@ -117,16 +140,21 @@ class Executable:
                 with writing(given):
                     given.write_text(parameters, "utf-8")
                 flags += ["-i", str(given)]
-            with open(said, "wb") as output:
-                streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
-                child = self.start(main, flags, stderr=output, **streams)
-            try:
-                with child.deadline(timeout):
-                    status = child.process.wait()
-            finally:
-                child.stop()
+            for _ in range(_MOST_TRIES):
+                with open(said, "wb") as output:
+                    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+                    child = self.start(main, flags, stderr=output, **streams)
+                try:
+                    with child.deadline(timeout):
+                        status = child.process.wait()
+                finally:
+                    child.stop()
+                if status >= 0 or child.timed_out:
+                    break
+            with writing(scratch):  # Gadget does not notice that its files were cut short
+                (scratch / "room").write_bytes(bytes(_SPARE_BYTES))
             if status or not trace.exists():
-                raise GadgetFailed(f"Gadget {child.ending(timeout)}: {own_message(tail_of(said))}")
+                raise GadgetFailed.of(child.ending(timeout), tail_of(said))
             with open(said, "rb") as lines, open(log if log.exists() else os.devnull, "rb") as file:
                 opened = [name for name in opened_files(file) if Path(name).parent != scratch]
                 text = "\n".join(map(readable, map(os.fsdecode, trace.read_bytes().splitlines())))

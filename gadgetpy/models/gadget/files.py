@@ -25,7 +25,9 @@ class MainWords(NamedTuple):
     timefile: Sequence[str]
     areas: Sequence[str]
     printfiles: Sequence[str]
-    stocks_and_fleets: Sequence[str]
+    stockfiles: Sequence[str]
+    tagfiles: Sequence[str]
+    food_and_fleets: Sequence[str]
     likelihoodfiles: Sequence[str]
     skipped: Sequence[str]
     """A last likelihood file that no line end follows. Gadget passes over it."""
@@ -37,15 +39,20 @@ class MainWords(NamedTuple):
         time = [words.word_after("timefile")]
         areas = words.until("printfiles", "printfile", "[likelihood]")
         words.skip("printfiles", "printfile")
-        printers, rest = words.until("[stock]", "[likelihood]"), words.until("[likelihood]")
+        printers = words.until("[stock]", "[likelihood]")
+        stocks = words.until("[tagging]", "[likelihood]")[2:]
+        tags, rest = words.until("[otherfood]", "[likelihood]")[2:], words.until("[likelihood]")
         words.skip("[likelihood]")
         names = words.until() if words.skip("likelihoodfiles") else ()
         read = len(names) - words.ends_in_a_word()
-        return cls(time, areas, printers, rest, names[:read], names[read:])
+        return cls(time, areas, printers, stocks, tags, rest, names[:read], names[read:])
 
     def text(self) -> str:
         lines = [["timefile", *self.timefile], self.areas, ["printfiles", *self.printfiles]]
-        lines += [self.stocks_and_fleets, ["[likelihood]"]]
+        lines += [["[stock]", "stockfiles", *self.stockfiles], ["[tagging]"]]
+        if self.tagfiles:
+            lines.append(["tagfiles", *self.tagfiles])
+        lines += [self.food_and_fleets, ["[likelihood]"]]
         if self.likelihoodfiles:
             lines.append(["likelihoodfiles", *self.likelihoodfiles])
         return "".join(" ".join(line) + "\n" for line in lines)

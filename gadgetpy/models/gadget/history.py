@@ -1,14 +1,14 @@
 """Each stock's numbers, biomass, recruitment, catch and fishing mortality, at one point."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget import ModelFiles, TimeFile
-from gadgetpy.formats.gadget.renewal import read_recruits
+from gadgetpy.formats.gadget import ModelFiles, TimeFile, readable
+from gadgetpy.formats.gadget.renewal import natural_mortality, read_recruits
 from gadgetpy.formats.gadget.stocks import Stock, read_spawning
 from gadgetpy.models.gadget.printout import Printable, PrintedStock, Printout, print_out
 
@@ -46,6 +46,8 @@ class StockHistory:
     catch_number: Array
     fishing_mortality: Array
     """Of the step alone, so that a year's steps add up."""
+    doubts: Sequence[str] = ()
+    """Warnings of figures that are approximate."""
 
     def at_start(self, values: Array) -> Array:
         """By year and age, at each year's first step in the model."""
@@ -98,11 +100,27 @@ def _history(
     recruits = np.zeros_like(number)
     for (year, step, age), added in read_recruits(stock, files.folder, time, parameters).items():
         recruits[year - time.first_year, step - 1, age - stock.ages.start] = added
-    # Gadget adds none if their mean length lies far outside the stock's lengths.
-    recruits = np.minimum(recruits, at_end)
+    if not stock.strays:  # Gadget adds none if their mean length lies far outside the stock's
+        recruits = np.minimum(recruits, at_end)
+    doubts = []
+    if max(time.substeps, default=1) > 1 and catch.any():
+        doubts.append(
+            f"{files.main.time_file}: with nrofsubsteps, F and the catches in numbers and at age"
+            " are approximate, as Gadget prints them for each step's last substep only"
+        )
     if stock.name in spawned:  # no printer has these, so take the gain in the youngest age
-        gain = spawned[stock.name] * (at_end - number + catch_number)[..., 0]
-        recruits[..., 0] = np.maximum(recruits[..., 0], gain)
+        now, left = spawned[stock.name], (number - catch_number)[..., 0]
+        rate = natural_mortality(stock, parameters)
+        gain = at_end[..., 0] - left * np.exp(-(rate or 0) * _year_shares(time))
+        recruits[..., 0] = np.maximum(recruits[..., 0], now * gain)
+        has_older = bool((now * left).any())
+        has_losses = rate is None or any(other.eats for other in files.stocks)
+        if _exchanges_youngest(stock, files) or (has_older and has_losses):
+            doubts.append(
+                f"{files.path.name}: the recruitment of {readable(stock.name)} is approximate:"
+                " Gadget does not print spawned fish, so it is the gain in the youngest age,"
+                " which other gains and losses also change"
+            )
     return StockHistory(
         stock.name,
         time,
@@ -113,7 +131,15 @@ def _history(
         catch,
         catch_number,
         mortality,
+        doubts,
     )
+
+
+def _exchanges_youngest(stock: Stock, files: ModelFiles) -> bool:
+    """Whether fish of its youngest age may stray, mature, move or spawn within a step."""
+    others = [s for s in files.stocks if s is not stock and stock.ages.start in s.ages]
+    leaves = any(s.strays or s.maturity_file or s.moves_to for s in (stock, *others))
+    return bool(stock.strays or stock.spawn_file or (others and leaves))
 
 
 def _fishing(printed: PrintedStock, time: TimeFile) -> tuple[Array, Array, Array]:
@@ -128,9 +154,14 @@ def _fishing(printed: PrintedStock, time: TimeFile) -> tuple[Array, Array, Array
     number, biomass = substeps * fixed[:2] + rated[:2]
     total = biomass.sum(axis=2, keepdims=True)
     scale = _by_step(printed.landed, time)[0] / np.where(total > 0, total, np.inf)
-    years = np.array(time.months)[:, None] / 12
+    years = _year_shares(time)[:, None]
     taken = -substeps * np.expm1(-fixed[2] * years) - np.expm1(-rated[2] * years)
     return scale * number, scale * biomass, -substeps * np.log1p(-np.minimum(taken, _MOST_TAKEN))
+
+
+def _year_shares(time: TimeFile) -> Array:
+    """Gadget's year is the sum of its steps, even where that is not 12."""
+    return np.array([months / sum(time.months) for months in time.months])
 
 
 def _by_step(printed: Array, time: TimeFile) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 _MOST_KEPT = 200  # distinct warnings; a broken data file can give one for each of its rows
 _LONGEST = 300
+_LONGEST_ERROR = 4000
 _FIGURE = re.compile(r"(?<!\S)[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)(?!\S)")
 _STARTS = ("Warning", "Error", "Note")
 _OPENED = re.compile(rb"Checking to see if file (.+) can be opened \.\.\. OK\s*")
@@ -23,8 +24,9 @@ _NOT_ABOUT_THE_MODEL = (
 def own_message(lines: Sequence[str]) -> str:
     """Gadget's last words, without the warnings that it prints all the time."""
     errors = [i for i, line in enumerate(lines) if line.startswith("Error") and "NaN" not in line]
-    chosen = lines[errors[0] : errors[0] + 4] if errors else lines[-1:]
-    return " ".join(chosen)[:600]
+    text = "; ".join(lines[errors[0] :] if errors else lines[-1:])
+    half = _LONGEST_ERROR // 2  # its last line often names the cause
+    return text if len(text) <= _LONGEST_ERROR else f"{text[:half]} ... {text[-half:]}"
 
 
 def kind_of(warning: str) -> str:

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gadgetpy.errors import error_at, listed
+from gadgetpy.errors import GadgetpyError, error_at, listed
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, TimeFile, as_bytes
 from gadgetpy.formats.output import check_writable, writing
 from gadgetpy.models.base import ForeignModel, Isolation, digest
 from gadgetpy.models.capabilities import DataComponent, Printing, Reviewed, Yearly
 from gadgetpy.models.gadget import files, weighted
+from gadgetpy.models.gadget.agegroups import gaps_in_ages
 from gadgetpy.models.gadget.copies import Changes, plain_scratch, redirected
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed, find_executable
 from gadgetpy.models.gadget.messages import kind_of
@@ -101,13 +102,17 @@ class GadgetModel(ForeignModel):
         if changes.components is not None:
             vars(other.source)["components"] = list(changes.components)
         given = {name.lower(): value for name, value in self._start.named().items()}
-        with self._in_gadgets_words(), changes.applied(self._main) as main:
+        with self._in_gadgets_words(), changes.applied(self._main, self.source.folder) as main:
             other._found = survey(self._gadget, main, given)
         other.bind(self._start)
         return other
 
     def peeled(self, last_year: int) -> "GadgetModel":
-        time = replace(self.source.time, last_year=last_year)
+        time = self.source.time
+        # The step at which a forecast ends says nothing of when the assessment is made.
+        is_forecast = max(weighted.data_years(self.source), default=time.last_year) < time.last_year
+        last_step = len(time.months) if is_forecast else time.last_step
+        time = replace(time, last_year=last_year, last_step=last_step)
         if not time.steps():
             raise error_at(self._label, None, "the model would end before it starts")
         return self.changed(time=time)
@@ -152,6 +157,8 @@ class GadgetModel(ForeignModel):
             f" clamp or refuse it, as beyond {ASSUMED_BOUND:g}, so give it bounds with -i"
             for name, value in self._found.beyond.items()
         ]
+        with contextlib.suppress(GadgetpyError):  # Gadget is the judge of its own files
+            found += gaps_in_ages(self.source)
         return found + self._shown(self._found.warnings)
 
     def _shown(self, warnings: Sequence[str]) -> list[str]:
@@ -208,7 +215,9 @@ class GadgetModel(ForeignModel):
             return self._run_printing(point, (scratch / "printers",) * bool(printers))
 
     def _run_printing(self, point: Array, print_files: tuple[Path, ...]) -> Evaluation:
-        with replace(self._changes, print_files=print_files).applied(self._main) as main:
+        with replace(self._changes, print_files=print_files).applied(
+            self._main, self.source.folder
+        ) as main:
             trace = self._gadget.run(main, self._scorer.table_at(point), ())
         return self._scorer.parse(last_row(trace))
 
@@ -225,13 +234,13 @@ class GadgetModel(ForeignModel):
         flags = [] if printing.print_files else ["-noprint"]
         if printing.final:
             flags += ["-printfinal", str(printing.final.absolute())]
-        with self._in_gadgets_words(), changes.applied(self._main) as main:
+        with self._in_gadgets_words(), changes.applied(self._main, self.source.folder) as main:
             if printing.initial:
                 initial = ["-noprint", "-printinitial", str(printing.initial.absolute())]
                 self._gadget.run(main, scorer.table_at(start.values), initial)
             prints_rows = len(points) > 1 and printing.print_files
             if rows := scorer.rows_as_given(points) if prints_rows else None:
-                with scorer.changes_for_rows().applied(self._main) as for_rows:
+                with scorer.changes_for_rows().applied(self._main, self.source.folder) as for_rows:
                     output = self._gadget.observe(for_rows, rows, flags)
             else:
                 output = self._gadget.observe(main, scorer.table_at(points[-1]), flags)

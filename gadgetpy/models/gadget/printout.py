@@ -79,7 +79,7 @@ def print_out(model: Printable, point: Array, labels: Mapping[str, int]) -> Prin
                 {name: printers.read_numbers(outputs[name], labels[name]) for name in labels},
             )
         except (OSError, ValueError):
-            cause = f"Gadget's printed output is incomplete; is there room in {folder.parent}?"
+            cause = f"Gadget's output is cut short; is there no space left in {folder.parent}?"
             raise error_at(files.path, None, cause) from None
 
 

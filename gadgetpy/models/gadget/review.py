@@ -52,6 +52,7 @@ def review(model: Printable, point: Array) -> Review:
     try:
         found.stocks = histories(model, point, printout)
         found.totals = totals(found.files, found.stocks)
+        found.warnings += dict.fromkeys(doubt for stock in found.stocks for doubt in stock.doubts)
     except GadgetpyError as error:
         found.warnings.append(f"{error}; the stocks' histories are left out")
     _compare(found, dict(printout.modelled))

@@ -138,7 +138,9 @@ class Scorer:
         drops, live = for_rows and self._drops_penalty, self._live
         if drops not in live.mains:
             changes = self.changes_for_rows() if drops else self._changes
-            live.mains[drops] = live.files.enter_context(changes.applied(self._main))
+            live.mains[drops] = live.files.enter_context(
+                changes.applied(self._main, self._gadget.data_folder)
+            )
         return live.mains[drops]
 
     def changes_for_rows(self) -> Changes:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from gadgetpy.children import lines_of
 from gadgetpy.models.gadget.executable import Executable, GadgetFailed
-from gadgetpy.models.gadget.messages import own_message
 
 LONGEST_LINE = 16_380
 """Gadget reads at most 16,384 characters a line."""
@@ -68,8 +67,7 @@ class Session:
         if row.endswith(b"\n") and not self.child.timed_out:
             return row.decode("ascii", "replace")
         self.close(grace=1)
-        said = own_message(lines_of(self._last_words))
-        raise GadgetFailed(f"Gadget {self.child.ending(timeout)}" + (f": {said}" if said else ""))
+        raise GadgetFailed.of(self.child.ending(timeout), lines_of(self._last_words))
 
     def _next_row(self) -> bytes:
         for line in self._rows:

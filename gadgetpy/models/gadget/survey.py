@@ -52,7 +52,8 @@ def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey
         output = gadget.observe(main, _row_of(given), logged=True)
     found = _read(gadget, output)
     if any(abs(v) == ASSUMED_BOUND and n.lower() not in given for n, v in found.values.items()):
-        with without_penalty(Changes(), main, gadget.data_folder).applied(main) as copy:
+        home = gadget.data_folder
+        with without_penalty(Changes(), main, home).applied(main, home) as copy:
             unclamped = _read(gadget, gadget.observe(copy, _row_of(given)))
         found = replace(found, values=unclamped.values)
     found = replace(found, components=_with_exact_weights(found.components, main, gadget))

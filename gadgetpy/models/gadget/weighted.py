@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 from gadgetpy.errors import error_at
@@ -35,6 +36,16 @@ def data_components(files: ModelFiles) -> list[DataComponent]:
             counts = (readable(component.name), rows.rows, rows.degrees_of_freedom)
             found.append(DataComponent(*counts, kind == "surveyindices", kind == "catchinkilos"))
     return found
+
+
+def data_years(files: ModelFiles) -> list[int]:
+    """The years in which a component with a weight has data."""
+    years: set[int] = set()
+    for component in files.components:
+        if has_data(component) and component.weight:
+            rows = files.observations(component)
+            years.update(year for year, _ in compress(rows.times, map(any, rows.values.tolist())))
+    return sorted(years)
 
 
 def with_weights(files: ModelFiles, weights: Mapping[str, float]) -> list[LikelihoodComponent]:

@@ -8,6 +8,7 @@ from gadgetpy.models.capabilities import Yearly
 from gadgetpy.models.gadget.history import StockHistory, histories
 from gadgetpy.models.gadget.printout import Printable
 from gadgetpy.models.gadget.totals import totals
+from gadgetpy.models.gadget.weighted import data_years
 
 _WORDS = {
     "biomass": ("Biomass", "kg"),
@@ -37,7 +38,7 @@ def yearly(model: Printable, point: Array, f_ages: range | None) -> Yearly:
         {"year": year} | {key: values[index] for key, values in columns.items()}
         for index, year in enumerate(model.source.time.years)
     ]
-    return Yearly(labels, rows)
+    return Yearly(labels, rows, data_years(model.source), [d for s in stocks for d in s.doubts])
 
 
 def _series(stock: StockHistory, f_ages: range | None) -> dict[str, Array]:
