@@ -143,6 +143,8 @@ def test_recruits_that_stray_are_counted_or_said_to_be_approximate(cli, example)
     edit("mature", "naturalmortality", "naturalmortality #m #m")
     edit("immature", "1\nmaturityfunction continuous\nmaturityfile maturation", "0")
     edit("immature", "1\ntransitionstocksandratios mature 1\ntransitionstep 2", "0")
+    edit("immature", "minage 1\nmaxage 6", "minage 1\nmaxage 10")  # or Gadget crashes
+    edit("immature", "naturalmortality", "naturalmortality #m #m #m #m")
     edit("immature", "doesstray 0", "doesstray 1\nstrayfile straying")
     Path("straying").write_text(
         "straysteps 1\nstrayareas 1\nstraystocksandratios mature 1\n"
