@@ -105,7 +105,7 @@ class Component(Named):
     """A survey distribution's `fittype`."""
     fit_parameters: tuple[Value, ...] = ()
     suitability: Function | None = None
-    """A survey distribution's. A list of numbers, one for each length, is named `suitfile`."""
+    """A survey distribution's."""
     preys: tuple[PreyGroup, ...] = ()
     sample_sizes: Data | None = None
     """The `numberfile` of stomach contents."""

@@ -99,15 +99,15 @@ def read_renewal(context: Context, scan: Scanner, stock: Extent) -> Entrants:
     cells = np.array([times, _own_areas(context, table, stock), _ages(table, stock.ages)])
     normal, numbers = [], []
     if layout == "numberfile":
-        # Gadget keeps one table for each step and area, in the order in which they first come.
+        # Gadget keeps one table for each step, area and age, in the order that they first come.
         groups = _groups(table, lengths)
         used = (cells.min(axis=0) >= 0) & (groups >= 0)
-        first: dict[tuple[int, int], int] = {}
+        first: dict[tuple[int, ...], int] = {}
         tables = [
-            first.setdefault((time, area), len(first)) if is_used else -1
-            for time, area, is_used in zip(*cells[:2].tolist(), used, strict=True)
+            first.setdefault(tuple(cell), len(first)) if is_used else -1
+            for cell, is_used in zip(cells.T.tolist(), used, strict=True)
         ]
-        for row in last_rows(table, [np.array(tables), cells[2], groups], ["number"]):
+        for row in last_rows(table, [np.array(tables), groups], ["number"]):
             numbers.append(_number_row(context, table, row, int(times[row]), groups, "renewal"))
     else:
         for row in table.used(cells).tolist():

@@ -26,7 +26,7 @@ from gadgetpy.formats.gadget.description.reading.variables import (
     read_function,
     read_values,
 )
-from gadgetpy.formats.gadget.description.values import Function, Place, lower
+from gadgetpy.formats.gadget.description.values import Place, lower
 
 _START = "[component]"
 _SURVEY_FUNCTIONS = ("multinomial", "pearson", "gamma", "log")
@@ -110,7 +110,12 @@ class _Reader:
         function = self._function(_STATISTICS)
         self._flag("overconsumption", "overconsumption")
         by_length = function.endswith("len")
-        self._groups("area", *["length"] * by_length, "age")
+        self._groups("area")
+        if by_length:  # Gadget reads this file as it reads ages, so it must have whole numbers
+            end = self.scan.end
+            read_members(self.context, self.context.open_after(self.scan, "lenaggfile"))
+            self.scan.end = end
+        self._groups(*["length"] * by_length, "age")
         self._fleets_and_stocks()
         self._data("area", "length" if by_length else "age", numbers=_statistics(function))
 
@@ -164,8 +169,8 @@ class _Reader:
         scan.expect("parameters")
         self.fields["fit_parameters"] = read_values(context, scan, "parameters", 2)
         if scan.skip("suitfile"):
-            numbers = tuple(scan.number("suitfile") for _ in self.axes["length"])
-            self.fields["suitability"] = Function("suitfile", numbers, scan.place)
+            context.refuse(scan.place, "suitfile", "suitfile is not in Gadget's user guide")
+            scan.until("epsilon", "likelihoodtype")
         else:
             scan.expect("function")
             self.fields["suitability"] = read_function(context, scan, "suitability", SUITABILITIES)

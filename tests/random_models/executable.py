@@ -1,0 +1,44 @@
+"""What the Gadget executable makes of a model's files."""
+
+import os
+import re
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from tests.random_models.draws import UNLISTED
+
+
+@dataclass(frozen=True)
+class Verdict:
+    messages: str
+    parameters: list | None = None
+    scores: dict | None = None
+    """Unweighted, by component. None if Gadget refused the model, crashed or hung."""
+
+
+def ask_gadget(gadget, files, point):
+    """Parameters that would stop Gadget from writing its scores are replaced by their values."""
+    unlisted = re.compile(rf"7?#({UNLISTED}\d+)\b")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            text = unlisted.sub(lambda found: repr(point.get(found[1], 1)), text)
+            Path(folder, name).write_bytes(os.fsencode(text))
+        command = [gadget, "-s", "-o", "scores", "-precision", "17"]
+        command += ["-i", "params.in"] * bool(point)
+        try:
+            done = subprocess.run(command, cwd=folder, capture_output=True, timeout=5, check=False)
+        except subprocess.TimeoutExpired:
+            return Verdict("it hung")
+        output = Path(folder, "scores")
+        text = os.fsdecode(output.read_bytes()) if output.exists() else ""
+    messages = done.stderr.decode(errors="replace")
+    parts = re.split(r"^;.*\n(?:;.*\n)*", text, flags=re.MULTILINE)[1:]
+    if not parts or not parts[-1].startswith("0\t"):
+        return Verdict(f"{messages}exit status {done.returncode}")
+    parameters, components = (
+        [row.split("\t")[0] for row in part.splitlines()] for part in ["", "", *parts][-3:-1]
+    )
+    numbers = list(map(float, parts[-1].split()[1 + len(parameters) : -1]))
+    return Verdict(messages, parameters, dict(zip(components, numbers, strict=True)))
