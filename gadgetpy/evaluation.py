@@ -37,6 +37,14 @@ class Objective(Enum):
     def is_likelihood(self) -> bool:
         return self in (Objective.LIKELIHOOD, Objective.NORMAL_LIKELIHOOD)
 
+    def loss(self, score: float, least: float, count: int) -> float:
+        """The log-likelihood that is lost from the least score to this, for so many errors."""
+        if self.is_likelihood:
+            return score - least
+        rounding = 1e-10 * count  # between two exact fits there is nothing to choose
+        power = count if self is Objective.ABSOLUTE else count / 2
+        return power * math.log((max(score, 0) + rounding) / (least + rounding))
+
     def under(self, weights: Mapping[str, float] | None) -> "Objective":
         """What it becomes if these weights replace the model's own."""
         return Objective.COMPONENTS if weights else self

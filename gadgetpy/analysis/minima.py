@@ -1,14 +1,12 @@
 """A stock's other minima, and whether the data choose between them and the fit."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gadgetpy.evaluation import Objective
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import SuggestsStarts, derived, residual_groups
+from gadgetpy.models.capabilities import SuggestsStarts, derived
 from gadgetpy.optimisers import wide_descent
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan
@@ -36,7 +34,8 @@ def rivals(model: Model, fit: Fit, evaluator: Evaluator) -> list[Rival]:
         return []
     own, found = derived(model, fit.parameters.values), dict[tuple[bool, ...], Rival]()
     for score, parameters in sorted(_minima(model, fit, evaluator), key=lambda end: end[0]):
-        other, rise = derived(model, parameters.values), _rise(model, fit, score)
+        other = derived(model, parameters.values)
+        rise = model.objective.loss(score, fit.evaluation.score, len(fit.evaluation.vector))
         differs = any(
             (own[key] > 1) != (other[key] > 1) and abs(own[key] - other[key]) > _APART
             for key in _RATIOS
@@ -59,15 +58,3 @@ def _minima(model: Model, fit: Fit, evaluator: Evaluator) -> Iterator[tuple[floa
     for end in (end for stage in stages for end in stage.notes.get("minima", ())):
         values = {**estimate.named(), **end["parameters"]}
         yield end["score"], estimate.at(np.array(list(values.values())))
-
-
-def _rise(model: Model, fit: Fit, score: float) -> float:
-    """From the fit's score to this one, as a loss of log-likelihood."""
-    least = fit.evaluation.score
-    if model.objective.is_likelihood:
-        return score - least
-    groups = residual_groups(model, len(fit.evaluation.vector))
-    count = sum(group.size for group in groups if not group.penalty)
-    rounding = 1e-10 * count  # between two exact fits there is nothing to choose
-    power = count if model.objective is Objective.ABSOLUTE else count / 2
-    return power * math.log((score + rounding) / (least + rounding))

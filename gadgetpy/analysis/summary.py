@@ -77,8 +77,6 @@ def _doubt_status(result: Result, evaluator: Evaluator) -> None:
     result.sections["other_minima"] = [
         rival._asdict() | {"parameters": rival.parameters.named()} for rival in result.rivals
     ]
-    for name in assessment.withheld:
-        result.standard_errors.pop(name, None)
 
 
 def _warn_of_failures(fit: Fit, warn: Warn) -> None:
@@ -111,7 +109,9 @@ def _on_bounds(pinned: dict[str, str]) -> str:
 
 def _uncertainty(result: Result, evaluator: Evaluator, warn: Warn) -> Uncertainty:
     model, fit, estimate = result.model, result.fit, result.fit.parameters
-    if result.assessment.degenerate:
+    if result.assessment.overconfident:
+        found = Uncertainty(least_squares_table(model, estimate, fit.evaluation))
+    elif result.assessment.degenerate:
         found = Uncertainty(least_squares_table(model, estimate, fit.evaluation))
         found.warnings.append("no standard errors: they would mean nothing for such a fit")
     else:

@@ -31,8 +31,8 @@ class Assessment:
     doubts: list[Doubt] = field(default_factory=list)
     remedy: str = "take intervals from 'gadgetpy profile'"
     """For a stock that the data do not determine: what the model could have, and has not."""
-    withheld: Sequence[str] = ()
-    """Estimates whose intervals are known to be too narrow, and so are not given."""
+    overconfident: bool = False
+    """Its intervals are known to be too narrow, as one of its doubts says, and are withheld."""
     details: dict[str, Any] = field(default_factory=dict)
     """Further keys for `-json`."""
 

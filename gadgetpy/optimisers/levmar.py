@@ -43,7 +43,7 @@ _STRETCH = 5  # Jacobians' worth of runs, over which a restart's progress is jud
 _MOST_STRETCHES = 20  # a restart that needs more is crawling along a plateau
 _CATCH_UP = 3  # stretches at its present pace, within which a restart must near the best score
 _SAME_BASIN = 0.02  # in every parameter
-_NEAR = 6.0  # in twice the log-likelihood: the 95% region of two quantities
+_NEAR = 3.0  # of log-likelihood: the 95% region of two quantities
 _LEAST_GAIN = 1e-8  # of the sum of squares: less is within the error of the differences
 
 
@@ -93,19 +93,23 @@ class LevenbergMarquardt(Optimiser):
             first = yield from evaluate(start)
             if first.failure is None:
                 descent = Descent(self, replace(problem, start=start, evaluation=first, notes={}))
-                ended = yield from _while_promising(descent, best)
+                ended = yield from _while_promising(descent, best, problem.objective)
                 least = best.evaluation.score
                 if descent.evaluation.score < least - _LEAST_GAIN * abs(least):
-                    best, stop = descent, ended
-                    if stop is Stop.BUDGET:  # it leads, so it is worth finishing
-                        stop = yield from descent.run()
+                    best = descent
+                    stop = (
+                        (yield from descent.run()) if not ended or ended is Stop.BUDGET else ended
+                    )
                     problem.notes.update(descent.notes)
-                ends.append(descent.ending)
+                if ended or best is descent:
+                    ends.append(descent.ending)
         return stop
 
 
-def _while_promising(descent: "Descent", best: "Descent") -> Search:
-    """Descend, until it joins the best minimum or is too slow to come near that score."""
+def _while_promising(
+    descent: "Descent", best: "Descent", objective: Objective
+) -> Steps[Stop | None]:
+    """Descend, until it is too slow to come near the best score, or joins that minimum (None)."""
     search, stretch = descent.run(), _STRETCH * (len(descent.point) + 1)
     try:
         ask = next(search)
@@ -115,9 +119,10 @@ def _while_promising(descent: "Descent", best: "Descent") -> Search:
                 runs += len(ask.points)
                 ask = search.send((yield ask))
                 if np.allclose(descent.point, best.point, _SAME_BASIN, 0):
-                    return Stop.BUDGET
+                    return None
             score = descent.evaluation.score
-            if score - _CATCH_UP * (before - score) > best.evaluation.score + best.margin:
+            hoped, count = score - _CATCH_UP * (before - score), len(best.evaluation.vector)
+            if objective.loss(hoped, best.evaluation.score, count) > _NEAR:
                 break
     except StopIteration as finished:
         stop: Stop = finished.value
@@ -143,12 +148,6 @@ class Descent:
     @property
     def notes(self) -> dict[str, Any]:
         return self._problem.notes
-
-    @property
-    def margin(self) -> float:
-        """A rise in the score that the data cannot tell from none."""
-        squares = _NEAR * self.evaluation.score / len(self.evaluation.vector)
-        return _NEAR / 2 if self._problem.objective.is_likelihood else squares
 
     @property
     def ending(self) -> dict[str, Any]:

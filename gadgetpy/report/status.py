@@ -123,6 +123,8 @@ def _certainty(result: Json) -> Iterator[str]:
         )
     elif result["standard_errors"]:
         yield "Intervals are approximate, from standard errors; 'gadgetpy project' gives the risks."
+    elif result.get("status_doubts"):
+        yield "The fit has no standard errors; the warnings say why."
     elif result["stages"]:
         yield "The fit has no standard errors; 'gadgetpy project' gives intervals and risks."
 

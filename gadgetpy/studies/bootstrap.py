@@ -29,6 +29,7 @@ from gadgetpy.studies.replicates import fit_sets
 from gadgetpy.studies.status import stock_status
 
 _MOST_PICTURES = 24
+_STATUS = ("b_bmsy", "f_fmsy")
 
 
 def resampled(model: Model, residuals: Array, inflation: float, rng: np.random.Generator) -> Array:
@@ -119,7 +120,7 @@ class Bootstrap(Study):
         intervals = {}
         for name, estimate in (estimates | result.assessment.derived).items():
             values = np.array([row[name] for row in good if name in row])
-            if len(values) > 1 and name not in result.assessment.withheld:
+            if len(values) > 1 and not (result.assessment.overconfident and name in _STATUS):
                 intervals[name] = _interval(estimate, values, self.level)
         found = counts | {"level": self.level, "on_bounds": pinned, "intervals": intervals}
         found |= stock_status(result, records, self.level, context.warn)

@@ -68,9 +68,9 @@ def stock_status(
         return {}
     courses = fitted_courses(result, records)
     years, series = year_rows(courses, level), _series(courses)
-    if result.assessment.withheld:
-        cause = "the refits take the effort as exact too"
-        warn(f"{cause}, so the bands and chances are too certain; the first warning has the remedy")
+    if result.assessment.overconfident:
+        cause = "the refits share the fit's bias, so their intervals and chances are too certain"
+        warn(f"{cause}; mend the fit first, as its own warning says")
     _warn_of_runs(result, warn)
     _warn_of_bias(years[-1], warn)
     cloud = {key: series[key][1:, -1] for key in _RATIOS}

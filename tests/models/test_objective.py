@@ -265,3 +265,4 @@ def test_the_narrow_valley(shared):
     assert [result["score"], *values(result, "m")] == pytest.approx([0.0053588, 1348794], rel=1e-5)
     assert result["stages"][0]["stop"] == "converged"
     assert result["evaluations"] < 400
+    assert result["standard_errors"]["m"] == pytest.approx(17490, rel=0.01)

@@ -88,9 +88,7 @@ def productivity(stock: Stock, lacks: Lacks) -> Iterator[str]:
 
 def derived_effort(user: Naming) -> Doubt:
     cause = "the effort is only the catch over the index, so the index's noise is taken as exact"
-    effect = (
-        "that biases the fit, and F/Fmsy and B/Bmsy get no intervals, which would be too narrow"
-    )
+    effect = "that biases the fit, and intervals are withheld, as they would be too narrow"
     confirm = f"if the index is catch over a measured effort, {user.line('condition', 'effort')}"
     remedy = f"use {user.line('condition', 'catch')}; or, {confirm}"
     return Doubt("the fit takes an index as an exact effort", f"{cause}; {effect}; {remedy}")

@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.models.pellatomlinson.dynamics import Course
@@ -25,6 +26,7 @@ _SIZES = (0.1, 1e4)  # of binf, in largest catches: beyond the default bounds ei
 _CLOSE = 0.03  # of a final depletion, which is well within the grid's spacing
 _MOST_HALVINGS = 40  # of the size's range in logs: a sheet any thinner is lost in rounding
 _MOST_STARTS = 6
+_HOPELESS = 15.0  # of log-likelihood behind the best of the grid: more than its coarseness can cost
 
 
 def other_starts(
@@ -58,7 +60,12 @@ def other_starts(
 
     with np.errstate(all="ignore"):
         points, scores = solved(grid, lambda s: s.roughly_under_catch(catch, model.max_mortality))
+        if not np.isfinite(scores).any():
+            return points[:0]
         best = _hollows(scores.reshape([len(axis) for axis in axes]))[:_MOST_STARTS]
+        count = sum(term.size for term in model.criterion.terms)
+        losses = [model.objective.loss(scores[row], scores.min(), count) for row in best]
+        best = best[np.less(losses, _HOPELESS)]
         points, scores = solved(grid[best], lambda s: s.under_catch(catch, model.max_mortality))
     return points[np.isfinite(scores)]
 
@@ -92,9 +99,8 @@ def _bisect(
 
 def _hollows(scores: Array) -> Indices:
     """The flat places of the distinct scores that none beside them is below, the least first."""
-    padded, is_least = np.pad(scores, 1, constant_values=np.inf), np.ones(scores.shape, bool)
-    inner = (slice(1, -1),) * scores.ndim
-    for axis, shift in itertools.product(range(scores.ndim), (-1, 1)):
-        is_least &= scores <= np.roll(padded, shift, axis)[inner]
-    places = np.flatnonzero(is_least)
+    around = np.pad(scores, 1, constant_values=np.inf)
+    for axis in range(scores.ndim):
+        around = sliding_window_view(around, 3, axis).min(axis=-1)
+    places = np.flatnonzero(scores <= around)
     return places[np.unique(scores.ravel()[places], return_index=True)[1]]

@@ -197,7 +197,7 @@ class ConditionedOnEffort(PellaTomlinson):
         found = super().diagnose(estimate)
         if self.fishery.effort_is_derived and not self.settings.condition:
             found.doubts.append(checks.derived_effort(self.settings))
-            found.withheld = ("b_bmsy", "f_fmsy")
+            found.overconfident = True
         return found
 
     def objective_warnings(self, point: Array) -> Iterator[str]:
