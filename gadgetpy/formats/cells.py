@@ -17,23 +17,13 @@ class Uncomputed(str):
     address: str
 
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "#n/a",
-    "null",
-    "<na>",
-    "..",
-    "...",
-    "--",
-    "-",
-    "\u2013",
-    "\u2014",
-    ".",
-}
+_MISSING = re.compile(
+    r"|#?n[./]?[ad]\.?|s[./]d\.?|k\.a\.|nan|null|<na>|\.{1,3}|--?|[:\u2013\u2014\u2026]", re.I
+)
+# Not k, M or t, which would be units. FAO marks its estimates with F or E.
+_FOOTNOTE = re.compile(
+    r"(?<=\d) ?(?:[*\u2020\u2021\xb9\xb2\xb3]+|(?<= )[EFPRp]|[(\[](?:\d|[a-z]|[EFPR])[)\]])$"
+)
 _GROUPED = {
     mark: re.compile(
         rf"[+\-\u2212]?[1-9]\d{{0,2}}([{other} '\u2019\xa0\u2009\u202f])\d{{3}}(?:\1\d{{3}})*"
@@ -44,13 +34,20 @@ _GROUPED = {
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in _MISSING
+    return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
+
+
+def has_footnote(cell: Cell) -> bool:
+    """Such as 2021*, 2258 F or 310 (1)."""
+    return isinstance(cell, str) and not cell[-1:].isdecimal() and bool(_FOOTNOTE.search(cell))
 
 
 def read_cell(cell: Cell, mark: Mark) -> float | None:
     """The number in a cell, given the decimal mark; None if it holds none."""
     if not isinstance(cell, str):
         return cell
+    if has_footnote(cell):
+        cell = _FOOTNOTE.sub("", cell)
     if grouped := _GROUPED[mark].fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     if mark == ",":

@@ -11,9 +11,10 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from statistics import median
 
-from gadgetpy.errors import Warn, error_at, place
-from gadgetpy.formats.cells import Cell, Uncomputed, is_missing, is_numeric, read_cell
+from gadgetpy.errors import Warn, error_at, place, quoted
+from gadgetpy.formats.cells import Cell, Uncomputed, evident_mark, is_missing, is_numeric, read_cell
 from gadgetpy.formats.sheets import Row
 
 Knows = Callable[[str], bool]
@@ -82,27 +83,58 @@ def body_of(rows: Iterable[Row]) -> list[Row]:
     def is_footer(row: Row) -> bool:
         column, label = next((i, cell) for i, cell in enumerate(row.cells) if cell != "")
         is_undated = year is not None and row.cell(year) == ""
-        return bool(_FOOTER.match(str(label))) and (is_undated or is_numeric(body[0].cell(column)))
+        if _FOOTER.match(str(label)):
+            return is_undated or is_numeric(body[0].cell(column))
+        return year is not None and _sums_up(row, body, year)
 
     while not (_has_number(body[-1]) or _is_marred_data(body[-1])) or is_footer(body[-1]):
         del body[-1]
     return body
 
 
+def _sums_up(row: Row, body: list[Row], year: int) -> bool:
+    """Whether a row with no year has the sums or means of those above, in whatever language."""
+    if _year_in(row.cell(year)) or not _year_in(body[0].cell(year)):
+        return False
+    dated = [other for other in body if _year_in(other.cell(year))]
+    agreed = []
+    for column in set(range(len(row.cells))) - {year}:
+        cells = [row.cell(column), *(other.cell(column) for other in dated)]
+        mark = evident_mark(cells) or "."
+        value, *above = (read_cell(cell, mark) for cell in cells)
+        if value is not None and (known := [each for each in above if each is not None]):
+            summaries = (sum(known), sum(known) / len(known))
+            agreed.append(any(math.isclose(value, each, rel_tol=0.01) for each in summaries))
+    return 2 * sum(agreed) > len(agreed)
+
+
+def _year_in(cell: Cell) -> int:
+    """The year that a cell starts with, or 0. R writes X1990, and FAO [1990]. A span is no year."""
+    found = re.match(
+        r"[XY\[]?(\d{4})(?!\d|\.\d)(?: ?[-/\u2013] ?(\d{4}|\d\d)$)?", header_text(cell)
+    )
+    is_span = found and found[2] and (int(found[2]) - int(found[1])) % 100 != 1
+    return int(found[1]) if found and not is_span and int(found[1]) in CALENDAR else 0
+
+
 def turned(rows: list[Row]) -> list[Row] | None:
-    """A table that has its years across the page, with them down it. The header comes first."""
+    """A table that has its years across the page, with them down it. The header comes first.
+
+    Columns that are no years, such as a total or flags, are left out.
+    """
     for index, top in enumerate(rows):
-        # R puts an X before a header that is a number.
-        numbers = [read_cell(header_text(cell).removeprefix("X"), ".") for cell in top.cells]
-        first = next((i for i, number in enumerate(numbers) if number is not None), 0)
-        start = int(numbers[first] or 0)
-        years = list(range(start, start + len(numbers) - first))
-        if not (first and start in CALENDAR and len(years) > 3 and numbers[first:] == years):
+        years = {i: year for i, cell in enumerate(top.cells) if (year := _year_in(cell))}
+        steps = [b - a for a, b in itertools.pairwise(years.values())]
+        first = min(years, default=0)
+        is_run = len(steps) > 2 and (min(steps) > 0 or max(steps) < 0) and abs(median(steps)) <= 3
+        if not (first and is_run) or any(
+            is_numeric(top.cell(i)) for i in range(len(top.cells)) if i not in years
+        ):
             continue
         series = [row for row in rows[index + 1 :] if _has_number(row) and not is_comment(row)]
         names = [" ".join(map(header_text, row.cells[:first])).strip() for row in series]
         table = [Row(top.line, ["year", *names])]
-        for column, year in enumerate(years, first):
+        for column, year in years.items():
             table.append(Row(top.line, [float(year), *(row.cell(column) for row in series)]))
         return table if series else None
     return None
@@ -129,15 +161,21 @@ def has_row_names(header: Row, body: list[Row], commas: bool, path: Path, warn: 
 
 
 def check_widths(header: Row, body: list[Row], delimiter: str, path: Path, warn: Warn) -> None:
-    width = len(header.cells)
+    width, strays = len(header.cells), []
     for row in body:
         found = f"found {len(row.cells)} cells under {width} headers"
         if delimiter == " " and len(row.cells) != width:
             remedy = "write NA for a gap, and quote names with spaces"
             raise error_at(path, row.line, f"{found}; {remedy}")
-        if delimiter in ",;" and any(map(is_numeric, row.cells[width:])):
+        stray = [cell for cell in row.cells[width:] if is_numeric(cell)]
+        if stray and delimiter in ",;" and (row.width <= header.width or row.cell(width) == ""):
+            unread = f"{quoted(str(stray[0]))} is under no header, and is not read"
+            strays.append(f"{place(path, row.line)}: {unread}; name its column, or delete it")
+        elif stray and delimiter in ",;":
             remedy = "name every column, and quote numbers with commas"
             raise error_at(path, row.line, f"{found}; {remedy}")
+    for message in strays[:1]:
+        warn(message)
     if delimiter == ",":
         _check_split_numbers(header, body, path, warn)
 

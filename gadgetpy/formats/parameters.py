@@ -191,7 +191,10 @@ def _refuse_repeats(names: list[str], lines: list[int], path: Path | str) -> Non
     for name, line in zip(names, lines, strict=True):
         if name.lower() in seen:
             first = f", first on line {seen[name.lower()]}" if line else ""
-            raise error_at(path, line, f"{name} is given twice{first}; keep one")
+            other = next(each for each in names if each.lower() == name.lower())
+            remedy = f"case is ignored, as in Gadget, so it is the same as {other}: rename one"
+            remedy = "keep one" if other == name else remedy
+            raise error_at(path, line, f"{name} is given twice{first}; {remedy}")
         seen[name.lower()] = line
 
 

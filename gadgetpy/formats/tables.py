@@ -30,6 +30,10 @@ def plain_name(header: str) -> str:
     return " ".join(re.sub(r"""[_.\-#"'*:]""", " ", bare).split())
 
 
+class Doubt(str):
+    """A warning that the table may mean something else, with the line that settles it."""
+
+
 class Source(NamedTuple):
     """A table's file, and what the user has said about reading it."""
 
@@ -52,6 +56,8 @@ class Table:
     warn: Warn
     given: Given = Given.FILE
     remarks: Remarks | None = None
+    units: dict[int, str] = field(default_factory=dict)
+    """What a row between the header and the numbers says of each column."""
     _said: set[str] = field(default_factory=set)
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
@@ -72,7 +78,12 @@ class Table:
         """Warn, once, about a line or else about the header."""
         if message not in self._said:
             self._said.add(message)
-            self.warn(f"{place(self.path, line or self.header_line)}: {shortened(message)}")
+            placed = f"{place(self.path, line or self.header_line)}: {shortened(message)}"
+            self.warn(type(message)(placed))
+
+    def silenced(self) -> "Table":
+        """For trying a reading that the user has not asked for."""
+        return replace(self, warn=lambda _: None, _said=set())
 
     def missing_column(self, what: str, remedy: str = "") -> GadgetpyError:
         found = listed((quoted(header) for header in self.headers), 12)
@@ -131,6 +142,10 @@ class Table:
                 found = f"{self.title(column)} is {quoted(str(cell))}"
                 raise self.error(row, f"{found}{_why_no_number(cell, mark)}")
             values[row] = value
+        if marked := [row for row, cell in enumerate(cells) if spelling.has_footnote(cell)]:
+            found = f"{self.title(column)} is {listed(quoted(str(cells[row])) for row in marked)}"
+            taken = "read without the footnote's mark; delete the mark if the number can be used"
+            self.remark(self.rows[marked[0]].line, f"{found}, {taken}")
         return values
 
     def _mark_from_context(self, column: int) -> Mark:
@@ -149,7 +164,7 @@ class Table:
             raise self.error(row, f"{doubt}; {remedy}")
         if self.delimiter != ",":
             taken = f"it is read as {spelling.read_cell(cell, '.'):g}"
-            self.remark(self.rows[row].line, f"{doubt}; {taken}. If not, {remedy}")
+            self.remark(self.rows[row].line, Doubt(f"{doubt}; {taken}. If not, {remedy}"))
         return "."
 
 
@@ -185,9 +200,11 @@ def read_table(source: Source, knows: layout.Knows, warn: Warn, by_year: bool = 
         layout.check_widths(header, body, reading.delimiter, path, warn)
     width = max(len(row.cells) for row in (header, *body))
     headers = [layout.header_text(header.cell(column)) for column in range(width)]
+    units = {}
     if rows[0].line < body[0].line and not layout.is_comment(rows[0]):
         # Under a header that spans several columns, the next row names each.
-        headers = [name or layout.header_text(rows[0].cell(i)) for i, name in enumerate(headers)]
+        units = {column: layout.header_text(rows[0].cell(column)) for column in range(width)}
+        headers = [name or units[column] for column, name in enumerate(headers)]
     mark = _MARKS.get(source.decimal)
     return Table(
         path,
@@ -199,6 +216,7 @@ def read_table(source: Source, knows: layout.Knows, warn: Warn, by_year: bool = 
         warn,
         source.given,
         reading.remarks,
+        units,
     )
 
 
@@ -271,4 +289,4 @@ def _say_which_sheet(source: Source, best: _Found, found: list[_Found], warn: Wa
     elif rivals:
         others = listed(quoted(each.reading.sheet) for each in rivals)
         doubt = f"several sheets hold such a table; reading {name}, and not {others}"
-        warn(f"{source.path}: {doubt}. To choose, {remedy(best, rivals[0])}")
+        warn(Doubt(f"{source.path}: {doubt}. To choose, {remedy(best, rivals[0])}"))

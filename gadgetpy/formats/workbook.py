@@ -11,15 +11,27 @@ from typing import Any, NamedTuple
 
 import openpyxl
 from openpyxl.utils import get_column_letter, range_boundaries
+from openpyxl.worksheet._reader import WorkSheetParser
 
 from gadgetpy.errors import GadgetpyError, error_at, listed, one_line
 from gadgetpy.formats.cells import Cell, Uncomputed, is_numeric
-from gadgetpy.formats.sheets import MAX_BYTES, MAX_ROWS, Reading, Row, make_row, too_large
+from gadgetpy.formats.sheets import (
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Reading,
+    Row,
+    make_row,
+    too_large,
+)
 
 _MAX_UNPACKED = 5 * MAX_BYTES
 # openpyxl's streaming reader drops these elements, and its full reader holds every cell in memory.
 _HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col)\s([^<>]*\bhidden=["'](?:1|true)["'][^<>]*)>""")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)["']""")
+# Programs that cannot compute formulas store 0 for each, and ask the next to open it to do so.
+_UNCOMPUTED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 
 
 class _Block(NamedTuple):
@@ -39,17 +51,16 @@ def sheets_of(data: bytes, path: Path) -> list[Reading]:
             raise too_large(path, None, f"{_MAX_UNPACKED / 1e6:g} MB unpacked")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+        parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+        is_uncomputed = any(_UNCOMPUTED.search(archive.read(name)) for name in parts)
     except GadgetpyError:
         raise
     except Exception as error:  # a damaged archive fails in many ways
         raise _damaged(path, error) from None
     found = []
-    for page in values.worksheets:
-        sheet = _Sheet(page, formulas[page.title], archive, path)
+    for page in book.worksheets:
+        sheet = _Sheet(page, archive, path, is_uncomputed)
         hidden = page.sheet_state != "visible"
         found.append(Reading(None, page.title, sheet.rows(), hidden, sheet.remarks))
     return found
@@ -60,13 +71,34 @@ def _damaged(path: Path, error: Exception) -> GadgetpyError:
 
 
 class _Sheet:
-    def __init__(self, values: Any, formulas: Any, archive: zipfile.ZipFile, path: Path) -> None:
-        self._values, self._formulas, self._archive, self._path = values, formulas, archive, path
+    def __init__(self, page: Any, archive: zipfile.ZipFile, path: Path, uncomputed: bool) -> None:
+        self._page, self._archive, self._path, self._is_uncomputed = page, archive, path, uncomputed
+
+    @cached_property
+    def _xml(self) -> bytes:
+        return self._archive.read(self._page._worksheet_path)
+
+    def _parsed(self, computed: bool) -> Iterator[tuple[int, list[dict[str, Any]]]]:
+        """Only the cells in the file. openpyxl's own rows are padded up to the last styled cell."""
+        book = self._page.parent
+        formats = (book._date_formats, book._timedelta_formats)
+        source, strings = io.BytesIO(self._xml), self._page._shared_strings
+        return iter(WorkSheetParser(source, strings, computed, book.epoch, *formats).parse())
+
+    def _filled(self) -> Iterator[tuple[int, dict[int, Cell]]]:
+        """Each line, with the cells that hold something, by their columns."""
+        formulas = self._parsed(False) if _FORMULA.search(self._xml) else None
+        for line, row in self._parsed(True):
+            pairs = zip(row, next(formulas)[1] if formulas else row, strict=True)
+            cells = {
+                cell["column"]: _cell(cell, source, self._is_uncomputed) for cell, source in pairs
+            }
+            yield line, {column: cell for column, cell in cells.items() if cell != ""}
 
     @cached_property
     def _display(self) -> tuple[set[int], list[range], list[_Block]]:
         """The hidden rows, the hidden columns and the merged cells."""
-        xml = self._archive.read(self._values._worksheet_path)
+        xml = self._xml
         rows, columns = set(), []
         for tag, text in _HIDDEN.findall(xml):
             numbers = {name: int(n) for name, n in re.findall(rb"""(\w+)=["'](\d+)["']""", text)}
@@ -79,16 +111,15 @@ class _Sheet:
 
     def rows(self) -> Iterator[Row]:
         """A label that is merged over several rows is given in each. A number is not."""
-        for sheet in (self._values, self._formulas):
-            sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table
         try:
             starts: dict[int, list[_Block]] = {}
             for block in self._display[2]:
                 starts.setdefault(block.top, []).append(block)
             labels: list[tuple[_Block, Cell]] = []
-            pairs = zip(self._values.rows, self._formulas.rows, strict=True)
-            for line, (row, sources) in enumerate(pairs, 1):
-                cells = [_cell(*pair) for pair in zip(row, sources, strict=True)]
+            for line, filled in self._filled():
+                if max(filled, default=0) > MAX_COLUMNS:
+                    raise too_large(self._path, line, f"{MAX_COLUMNS:,} columns")
+                cells = [filled.get(column + 1, "") for column in range(max(filled, default=0))]
                 labels = [(block, label) for block, label in labels if line <= block.bottom]
                 for block, label in labels:
                     cells += [""] * (block.left - len(cells))
@@ -126,15 +157,16 @@ class _Sheet:
         return found
 
 
-def _cell(cell: Any, source: Any) -> Cell:
-    value = cell.value
-    if value is None:
-        # A formula that was never computed is not a missing value; one that gave "" is.
-        if source.data_type != "f" or cell.data_type == "str":
-            return ""
-        formula = Uncomputed(getattr(source.value, "text", source.value))
-        formula.address = source.coordinate
+def _cell(cell: dict[str, Any], source: dict[str, Any], zero_is_blank: bool) -> Cell:
+    value = cell["value"]
+    # A formula that was never computed is not a missing value; one that gave "" is.
+    is_blank = (value is None and cell["data_type"] != "str") or (zero_is_blank and value == 0)
+    if is_blank and source["data_type"] == "f":
+        formula = Uncomputed(getattr(source["value"], "text", source["value"]))
+        formula.address = f"{get_column_letter(cell['column'])}{cell['row']}"
         return formula
+    if value is None:
+        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return str(value).strip()

@@ -141,7 +141,8 @@ def test_long_form_gives_an_index_for_each_label(key):
 def test_fleets_that_follow_one_another_are_split_or_doubted():
     parts = {"A": np.where(YEARS < 2001, CPUE, NAN), "B": np.where(YEARS < 2001, NAN, SONAR)}
     assert list(with_indices(**long_form("fleet", **parts))[0].indices) == ["A", "B"]
-    fishery, (warning,) = with_indices(**long_form("ship", **parts))
+    fishery, (warning, step) = with_indices(**long_form("ship", **parts))
+    assert "a step of about a hundredfold" in step
     assert list(fishery.indices) == ["index"]
     assert offered(warning) == ["fleet ship", "ignore ship"]
     assert list(read("indexfile index.csv", "fleet ship")[0].indices) == ["A", "B"]
@@ -176,9 +177,10 @@ def test_a_fleet_that_is_the_total_is_not_added_to_the_others():
     columns = long_form("fleet", "catch", a=CATCH, b=DISCARDS, both=CATCH + DISCARDS)
     write_table("data.csv", **columns)
     write_table("index.csv", year=YEARS, cpue=CPUE)
-    line = offered(refusal("indexfile index.csv"))[0]
-    fishery, warnings = read("indexfile index.csv", line)
-    assert (fishery.catch.tolist(), warnings) == ((CATCH + DISCARDS).tolist(), [])
+    line = offered(refusal("indexfile index.csv", "catch catch"))[-1]
+    for lines in ([], [line]):
+        fishery, warnings = read("indexfile index.csv", *lines)
+        assert (fishery.catch.tolist(), warnings) == ((CATCH + DISCARDS).tolist(), [])
 
 
 @pytest.mark.parametrize("clock", [{"quarter": [1, 2, 3, 4] * 20}, {}])
@@ -225,14 +227,16 @@ def test_versions_of_one_index_are_not_both_fitted(names):
     write_table(
         "data.csv", year=YEARS, catch=CATCH, **{names[0]: CPUE * (1 + NOISE), names[1]: CPUE}
     )
-    fishery, warnings = read(*offered(refusal()))
+    first, (warning,) = read()
+    assert (first.provisional, first.effort.tolist()) == (True, (CATCH / CPUE).tolist())
+    fishery, warnings = read(offered(warning)[-1])
     assert (fishery.effort.tolist(), warnings) == ((CATCH / CPUE).tolist(), [])
 
 
 def test_discards_are_never_dropped_in_silence():
     write_table("data.csv", year=YEARS, landings=CATCH, discards=DISCARDS, cpue=CPUE)
     fishery, (warning,) = read()
-    assert "without 'discards'" in warning
+    assert "not using 'discards'" in warning
     for line, catch in zip(offered(warning), (CATCH + DISCARDS, CATCH), strict=True):
         fishery, warnings = read(line)
         assert (fishery.catch.tolist(), warnings) == (catch.tolist(), [])
@@ -259,8 +263,8 @@ def test_a_gap_in_effort_is_filled_only_from_the_same_series():
     assert fishery.needs_catch
     assert values(fishery) == {"index": SONAR.tolist()}
     assert [list(read(line)[0].indices) for line in offered(warning)] == [
-        ["index"],
         ["cpue", "index"],
+        ["index"],
     ]
 
 
@@ -298,7 +302,7 @@ def test_notes_and_rounded_indices_are_read_as_before():
 def test_a_second_header_row_names_the_columns_that_the_first_spans():
     write_table("data.csv", year=YEARS, catch=CATCH, **{"": DISCARDS}, effort=EFFORT)
     write("data.csv", Path("data.csv").read_text().replace("\n", "\n,landed,discarded,\n", 1))
-    assert "without 'discarded'" in read()[1][0]
+    assert "not using 'discarded'" in read()[1][0]
 
 
 def test_a_label_is_the_same_in_any_case_and_a_total_row_is_no_stock():

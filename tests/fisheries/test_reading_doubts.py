@@ -87,7 +87,7 @@ def test_a_prior_on_a_fixed_shape_is_said_to_do_nothing():
 
 
 def test_the_line_offered_for_fleets_catches_has_them_all():
-    write_table("data.csv", year=YEARS, LL=CATCH * 0.5, PS=CATCH * 0.3, BB=CATCH * 0.2)
+    write_table("data.csv", year=YEARS, LL=CATCH * 0.45, PS=CATCH * 0.35, BB=CATCH * 0.2)
     write_table("index.csv", year=YEARS, cpue=CPUE)
     fishery, _ = read("indexfile index.csv", *offered(refusal("indexfile index.csv")))
     assert np.allclose(fishery.catch, CATCH)

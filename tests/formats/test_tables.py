@@ -206,8 +206,10 @@ def test_missing_effort_changes_the_conditioning_and_says_so(gap):
 @pytest.mark.parametrize(("year", "line"), [(1990, 2), (1995, 7)])
 def test_a_marked_first_or_last_row_is_not_taken_for_a_note(year, line):
     text = re.sub(rf"{year},(.*),(.*)", rf"{year}*,\1*,\2*", text_of(SMALL))
-    with pytest.raises(GadgetpyError, match=rf"data.csv:{line}: year is '{year}\*'"):
-        load(text)
+    assert_reads_as(SMALL, text)
+    assert load(text)[1][0].startswith(f"data.csv:{line}: year is '{year}*'")
+    with pytest.raises(GadgetpyError, match=rf"data.csv:{line}: year is '{year}\?'"):
+        load(text.replace("*", "?"))
 
 
 @pytest.mark.parametrize("header", ["catch limit", "By-catch", "log catch"])

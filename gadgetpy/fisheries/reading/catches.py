@@ -1,153 +1,17 @@
-"""Choosing the catch and the effort among a table's series, and adding them up by year."""
+"""Catch and effort by year, and the catch rates that follow from them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from gadgetpy.errors import listed, quoted
+from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array
-from gadgetpy.fisheries.naming import Naming
-from gadgetpy.fisheries.reading import vocabulary as names
-from gadgetpy.fisheries.reading.evidence import is_sum
-from gadgetpy.fisheries.reading.series import MAX_YEARS, Series, named, titled, typed
-from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, wording
+from gadgetpy.fisheries.fishery import Index
+from gadgetpy.fisheries.reading.evidence import common_ratio
+from gadgetpy.fisheries.reading.indices import Found
+from gadgetpy.fisheries.reading.series import MAX_YEARS, Series
 from gadgetpy.formats.choices import spelt_columns
-from gadgetpy.formats.tables import Table
-
-Column = list[Series]
-"""One quantity: a series, or in long form one for each fleet."""
-
-
-def _columns(series: Sequence[Series], *kinds: Kind) -> list[Column]:
-    found: dict[tuple[int, str], Column] = {}
-    for each in series:
-        if each.kind in kinds and not each.ignored:
-            found.setdefault((each.column, each.words), []).append(each)
-    return list(found.values())
-
-
-def _has_values(column: Column) -> bool:
-    return any(any(series.table.labels(series.column)) for series in column)
-
-
-def _flat(columns: Sequence[Column]) -> Column:
-    return [series for column in columns for series in column]
-
-
-def _glance(column: Column) -> dict[str, float]:
-    """Yearly totals, by the year as it is written."""
-    totals: dict[str, float] = {}
-    for series in column:
-        for year, value in zip(series.table.labels(series.clock), series.glance, strict=True):
-            if not np.isnan(value):
-                totals[year] = totals.get(year, 0) + value
-    return totals
-
-
-def _adds_up(total: Column, parts: Sequence[Column]) -> bool:
-    whole, pieces = _glance(total), [_glance(part) for part in parts]
-    years = list({year for totals in (whole, *pieces) for year in totals})
-    first, *rest = (np.array([t.get(y, np.nan) for y in years]) for t in (whole, *pieces))
-    return len(parts) > 1 and not np.isnan(first).any() and is_sum(first, rest)
-
-
-def choose_catch(table: Table, series: list[Series], naming: Naming) -> tuple[Column, Column]:
-    """The series that add up to the catch, and the other removals that need no further word."""
-    removals = _columns(series, Kind.CATCH, Kind.DISCARDS)
-    if naming.catch:
-        return named("catch", naming.catch, series, Kind.CATCH), _flat(removals)
-    filled = [column for column in removals if _has_values(column)] or removals
-    catches = [column for column in filled if column[0].kind is Kind.CATCH]
-    totals = [c for c in _columns(series, Kind.UNKNOWN) if is_just(c[0].words, names.TOTAL)]
-    for total in (*catches, *totals):
-        parts = [column for column in filled if column is not total]
-        subsets = (parts, [part for part in parts if part in catches])
-        if found := next((subset for subset in subsets if _adds_up(total, subset)), None):
-            if not is_just(total[0].words, "catch|catches"):
-                _confirm(total, series, f"it is the sum of {titled(_flat(found), series)}")
-            _doubt_others(total, [part for part in parts if part not in found], series)
-            return _without_totals(total, series), _flat(removals)
-    exact = [column for column in catches if is_just(column[0].words, names.CATCH)]
-    if len(exact or catches) > 1:
-        everything = naming.line("catch", typed(_flat(filled), series))
-        one = naming.line("catch", typed((exact or catches)[0], series))
-        doubt = f"several columns could be the catch: {titled(_flat(catches), series)}"
-        raise table.error(None, f"{doubt}; to choose one, add {one}; to add them up, {everything}")
-    catch = (exact or catches or [_guess_catch(table, series, naming)])[0]
-    _doubt_others(catch, [column for column in filled if column is not catch], series)
-    return _without_totals(catch, series), _flat(removals)
-
-
-def _guess_catch(table: Table, series: list[Series], naming: Naming) -> Column:
-    unknown = [column for column in _columns(series, Kind.UNKNOWN) if _has_values(column)]
-    likely = [c for c in unknown if is_just(c[0].words, f"c|tc|{names.TOTAL}")]
-    others = [s for s in series if s.kind is not Kind.COUNTER and not s.ignored]
-    is_alone = len({(s.column, s.kind) for s in others}) == 1
-    if len(likely) == 1 or (unknown and is_alone):
-        catch = likely[0] if len(likely) == 1 else _flat(unknown)
-        _confirm(catch, series, "no column is named as one")
-        return catch
-    # Fleets whose catches move together may have been taken for an index and its limits.
-    nameless = [s for s in others if names.kind_of(s.words) is Kind.UNKNOWN and _has_values([s])]
-    line = naming.line("catch", typed(nameless, series) or "NAME")
-    raise table.missing_column("catch", f"name it, or several to add up, as in {line}")
-
-
-def _confirm(catch: Column, series: list[Series], reason: str) -> None:
-    line = catch[0].naming.line("catch", typed(catch, series))
-    taken = f"taking {titled(catch, series)} for the catch, as {reason}"
-    catch[0].table.remark(None, f"{taken}; to confirm, add {line}")
-
-
-def _doubt_others(catch: Column, others: Sequence[Column], series: list[Series]) -> None:
-    if others:
-        naming, rest = catch[0].naming, _flat(others)
-        doubt = f"the catch is {titled(catch, series)} alone, without {titled(rest, series)}"
-        both = naming.line("catch", typed(catch + rest, series))
-        alone = naming.line("catch", typed(catch, series))
-        catch[0].table.remark(None, f"{doubt}; to add them up, add {both}; to confirm, {alone}")
-
-
-def _without_totals(catch: Column, series: list[Series]) -> Column:
-    """In long form the fleets are added up, unless one of them is the total of the others."""
-    if len(catch) < 2:
-        return catch
-    naming, table = catch[0].naming, catch[0].table
-    for total in catch:
-        parts = [[each] for each in catch if each is not total]
-        if has(wording(total.label), names.TOTAL) or (len(catch) < 50 and _adds_up([total], parts)):
-            doubt = f"{quoted(total.label)} seems to be the total of the other catches"
-            only = naming.line("catch", total.word)
-            everything = naming.line("catch", typed(catch, series))
-            raise table.error(0, f"{doubt}; to use it alone, add {only}; to add all, {everything}")
-    years = [year for each in catch for year in _glance([each])]
-    if len(set(years)) < len(years) and not naming.fleet:
-        fleets = listed((quoted(each.label) for each in catch), 20)
-        line = naming.line("catch", typed(catch, series))
-        table.remark(None, f"the catch is the sum over {fleets}; to confirm, add {line}")
-    return catch
-
-
-def choose_effort(table: Table, series: list[Series], naming: Naming, has_indices: bool) -> Column:
-    if naming.effort.lower() == "none":
-        return []
-    if naming.effort:
-        return named("effort", naming.effort, series, Kind.EFFORT)
-    efforts = _columns(series, Kind.EFFORT)
-    efforts = [column for column in efforts if _has_values(column)] or efforts[:1]
-    exact = [column for column in efforts if is_just(column[0].words, names.EFFORT)]
-    if len(exact or efforts) > 1:
-        line = naming.line("effort", typed((exact or efforts)[0], series))
-        doubt = f"several columns could be the effort: {titled(_flat(efforts), series)}"
-        raise table.error(None, f"{doubt}; to choose one, add {line}")
-    letters = [c for c in _columns(series, Kind.UNKNOWN) if c[0].words == "e" and _has_values(c)]
-    if letters and not (efforts or has_indices or _columns(series, Kind.INDEX)):
-        line = naming.line("effort", typed(letters[0], series))
-        table.remark(
-            None, f"taking {titled(letters[0], series)} for the effort; to confirm, add {line}"
-        )
-        return letters[0]
-    return next(iter(exact or efforts), [])
 
 
 def whole_years(series: Series) -> Array:
@@ -162,7 +26,7 @@ def whole_years(series: Series) -> Array:
     return years
 
 
-def span_of(catch: Column) -> tuple[Array, list[int]]:
+def span_of(catch: list[Series]) -> tuple[Array, list[int]]:
     """The consecutive years that have a row of catch, and the line of each."""
     lines: dict[float, int] = {}
     for series in catch:
@@ -189,10 +53,14 @@ def yearly(series: Series, years: Array, *, zero_is_real: bool = False) -> Array
             fewer = f"{series.name} has fewer than the usual {usual} rows in {listed(short)}"
             remedy = "give the others, with 0 if there was no fishing"
             series.table.remark(None, f"{fewer}, so its total may be short; {remedy}")
-    return np.where(counts > 0, np.bincount(places, values[rows], len(years)), np.nan)
+    sums, largest = np.bincount(places, values[rows], len(years)), np.zeros(len(years))
+    np.fmax.at(largest, places, values[rows])
+    if np.mean((counts > 2) & np.isclose(sums, 2 * largest, 0.005)) > 0.75:
+        return np.where(counts > 0, largest, np.nan)  # each year has a row for its total
+    return np.where(counts > 0, sums, np.nan)
 
 
-def total_catch(catch: Column, years: Array) -> Array:
+def total_catch(catch: list[Series], years: Array) -> Array:
     parts = np.array([yearly(series, years, zero_is_real=True) for series in catch])
     known = ~np.isnan(parts).all(axis=0)
     for series, part in zip(catch, parts, strict=True):
@@ -204,3 +72,52 @@ def total_catch(catch: Column, years: Array) -> Array:
             counted = f"{series.name} has no value for {when}, and counts as 0 in the catch"
             series.table.remark(None, f"{counted}; write 0 if none was taken")
     return np.where(known, np.nansum(parts, axis=0), np.nan)
+
+
+@dataclass
+class Fleet:
+    """The effort of one fleet, or of the whole fishery, with the catch that it took."""
+
+    series: Series
+    years: Array
+    catch: Array
+    effort: Array
+
+    def _rows(self, years: Array) -> np.ndarray:
+        rows = {year: row for row, year in enumerate(whole_years(self.series).tolist())}
+        return np.array([rows[year] for year in years.tolist()], int)
+
+    def check(self) -> None:
+        for row in self._rows(self.years[(self.effort == 0) & (self.catch > 0)])[:1]:
+            line = self.series.naming.longer_line("missing", "0")
+            remedy = f"if it is missing, write NA or add {line}"
+            raise self.series.table.error(int(row), f"there is catch but the effort is 0; {remedy}")
+
+    def rate(self) -> Found:
+        usable = (self.effort > 0) & (self.catch > 0)
+        index = Index.of(self.years[usable], self.catch[usable] / self.effort[usable])
+        return Found(self.series, index, self._rows(index.years), is_rate=True)
+
+    def scale_of(self, found: Found) -> float | None:
+        """Where an index is just this catch over this effort: the factor that it was divided by."""
+        if found.series.table.path != self.series.table.path:
+            return None
+        values = found.index.spread(found.index.values, self.years)
+        return common_ratio(self.catch, self.effort, values)
+
+
+def read_fleets(
+    effort: Sequence[Series], catch: Sequence[Series], years: Array, total: Array
+) -> list[Fleet]:
+    """The efforts of different fleets are in different units, and are never added up."""
+    fleets = []
+    for label in dict.fromkeys(series.fleet for series in effort):
+        own = [series for series in effort if series.fleet == label]
+        amount = np.sum([yearly(series, years) for series in own], axis=0)
+        taken = [yearly(s, years, zero_is_real=True) for s in catch if s.fleet == label]
+        if not np.isnan(amount).all() and (taken or not label):
+            fleets.append(
+                Fleet(own[0], years, np.nansum(taken, axis=0) if label else total, amount)
+            )
+            fleets[-1].check()
+    return fleets

@@ -9,7 +9,7 @@ from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.layout import looks_like_years
 from gadgetpy.fisheries.reading.series import Series
-from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, kind_of, without
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, kind_of, without
 
 _FEWEST = 5  # with fewer values, any pattern could be chance
 _LAST_MONTH = 12
@@ -20,6 +20,8 @@ _MOST_COMPARED = 25  # the search for limits is cubic in the number of columns
 _TREND = 0.3  # abundance correlates more than this with last year's, or with another index
 _LARGEST_COUNT = 2000  # of hauls or samples in a year
 _QUARTERS = 4
+_MOST_YEARS = 0.8  # published totals are often wrong in a few years
+_MOST_STEPS = 300  # of the search for one total's parts
 _LARGEST_SPREAD = 0.5  # a standard deviation is rarely more than this share of its index
 
 
@@ -45,10 +47,55 @@ def common_ratio(above: Array, *below: Array) -> float | None:
     return ratio if fits else None
 
 
-def is_sum(total: Array, parts: Sequence[Array]) -> bool:
-    known = ~np.isnan(total)
-    slack = rounding(total) + sum(map(rounding, parts)) + _SLACK / 10 * total[known]
-    return bool(known.any() and (np.abs(np.nansum(parts, axis=0) - total)[known] <= slack).all())
+def by_year(series: Sequence[Series]) -> list[Array]:
+    """The values of each, added up by year, over the years that any of them has."""
+    places: dict[str, int] = {}
+    rows = [
+        [places.setdefault(y[:4], len(places)) for y in s.table.labels(s.clock)] for s in series
+    ]
+    found = []
+    for each, own in zip(series, map(np.array, rows), strict=True):
+        known = ~np.isnan(each.glance)
+        sums = np.bincount(own[known], each.glance[known], len(places))
+        found.append(np.where(np.bincount(own[known], minlength=len(places)), sums, np.nan))
+    return found
+
+
+def totals_among(columns: Sequence[Array]) -> dict[int, list[int]]:
+    """Each column that is the sum of others, with those. Subtotals come before their total."""
+    filled = [np.nan_to_num(column) for column in columns]
+    usable = (i for i, column in enumerate(filled) if column.any() and column.min() >= 0)
+    order = sorted(usable, key=lambda i: -filled[i].sum())
+    roundings = {i: rounding(columns[i]) for i in order}
+
+    def search(left: Array, slack: Array, parts: list[int], pool: list[int]) -> list[int]:
+        fits = np.abs(left) <= slack
+        if fits[years].mean() >= _MOST_YEARS and len(parts) > 1:
+            # A part counts if the sum holds where it is more than rounding.
+            material = (years & (filled[part] > 2 * slack) for part in parts)
+            if all(where.any() and fits[where].mean() >= _MOST_YEARS for where in material):
+                return parts
+        room = left + slack
+        pool = [i for i in pool if (filled[i] <= room + roundings[i])[years].mean() >= _MOST_YEARS]
+        rest = np.sum([filled[i] + roundings[i] for i in pool], axis=0)
+        for place, part in enumerate(pool):
+            if next(steps) > _MOST_STEPS or (rest + slack >= left)[years].mean() < _MOST_YEARS:
+                break
+            more = [*parts, part]
+            if found := search(
+                left - filled[part], slack + roundings[part], more, pool[place + 1 :]
+            ):
+                return found
+            rest = rest - filled[part] - roundings[part]
+        return []
+
+    totals = {}
+    for place, total in reversed(list(enumerate(order[:_MOST_COMPARED]))):
+        years, steps = filled[total] > 0, itertools.count()
+        slack = roundings[total] + _SLACK / 10 * filled[total]
+        if years.sum() > 2 and (parts := search(filled[total], slack, [], order[place + 1 :])):
+            totals[total] = parts
+    return totals
 
 
 def refine(series: Sequence[Series], has_catch: bool) -> None:
@@ -66,6 +113,9 @@ def refine(series: Sequence[Series], has_catch: bool) -> None:
                 each.kind = Kind.PERIOD
             elif has(each.words, names.END) and without(each.words, names.END) in known - {""}:
                 each.kind = Kind.LIMIT
+            each.kind = names.kind_in_unit(each.kind, each.unit, each.label, each.header)
+            if _is_dated(each):
+                each.kind = Kind.YEAR
             if each.kind in (Kind.UNKNOWN, Kind.INDEX, Kind.CODE):
                 each.kind = _by_values(each) or each.kind
         _mark_limits(_comparable(group))
@@ -75,13 +125,20 @@ def refine(series: Sequence[Series], has_catch: bool) -> None:
                 each.kind = _beside(each, other) or each.kind
 
 
+def _is_dated(series: Series) -> bool:
+    """Whether it keeps step with the years, whatever its name."""
+    lead = series.glance - series.table.glance(series.clock)
+    lead = lead[~np.isnan(lead)]
+    return len(lead) >= _FEWEST and bool(np.ptp(lead) < 1) and looks_like_years(series.glance)
+
+
 def _comparable(series: Sequence[Series]) -> list[Series]:
     possible = (s for s in series if s.kind in (Kind.UNKNOWN, Kind.INDEX))
     return [s for s in possible if np.count_nonzero(s.glance > 0) >= _FEWEST][:_MOST_COMPARED]
 
 
-def _correlation(a: Array, b: Array) -> float:
-    both = ~np.isnan(a + b)
+def correlation(a: Array, b: Array) -> float:
+    both = np.isfinite(a + b)
     if both.sum() < _FEWEST or not (np.ptp(a[both]) and np.ptp(b[both])):
         return np.nan
     with np.errstate(all="ignore"):
@@ -98,7 +155,7 @@ def _beside(series: Series, index: Series) -> Kind | None:
         return Kind.COMPUTED
     is_count = rounding(values) == 0.5 > rounding(index.glance) and series.kind is Kind.UNKNOWN
     if is_count and index.kind is Kind.INDEX and np.nanmax(values) < _LARGEST_COUNT:
-        trends = _correlation(values, index.glance), _correlation(values[1:], values[:-1])
+        trends = correlation(values, index.glance), correlation(values[1:], values[:-1])
         return Kind.COUNT if all(trend < _TREND for trend in trends) else None
     return None
 
@@ -146,16 +203,16 @@ def _by_values(series: Series) -> Kind | None:
     if len(values) < _FEWEST:
         return None
     distinct = np.unique(values)
+    if (distinct < 0).sum() > 2 and series.subject:
+        return Kind.COVARIATE  # an anomaly, such as a climate index
     if series.kind is Kind.INDEX:
         return None
     if len(distinct) == 1:
         return Kind.CONSTANT
     if is_whole and (np.diff(values) == 1).all():
         return Kind.COUNTER
-    if looks_like_years(values) and (np.diff(values) >= 0).all():
-        return Kind.YEAR
     is_small = distinct[0] >= 0 and distinct[-1] <= _LAST_MONTH
-    if len(distinct) > _QUARTERS and _correlation(values[1:], values[:-1]) > _TREND:
+    if len(distinct) > _QUARTERS and correlation(values[1:], values[:-1]) > _TREND:
         return None  # an index that was rounded
     if is_whole and len(distinct) <= len(values) * (0.75 if is_small else 0.25):
         return Kind.CODE
@@ -179,7 +236,10 @@ def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
     low, value, high = columns[:, present[1]]
     if not ((low <= value) & (value <= high) & (value > 0)).all():
         return False
-    if is_sum(2 * value, [low, high]) and np.median(np.abs(low) / value) > 1 / _WIDEST_LIMITS:
+    slack = rounding(low) + 2 * rounding(value) + rounding(high) + _SLACK / 5 * value
+    if (np.abs(low + high - 2 * value) <= slack).all() and np.median(
+        np.abs(low) / value
+    ) > 1 / _WIDEST_LIMITS:
         return True
     if not (low > 0).all() or np.median(high / low) > _WIDEST_LIMITS:
         return False
@@ -188,15 +248,3 @@ def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
     with np.errstate(all="ignore"):
         shared = np.corrcoef(np.diff(np.log([value, low, high])))[0, 1:]
     return bool((shared > _SHARED_NOISE).all())
-
-
-def versions_of_one_index(series: Sequence[Series]) -> list[Series]:
-    """Such as a nominal and a standardised CPUE, which must not both be fitted."""
-    marks = f"{names.STANDARDISED}|{names.NOMINAL}|scaled|normali[sz]ed"
-    stems: dict[tuple[str, str], list[Series]] = {}
-    for each in series:
-        stem = without(each.words, marks)
-        is_generic = not stem or is_just(stem, "cpue|index")
-        stems.setdefault((each.label, "" if is_generic else stem), []).append(each)
-    groups = (g for g in stems.values() if len(g) > 1 and any(has(s.words, marks) for s in g))
-    return next(groups, [])

@@ -1,31 +1,25 @@
-"""Choosing the abundance indices among the series, and reading them."""
+"""Reading the abundance indices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gadgetpy.errors import listed, quoted
+from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.fishery import WHOLE_YEAR, Index
 from gadgetpy.fisheries.naming import Naming
-from gadgetpy.fisheries.reading import vocabulary as names
-from gadgetpy.fisheries.reading.evidence import versions_of_one_index
+from gadgetpy.fisheries.reading.choice import RATE
 from gadgetpy.fisheries.reading.series import (
     Series,
     lookup,
     no_such_series,
     spellings,
-    titled,
-    typed,
 )
-from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just
+from gadgetpy.fisheries.reading.vocabulary import Kind
 from gadgetpy.formats.choices import matches, names_in, spelt, spelt_columns
-from gadgetpy.formats.tables import Table
 from gadgetpy.keywords import SettingError
 
-RATE = "catch/effort"
-"""How `indices` names the index that follows from the catch and the effort."""
 _COMPONENTS = ("survey", "collapse", "catch")
 
 
@@ -47,62 +41,6 @@ class Found:
         return self.series.word
 
 
-def typed_indices(found: Sequence[Found], among: Sequence[Series]) -> str:
-    rates = [each.word for each in found if each.is_rate]
-    columns = typed([each.series for each in found if not each.is_rate], among)
-    return " ".join([*rates, columns]).strip()
-
-
-def has_values(series: Series) -> bool:
-    return any(series.table.labels(series.column))
-
-
-def infer(series: list[Series], naming: Naming, *, any_name: bool) -> list[Series]:
-    """In a table of indices `any_name` will do; beside the catches, an index is named as one."""
-    offered = [each for each in series if not each.ignored]
-    kinds = (Kind.INDEX, Kind.UNKNOWN) if any_name else (Kind.INDEX,)
-    found = [each for each in offered if each.kind in kinds and each.header]
-    if any_name and not found and len({each.column for each in offered}) == 1:
-        # With nothing else in the table, a count of fish or a rounded index is what was meant.
-        found = [s for s in offered if s.kind in (Kind.CODE, Kind.COUNT, Kind.CONSTANT)]
-    for empty in (each for each in found if not has_values(each) and not each.label):
-        line = naming.longer_line("ignore", empty.word)
-        empty.table.remark(
-            None, f"ignoring {empty.name}, which has no values; to confirm, add {line}"
-        )
-        empty.ignored = True
-    found = list(filter(has_values, found))
-    if versions := versions_of_one_index(found):
-        best = max(versions, key=lambda each: has(each.words, names.STANDARDISED))
-        others = {each.column for each in versions if each is not best}
-        kept = [s for s in found if s is best or s.column not in others]
-        doubt = f"{titled(versions)} seem to be versions of one index; say which to fit"
-        raise best.table.error(
-            None, f"{doubt}, as in {naming.line('indices', typed(kept, series))}"
-        )
-    return found
-
-
-def guess(table: Table, series: list[Series], naming: Naming) -> list[Series]:
-    """For a table of catches that has no column named as an effort or an index."""
-    unknown = [s for s in series if s.kind is Kind.UNKNOWN and not s.ignored and has_values(s)]
-    likely = [
-        s
-        for s in unknown
-        if is_just(s.words, r"(i|it|u)( \d+)?") or has(s.words, "surveys?|biomass")
-    ]
-    if likely:
-        taken = f"taking {titled(likely, series)} for an index of abundance"
-        table.remark(
-            None, f"{taken}; to confirm, add {naming.line('indices', typed(likely, series))}"
-        )
-        return likely
-    units = (s.word for s in series if has(s.words, names.FISHING_UNITS))
-    effort, index = next(units, "NAME"), unknown[0].word if len(unknown) == 1 else "NAME"
-    remedy = f"to name one, add {naming.line('effort', effort)} or {naming.line('indices', index)}"
-    raise table.missing_column("effort or CPUE, and there is no indexfile", remedy)
-
-
 def named_indices(
     naming: Naming, tables: Sequence[list[Series]], rates: Sequence[Found]
 ) -> list[Series | Found]:
@@ -113,7 +51,7 @@ def named_indices(
         columns = next(filter(None, (lookup(name, series, [Kind.INDEX]) for series in tables)), [])
         own = [r for r in rates if matches(name, [r.word, RATE, "cpue"])]
         is_rate = own and not any(each.kind in (Kind.INDEX, Kind.UNKNOWN) for each in columns)
-        found: Sequence[Series | Found] = own if is_rate else [s for s in columns if has_values(s)]
+        found: Sequence[Series | Found] = own if is_rate else [s for s in columns if s.has_values]
         if not found and columns:
             raise SettingError("indices", f"indices: {quoted(name)} has no values")
         if not found:
@@ -183,19 +121,3 @@ def give_names(found: Sequence[Found]) -> None:
         elif len(twins) > 1:
             two = f"there are two indices named {quoted(each.name)}"
             raise twins[-1].series.table.error(None, f"{two}; rename one")
-
-
-def list_inferred(found: Sequence[Found], among: Sequence[Series], naming: Naming) -> None:
-    def title(each: Found) -> str:
-        return (
-            f"{each.series.fleet} {RATE}".strip() if each.is_rate else quoted(each.series.name, 80)
-        )
-
-    fitted = f"fitting {len(found)} indices, each with its own q: {listed(map(title, found), 60)}"
-    line = naming.line("indices", typed_indices(found, among))
-    remedy = f"to confirm, or to choose among them, add {line}"
-    last, years = found[-1].series, np.concatenate([each.index.years for each in found])
-    if last.fleet and not naming.fleet and len(np.unique(years)) == len(years):
-        fleets = spelt_columns(last.table, last.layout.fleets)
-        remedy += f"; if they are one series, {naming.longer_line('ignore', fleets)}"
-    last.table.remark(None, f"{fitted}; {remedy}")

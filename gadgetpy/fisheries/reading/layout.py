@@ -15,7 +15,7 @@ from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, kind_of, wording
 from gadgetpy.formats.choices import columns_present, spelt, spelt_columns
 from gadgetpy.formats.layout import CALENDAR
-from gadgetpy.formats.tables import Table
+from gadgetpy.formats.tables import Doubt, Table
 
 _MOST_MONTHS = 12
 _SPICT = r"(?:time|obs|stdevfac) ?([cei])(?: (\d+))?"
@@ -28,9 +28,13 @@ class Layout(NamedTuple):
     """Rows that differ in these belong to different series."""
     summed: list[int]
     """Rows that differ in these are parts of one year's catch and effort."""
+    dates: dict[int, int]
+    """For an index that has its own column of dates, as index1 has year.index1: that column."""
 
     def clock_of(self, table: Table, column: int) -> int:
         """SPiCT's obsI2 goes with timeI2; any other column, with the years to its left."""
+        if column in self.dates:
+            return self.dates[column]
         if own := re.fullmatch(_SPICT, wording(table.headers[column])):
             for wanted in (own.groups(), (own[1], None)):
                 for clock in self.clocks:
@@ -80,6 +84,8 @@ def find_clocks(table: Table, naming: Naming, ignored: Sequence[int] = ()) -> li
     if len(exact) == 1 or (exact and not any(b - a == 1 for a, b in itertools.pairwise(exact))):
         return exact
     found = exact or [i for i in found if is_just(words[i], names.TIME)] or found
+    if not exact and (dated := [i for i in words if _holds_years(table, i)])[1:]:
+        return [i for i in dated if has(words[i], names.CATCH)][:1] or found[:1] or dated[:1]
     if len(found) > 1:
         found = [i for i in found if looks_like_years(table.glance(i))] or found
     if len(found) > 1:
@@ -164,7 +170,29 @@ def find_layout(table: Table, naming: Naming, has_catch: bool) -> Layout:
             line = naming.longer_line("ignore", spelt_columns(table, [column]))
             remedy = f"give every row one, or if the rows are one series add {line}"
             raise table.error(row, f"{table.title(column)} is missing; {remedy}")
-    return Layout(clocks, fleets, summed)
+    return Layout(clocks, fleets, summed, _own_dates(table, [*ignored, *clocks, *fleets, *summed]))
+
+
+def _holds_years(table: Table, column: int) -> bool:
+    """Whether it is named for a time, as "year.index1" is, and its values are years."""
+    is_named = has(wording(table.headers[column]), f"{names.YEAR}|{names.TIME}|dates?")
+    return is_named and looks_like_years(table.glance(column))
+
+
+def _own_dates(table: Table, settled: list[int]) -> dict[int, int]:
+    """A further column of years dates the columns that its name points to, or else the next."""
+    dated = [i for i in range(table.width) if i not in settled and _holds_years(table, i)]
+    words = {i: wording(table.headers[i]) for i in range(table.width) if i not in settled + dated}
+    dates: dict[int, int] = {}
+    for clock in dated:
+        own = set(
+            names.without(wording(table.headers[clock]), f"{names.YEAR}|time|dates?|of").split()
+        )
+        columns = [i for i in words if own and own <= set(words[i].split())]
+        if not columns and not own & {"class", "assessment", "birth"} and clock + 1 in words:
+            columns = [clock + 1] * (_kind(table, clock + 1) in (Kind.INDEX, Kind.UNKNOWN))
+        dates |= dict.fromkeys(columns, clock)
+    return dates
 
 
 def _named_as_fleets(table: Table, clock: int, labels: list[int]) -> list[int]:
@@ -236,4 +264,4 @@ def _doubt_labels(table: Table, naming: Naming, labels: list[int], has_catch: bo
             doubt = f"{table.title(column)} is {listed(map(quoted, distinct))} in turn"
             split = f"if each has its own catchability, add {naming.longer_line('fleet', word)}"
             remedy = f"{split}; if not, {naming.longer_line('ignore', word)}"
-            table.remark(None, f"{doubt}, but the rows are read as one series; {remedy}")
+            table.remark(None, Doubt(f"{doubt}, but the rows are read as one series; {remedy}"))

@@ -13,15 +13,15 @@ from gadgetpy.fisheries.naming import Naming
 from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.indices import Found
 from gadgetpy.fisheries.reading.series import Series, lookup
-from gadgetpy.fisheries.reading.vocabulary import has, wording
-from gadgetpy.formats.choices import find_column, matches, no_such_column, words_in
+from gadgetpy.fisheries.reading.vocabulary import Kind, has, wording
+from gadgetpy.formats.choices import find_column, matches, no_such_column, spelt_columns, words_in
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import SettingError
 
 KEYWORDS = ("indexweights", "indextimes", "indexcv", "indexse", "indexcvfile")
 _TIMES = {"start": 0.0, "middle": 0.5, "end": 1.0, "mean": WHOLE_YEAR}
-PERIODS = {"months?|mon": 12, "quarters?|qtr": 4, "week": 53, "doy|day": 366}
-RELATIVE = f"{names.CV}|stdevfac ?i?"
+_PERIODS = {"months?|mon": 12, "quarters?|qtr": 4, "week": 53, "doy|day": 366}
+_RELATIVE = f"{names.CV}|stdevfac ?i?"
 """Spreads that are relative to the index by their name. SPiCT's scale the sd of the log."""
 _USUAL_CV = (0.02, 3.0)  # hardly an index or a survey is more precise than that, or less
 
@@ -99,13 +99,31 @@ def _times(found: Found, text: str) -> Array | float:
         expected = "expected 0 (the start of the year) to 1, start, middle, end, mean, or a column"
         raise SettingError("indextimes", f"a time is {text}; {expected}")
     header, values = _beside(found, "indextimes", text)
-    count = next((n for words, n in PERIODS.items() if has(wording(header), words)), None)
+    count = next((n for words, n in _PERIODS.items() if has(wording(header), words)), None)
     times = values if count is None else (values - 0.5) / count  # the middle of the period
     for place in np.flatnonzero((times < 0) | (times > 1))[:1]:
         expected = f"1 to {count}" if count else "a share of the year, or a column named month"
         message = f"{header} is {values[place]:g}; expected {expected}"
         raise found.series.table.error(int(found.rows[place]), message)
     return times
+
+
+def uses_of(left: list[Series], found: list[Found]) -> dict[str, dict[str, str]]:
+    """How a spread or a month could be put to use, where it is clear which index it is of."""
+    own = [f for f in found if f.series.table.path == left[0].table.path and not f.is_rate]
+    if len({each.series.column for each in own}) != 1 or len(own) < len(found):
+        return {}
+    uses = {}
+    for each in reversed(left):
+        word = spelt_columns(each.table, [each.column])
+        is_of_index = not has(each.words, f"{names.CATCH}|{names.EFFORT}|stdevfac ?[ce]")
+        if each.kind is Kind.SPREAD and is_of_index:
+            is_cv = has(each.words, _RELATIVE) or _seem_relative(each.glance, own[0].series.glance)
+            keyword = "indexcv" if is_cv and not has(each.words, names.VARIANCE) else "indexse"
+            uses["to weight the years by their precision"] = {keyword: word}
+        elif each.kind is Kind.PERIOD:
+            uses["to time the index"] = {"indextimes": word}
+    return uses
 
 
 def is_percentage(header: str) -> bool:
@@ -117,7 +135,7 @@ def _is_usual_cv(values: Array) -> bool:
     return len(known) > 0 and bool(_USUAL_CV[0] <= np.median(known) <= _USUAL_CV[1])
 
 
-def seem_relative(errors: Array, index: Array) -> bool:
+def _seem_relative(errors: Array, index: Array) -> bool:
     """Whether they have the size of a cv, and not that of an error in the index's units."""
     known = index[index > 0]
     return len(known) > 0 and _is_usual_cv(errors) and not _is_usual_cv(errors / np.median(known))
@@ -140,12 +158,12 @@ def _errors(found: Found, keyword: str, text: str) -> Array:
         values = np.sqrt(values)
     if is_percentage(header):
         return values / 100
-    if has(words, f"{names.LOG}|{RELATIVE}"):
+    if has(words, f"{names.LOG}|{_RELATIVE}"):
         return values
     typical = f"{header} is typically {np.median(values):.3g}"
     sizes = f"{typical} and {found.series.name} {np.median(index):.3g}"
     if keyword == "indexse":
-        if seem_relative(values, index):
+        if _seem_relative(values, index):
             remedy = "if it is a cv, or the error of the log, move it from indexse to indexcv"
             table.remark(None, f"{sizes}, which is odd for an error in its units; {remedy}")
         return values / index

@@ -13,7 +13,7 @@ from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.naming import Naming
 from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.layout import Layout, find_layout, times_in
-from gadgetpy.fisheries.reading.vocabulary import Kind, is_just, kind_of, wording
+from gadgetpy.fisheries.reading.vocabulary import Kind, Unit, is_just, kind_of, wording
 from gadgetpy.formats.choices import (
     columns_present,
     matches,
@@ -62,6 +62,28 @@ class Series:
     def fleet(self) -> str:
         """Its label, unless that only says which quantity a row holds."""
         return self.label if self.words == wording(self.header) else ""
+
+    @cached_property
+    def has_values(self) -> bool:
+        return any(self.table.labels(self.column))
+
+    @cached_property
+    def subject(self) -> set[str]:
+        """What its name says beyond its role, such as a species or a country."""
+        return names.qualifiers(self.header if self.fleet == self.label else self.label)
+
+    @cached_property
+    def unit(self) -> Unit:
+        """From its name, the row of units, and any column of units."""
+        table = self.table
+        columns = (
+            i for i, header in enumerate(table.headers) if is_just(wording(header), "units?")
+        )
+        shared = [labels[0] for i in columns if len(set(labels := table.labels(i))) == 1]
+        is_of_rows = len(self.layout.fleets) > 0 or self.kind is Kind.CATCH
+        header = self.header if self.fleet == self.label else re.sub("(?i)value", "", self.header)
+        texts = [self.label, header, table.units.get(self.column, ""), *shared * is_of_rows]
+        return names.unit_of(" ".join(texts))
 
     @cached_property
     def glance(self) -> Array:
@@ -142,7 +164,7 @@ def _groups(table: Table, layout: Layout) -> dict[str, Table]:
 
 def split(table: Table, naming: Naming, has_catch: bool) -> list[Series]:
     layout = find_layout(table, naming, has_catch)
-    placing = {*layout.clocks, *layout.fleets, *layout.summed}
+    placing = {*layout.clocks, *layout.fleets, *layout.summed, *layout.dates.values()}
     columns = [i for i in range(table.width) if i not in placing and _holds_numbers(table, i)]
     columns = [i for i in columns if table.headers[i] or any(table.labels(i))]
     groups = _groups(table, layout)

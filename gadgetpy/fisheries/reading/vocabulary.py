@@ -7,6 +7,13 @@ from functools import lru_cache
 
 from gadgetpy.formats.tables import plain_name
 
+_MASS = "k?t|mt|kgs?|kilos?|kilograms?|tonnes?|tons?|tonn|tonnen|toneladas|lbs?|pounds"
+_FISHING = (
+    "days?|hours?|hrs?|trips?|hooks?|sets?|hauls?|tows?|nets?|pots?|traps?|lifts|kw ?days|das"
+    "|jours|heures|marees|dias|horas|viajes|lances|anzuelos|tage|dager|timer"
+)
+BOATS = "boats?|vessels?"
+
 
 class Kind(Enum):
     """The value is what a message calls it."""
@@ -25,20 +32,56 @@ class Kind(Enum):
     CODE = "a code"
     COUNTER = "a row number"
     CONSTANT = "a constant"
+    MONEY = "money"
+    SHARE = "a share or a rate"
+    PART = "a part of a total"
     UNKNOWN = ""
+
+
+class Unit(Enum):
+    """The value matches a name with its brackets. The first that matches counts."""
+
+    MONEY = (
+        "[€$£¥]|[km]?(eur|euros?|usd|gbp|nok|isk|dkk|sek|cad|aud|nzd|jpy|zar|kr)|dollars?|yen|kroner"
+        "|prices?|revenues?|costs?|income|earnings|profit|vpue|precios?|prix|preco|preis|ingresos"
+    )
+    SHARE = "shares?|prop|proportion|fraction|ratio|mortality|exploitation|uptake|taux|tasa|andel"
+    PERCENT = "%|pct|percent|percentage"
+    RATE = (
+        rf"(per|por|par|pr|/) (\d+ )?({_FISHING}|{BOATS}|effort|unit|h|km|nm|min|man|fisher)"
+        rf"|({_MASS}|n|no|numbers?) (per|/) (\d+ )?[a-z]+"
+    )
+    FISHING = _FISHING
+    MASS = _MASS
+    NUMBERS = "n|no|nos|numbers?|individuals|pieces"
+    NONE = ".*"
 
 
 YEAR = "years?|yrs?|tsyear|anos?|annees?|anno|jahr|jaar|ar|aar"
 TIME = r"time|season|time ?[cei]( \d+)?"
 CATCH = (
     "catch|catches|yields?|landings?|harvest|removals|ct|obs ?c"
-    "|capturas?|captures?|prises|desembarques|debarquements|afli|fangst|fang"
+    "|landed|caught|capturas?|captures?|prises|desembarques|debarquements|afli|fangst|fang"
 )
 DISCARDS = "discards?|discarded|by ?catch(es)?|unreported|unallocated|iuu|bms|descartes|rejets"
+SECTOR = "recreational|sport|subsistence|artisanal|commercial|foreign|illegal|others?"
+AMOUNT = "c|tc|tcbest|tl|quantity|tonnage|production"
 EFFORT = "efforts?|obs ?e|esfuerzo|esforco|sokn|innsats"
+ANY_INDEX = "index|indices|indice|idx|indeks"
 INDEX = (
-    r"[cl]pue|cpua|index|indices|indice|idx|abundance|bt|obs ?i"
+    rf"[cl]pue|cpua|{ANY_INDEX}|abundance|bt|obs ?i"
     r"|catch rates?|(catch|landings) (per|/) (?!y(ea)?r\b)\w+"
+)
+SURVEY = "surveys?|acoustic|[a-z]?i?bts|uwtv|campanas?|campagnes?|tokt"
+GEAR = "trawl(ers?)?|long ?lin(e|ers?)|seine|gill ?net|ll|ps|bb|otb|commercial|fleet|spring|autumn"
+GEAR += "|q [1-4]|area|north|south|east|west"
+SURVEY_OR_GEAR = f"{SURVEY}|{GEAR}"
+BIOMASS = "biomass|biomasa|biomasse|ssb|tsb|tbbest|abundance|abundancia|abondance|density"
+YOUNG = "recruits?|recruitment|juveniles?|larvae|larval|eggs?|age [01]|[01] group"
+SPECIES = (
+    "cod|haddock|saithe|whiting|hake|pollock|ling|plaice|sole|turbot|halibut|herring|sprat|mackerel"
+    "|sardine|anchovy|redfish|shrimp|nephrops|lobster|crab|squid|yellowfin|bigeye|skipjack|albacore"
+    "|swordfish|shark|yft|bet|skj|alb|swo"
 )
 SD = "sd|se|sem|std|stdev|stddev|stderr|stderror|sigma|stdevfac ?[cei]?|selog|logse|logsd|sdlog"
 SD += "|(standard|std|st) (deviation|dev|error|err)|s [de]|err|error"
@@ -54,10 +97,13 @@ LOG = "log|ln|selog|logse|logsd|sdlog"
 STANDARDISED = "std|stand|stdz|standardi[sz]ed|glm|gam"
 NOMINAL = "nominal|nom|raw|unstandardi[sz]ed"
 COMPASS = "ne|nw|sw|north ?east|north ?west|south ?west"
-TOTAL = "totals?|all|sum|overall|combined"
+TOTAL = "totals?|tot|totale|totalt|totaal|gesamt|samtals|all|suma?|summe|overall|combined"
 VALUE = "values?|tsvalue|data|obs|observed|est|estimate|mean|amount|quantity|tonnes|tons"
 """Headers that leave it to the row's label to say what the number is."""
 FLEET = "fleets?|gears?|surveys?|series|fishery|metier|country|category|qname|variable|index|cpue"
+PARTS = "fleets?|gears?|fishery|metier|country|nation|flag|state|port|sector|area|region"
+"""Labels whose catches add up."""
+ROWS = r"|x( 1)?|1|v 1|unnamed 0|index|row( ?names?)?"  # as R and pandas head their row numbers
 STOCK = "stocks?|species|spp?|scenario|run|assessid|iter"
 NOTE = "notes?|comments?|remarks?|status|sources?|ref|references?|flag|quality|units?"
 
@@ -73,11 +119,17 @@ _WEAK = {
     Kind.SPREAD: "precision|uncertainty|spread",
     Kind.COUNT: f"n|tows|sets|stations|records|nrec|{FISHING_UNITS}",
     Kind.PERIOD: "months?|mon|quarters?|qtr|seas|season|semester|week|day|doy|date|timing|step",
-    Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao|price"
+    Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao"
     "|length|(mean|avg|average) (weight|wt|age)|prop|proportion|positives?|ice|wind|coverage",
     Kind.CODE: "id|code|key|area|region|zone|stratum|fleet|gear|vessel|age|sex|flag",
 }
 _FILLER = f"{VALUE}|of|the|no|number|num|avg|average|bottom|surface|survey|bound|pct|%|{LOG}|\\d+"
+_NEUTRAL = (
+    f"{CATCH}|{EFFORT}|{INDEX}|{TOTAL}|{VALUE}|{STANDARDISED}|{NOMINAL}|{SURVEY}|{BIOMASS}|{_MASS}"
+    f"|{_FISHING}|{BOATS}|{YEAR}|of|the|in|at|de|en|per|/|unit|annual|yearly|fishing|fished|fishery"
+    r"|sea|mer|pesca|peche|live|round|weight|wt|reported|relative|stock|no|number|thousands?|\d+|\w"
+)
+NO_AMOUNTS = (Kind.MONEY, Kind.SHARE, Kind.YEAR, Kind.COUNTER, Kind.COVARIATE)
 _JOINED = re.compile(
     r"[cl]pue|catch(?:es)?|effort|landings?|discards?|index|stock|fleet|year(?![a-z])", re.I
 )
@@ -119,6 +171,52 @@ def subject(words: str) -> str:
     return without(words, f"{SPREAD}|{LIMIT}|{END}|{_FILLER}")
 
 
+def spelt_out(text: str) -> str:
+    """As `wording`, but with all that is in brackets."""
+    return wording(re.sub(r"[()\[\]=]|(?=[€$£¥%])|(?<=[€$£¥%])|(?<=\d)(?=[A-Za-z])", " ", text))
+
+
+def qualifiers(text: str) -> set[str]:
+    """The words of a name that are no role, unit or filler: norway, in "Catch (Norway, t)"."""
+    return set(without(spelt_out(text), _NEUTRAL).split())
+
+
+def stem(words: str) -> str:
+    """What versions of one index, such as a nominal and a standardised CPUE, have in common."""
+    rest = without(words, f"{STANDARDISED}|{NOMINAL}|scaled|normali[sz]ed")
+    return "" if is_just(rest, "cpue|index") else rest
+
+
+def unit_of(text: str) -> Unit:
+    words = without(spelt_out(text), f"(per|/) ({YEAR}|y|a|annum)")
+    unit = next(unit for unit in Unit if has(words, unit.value))
+    is_value = has(words, "value|valor|valeur|valore|verdi|wert") and has(words, CATCH)
+    return (
+        Unit.MONEY
+        if is_value and unit is Unit.NONE and kind_of(wording(text)) is Kind.CATCH
+        else unit
+    )
+
+
+def kind_in_unit(kind: Kind, unit: Unit, label: str, header: str) -> Kind:
+    """Money, shares and rates are no catch, whatever they are of. Nor is a row labelled TAC."""
+    if kind not in (Kind.CATCH, Kind.DISCARDS, Kind.EFFORT, Kind.INDEX, Kind.UNKNOWN):
+        return kind
+    is_catch = kind in (Kind.CATCH, Kind.DISCARDS)
+    if is_catch and (labelled := kind_of(wording(label))) in (Kind.COMPUTED, Kind.EFFORT):
+        return labelled
+    if unit is Unit.MONEY:
+        return Kind.MONEY
+    is_rate = kind is not Kind.INDEX and has(wording(f"{label} {header}"), "rates?")
+    if (
+        unit is Unit.SHARE
+        or is_rate
+        or (unit is Unit.PERCENT and kind not in (Kind.EFFORT, Kind.INDEX))
+    ):
+        return Kind.SHARE
+    return Kind.INDEX if kind is Kind.CATCH and unit is Unit.RATE else kind
+
+
 @lru_cache(maxsize=4096)
 def kind_of(words: str) -> Kind:
     """In order of precedence: "catch per unit effort" is an index, and "cpue cv" is not."""
@@ -136,9 +234,13 @@ def kind_of(words: str) -> Kind:
         rest = without(without(words, pattern), _FILLER)
         # "cpue n" may be in numbers, and "cpue area 2" is an index; "cpue low" is a limit.
         of_series = kind in (Kind.LIMIT, Kind.PERIOD) and is_just(rest, f"{INDEX}|{CATCH}")
+        of_series &= not (has(words, "lb") and has(words, CATCH))  # pounds, and no lower bound
         numbered = kind is not Kind.LIMIT and has(words, r"\d+")
         if (not rest or of_series) and not numbered:
             return kind
+    rest = without(words, ANY_INDEX)  # an index of effort is an effort
+    if rest != words and kind_of(rest) in (Kind.EFFORT, Kind.COVARIATE):
+        return kind_of(rest)
     series = (
         (Kind.INDEX, INDEX),
         (Kind.EFFORT, EFFORT),

@@ -69,6 +69,11 @@ class FormulaModel(Model):
         found = columns.among(table, self._right.names, self._needed, set(given))
         self._headers = table.headers
         self._unknowns = [name for name in self._right.names if name not in found]
+        spellings: dict[str, str] = {}
+        for name in self._unknowns:
+            if (first := spellings.setdefault(name.lower(), name)) != name:
+                same = f"the formula's {first} and {name} are one parameter, as case is ignored"
+                table.warn(f"{same}; if they are two, rename one")
         used, missing = self._needed | found, self.settings.missing
         values = {name: columns.numbers(table, i, missing) for name, i in used.items()}
         keep, weights = columns.usable_rows(table, values, self._weights)
