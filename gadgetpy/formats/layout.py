@@ -55,7 +55,8 @@ def find_header(rows: list[Row], knows: Knows) -> tuple[Rank, int] | None:
     best = None
     for index, row in enumerate(rows):
         known = _known(row, knows)
-        if (is_numeric(row.cells[0]) and known == 0) or (best and known < best[0][0]):
+        is_data = is_numeric(row.cells[0]) and (known == 0 or is_numeric(row.cells[-1]))
+        if is_data or (best and known < best[0][0]):
             continue
         if best and best[0][0] and _has_number(row) and index > best[1] and best[0][1]:
             continue  # a row of data with a label such as "catch"

@@ -5,7 +5,6 @@ import random
 import re
 from collections import Counter
 
-
 from tests.fisheries.stocks import attempt, columns_of, holds, readings_in
 from tests.support import write
 
