@@ -5,6 +5,7 @@ The fit is finished by then, so no fault here may stop the run.
 
 import contextlib
 import os
+from collections.abc import Set
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,9 +13,9 @@ from gadgetpy.analysis.determinability import determine
 from gadgetpy.analysis.result import Result
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
-from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
+from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line
 from gadgetpy.formats.modelfile import Given
-from gadgetpy.formats.output import check_writable, writing
+from gadgetpy.formats.output import check_folder, check_writable, writing
 from gadgetpy.formats.records import format_columns
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Itemised, Reviewed, Reviews
@@ -34,11 +35,7 @@ def prepare(request: Request, model: Model, warn: Warn) -> None:
             raise GadgetpyError(f"{dash}fages: {first} is above {last}; give the lower age first")
         model.f_ages = range(first, last + 1)
     if folder := request.tables:
-        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        if not existing.is_dir():
-            raise error_at(existing, None, f"it is no folder; name one for {dash}tables")
-        if not os.access(existing, os.W_OK | os.X_OK):
-            raise error_at(existing, None, "cannot write the tables: this folder is read-only")
+        check_folder(folder, f"{dash}tables")
         for flag, path in request.outputs.items():
             if os.path.realpath(path) == os.path.realpath(folder):
                 raise error_at(path, None, f"{flag} and {dash}tables name one path; name two")
@@ -84,14 +81,25 @@ def _add_determinability(result: Result, reviewed: Reviewed) -> None:
     result.sections["determinability"] = asdict(found)
 
 
+def _taken(request: Request, model: Model) -> set[str]:
+    return set(map(os.path.realpath, [*request.inputs(model), *request.outputs.values()]))
+
+
+def warn_of_stale_tables(request: Request, model: Model, new: Set[Path], warn: Warn) -> None:
+    """A script would take them for this run's. The working folder has the user's own, too."""
+    folder = request.tables
+    if folder and isinstance(model, Reviews) and not (new and folder.samefile(".")):
+        taken = _taken(request, model)
+        others = sorted(set(folder.glob("*.csv")) - new)
+        if stale := [path.name for path in others if os.path.realpath(path) not in taken]:
+            warn(f"{folder}: this run did not write {listed(stale, 30)}; they are from before it")
+
+
 def _table_texts(reviewed: Reviewed, request: Request, model: Model, warn: Warn) -> dict[Path, str]:
     assert request.tables is not None
     with writing(request.tables):
         request.tables.mkdir(parents=True, exist_ok=True)
-    inputs = (request.parameters, request.optinfo, *request.more)
-    others = [*model.files, *request.outputs.values()]
-    others += [request.folder / path for path in inputs if isinstance(path, Path)]
-    taken = set(map(os.path.realpath, others))
+    taken = _taken(request, model)
     texts = {}
     for name, columns in reviewed.tables().items():
         path = request.tables / name

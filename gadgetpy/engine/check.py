@@ -8,7 +8,6 @@ import numpy as np
 from gadgetpy.engine import inputs
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
-from gadgetpy.engine.study import surroundings
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.output import comment
 from gadgetpy.formats.parameters import format_parameters
@@ -19,7 +18,7 @@ from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.run.driver import check_chain
 from gadgetpy.run.job import Job
 from gadgetpy.run.parallel.backends import ModelWorker, worker_for
-from gadgetpy.studies.base import Study
+from gadgetpy.studies.base import Study, Surroundings
 
 
 def check(
@@ -36,7 +35,9 @@ def check(
         check_chain(job.chain, job.model)
     if study and is_real:
         study.check(job, start)
-        study.check_files(job, start, surroundings(request, job, request.resume))
+        read = request.inputs(job.model)
+        around = Surroundings(request.given, read, request.outputs, request.resume, lambda *_: None)
+        study.check_files(job, start, around)
         job.chain = job.chain if job.chain_is_given else study.default_chain(job, start)
     lines = [comment(text) for text in (f"Model: {job.model.description}", *job.model.facts())]
     lines.append(f"seed {job.seed}")

@@ -10,8 +10,10 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.analysis.summary import summarise
 from gadgetpy.engine import archive, inputs, outputs
 from gadgetpy.engine.events import Events, Progress
+from gadgetpy.engine.fingerprint import header_of
 from gadgetpy.engine.request import Request
 from gadgetpy.engine.session import MOST_LISTED, Session
+from gadgetpy.engine.watch import InputChanged
 from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation, as_given
 from gadgetpy.formats.display import determinability_listings, fit_listings
@@ -23,6 +25,7 @@ from gadgetpy.run.driver import Driver, Fit, Observer, Plan, Sequel
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import MAIN, Journal, Refusal, Sample
+from gadgetpy.run.lock import require_unclaimed
 from gadgetpy.run.parallel.backends import open_backend
 from gadgetpy.run.partial_files import BestSoFar
 from gadgetpy.run.replay import FitLog, verify
@@ -31,13 +34,14 @@ from gadgetpy.run.replay import FitLog, verify
 def optimise(request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
     with Session(request, events) as session:
-        job = session.load(request.final)
+        session.lock("-p" if request.final else None)
+        job = session.load()
         if len(job.points) > 1:
             events.warn(f"{job.origin}: starting from the first of its {len(job.points)} rows")
         job.use(job.chain)
         evaluator = _evaluator(session)
         start = job.evaluate_start(evaluator)
-        session.open_journal("fit", evaluator, start, {})
+        session.open_journal(header_of(request, job, None, start), evaluator, start)
         journal = session.journal
         best = BestSoFar(job.parameters, session.comments, journal) if journal else None
         try:
@@ -128,7 +132,7 @@ def _salvage(stop: BaseException, session: Session, journal: Journal, best: Best
         return
     with session.events.uninterrupted(), contextlib.suppress(GadgetpyError):
         best.save()
-    if best.path.exists() and not isinstance(stop, Refusal):
+    if best.path.exists() and not isinstance(stop, Refusal | InputChanged):
         resume = f"{session.request.resume_word} continues the run"
         stop.args = (f"{str(stop) or 'stopped'}; the best point is in {best.path}, and {resume}",)
 
@@ -149,6 +153,10 @@ def _conclude(
 def simulate(request: Request, events: Events) -> dict[str, Any]:
     """It takes no lock, so that any number may run at once with the default `-p`."""
     request = inputs.for_simulation(request, events.warn)
+    inputs.check_outputs(request)
+    for flag, path in {**request.outputs, "-tables": request.tables}.items():
+        if path and flag != "-p":
+            require_unclaimed(path, flag)
     with Session(request, events) as session:
         job = session.load()
         evaluator = _evaluator(session)
@@ -160,6 +168,8 @@ def simulate(request: Request, events: Events) -> dict[str, Any]:
         worked = max((i for i, row in enumerate(usable) if row.failure is None), default=None)
         if worked is None:
             raise job.fails_at_start(results[0])
+        job.model.learn(written[worked])
+        session.watch_inputs()
         session.begin(_counts(job))
         if trace := session.open_trace(written[worked]):
             for point, evaluation in zip(job.points, written, strict=True):

@@ -125,12 +125,10 @@ def check_outputs(request: Request) -> None:
 
 
 def _check_inputs_are_safe(request: Request, model: Model) -> None:
-    def real(*paths: object) -> set[str]:
-        return {os.path.realpath(request.folder / p) for p in paths if isinstance(p, Path)}
-
-    read = real(request.optinfo, request.main or Path("main"), *request.more)
-    read |= set(map(os.path.realpath, model.files))
+    read = list(map(os.path.realpath, request.inputs(model)))
     for flag, path in request.outputs.items():
-        start = real(request.parameters) if flag != "-p" else set()
-        if not is_stream(path) and os.path.realpath(path) in read | start:
+        others = read.copy()
+        if flag == "-p" and isinstance(request.parameters, Path):  # a fit may go on in place
+            others.remove(os.path.realpath(request.folder / request.parameters))
+        if not is_stream(path) and os.path.realpath(path) in others:
             raise error_at(path, None, f"{flag} would overwrite this input; name another file")

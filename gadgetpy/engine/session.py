@@ -1,7 +1,9 @@
 """What every kind of run shares: its lock and journal, its job, and how its files appear."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,15 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.engine import archive, assessment, fingerprint, inputs, outputs
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
+from gadgetpy.engine.watch import Watch
+from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.journal import Header
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import banner, drafted, is_stream, move, remove_drafts, writing
-from gadgetpy.models.capabilities import finish
+from gadgetpy.models.base import Isolation
+from gadgetpy.models.capabilities import Reviews, finish
+from gadgetpy.run import lock
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import Journal
@@ -21,7 +28,7 @@ from gadgetpy.run.replay import verify
 
 MOST_LISTED = 40
 """Of more parameters than this, the console lists only those on a bound."""
-_CHEAP_FLUSH_SECONDS = 0.25  # a write for each evaluation would double a built-in model's time
+_LOG = re.compile(rb"^gadgetpy version ", re.MULTILINE)
 
 
 class Session(contextlib.ExitStack):
@@ -31,37 +38,73 @@ class Session(contextlib.ExitStack):
         self.journal: Journal | None = None
         self.trace: Trace | None = None
         self.is_resuming = False
-        self._tables: dict[Path, str] = {}
+        self.tables: dict[Path, str] = {}
+        self._claimed: set[str] = set()
 
-    def load(self, guarded: Path | None = None) -> Job:
-        """`guarded` is the output beside which the journal lies. No other run may then have it."""
+    def lock(self, flag: str | None) -> None:
+        """No other run may then have these outputs. The journal lies beside that of the flag."""
         inputs.check_outputs(self.request)
-        stored = None
-        if guarded is not None and not is_stream(guarded):
-            self.journal = Journal(guarded)
+        named = self.request.outputs
+        if flag is not None and not is_stream(named[flag]):
+            self.journal = Journal(named[flag], flag)
             self.callback(self.journal.close)
-            stored = self.journal.header if self.request.resume else None
-        self.is_resuming = stored is not None
-        seed = int(stored.inputs["seed"]) if stored else None
-        self.job = inputs.load_job(self.request, self.events.warn, seed)
-        if stored:
-            fingerprint.adopt_start(self.job, stored)
+            self.is_resuming = self.request.resume and self.journal.header is not None
+        for own, path in named.items():
+            self.claim(path, own)
+
+    def claim(self, output: Path, flag: str) -> None:
+        if not is_stream(output) and (real := os.path.realpath(output)) not in self._claimed:
+            self._claimed.add(real)
+            self.enter_context(lock.claimed(output, flag))
+
+    def load(self, seed: int | None = None) -> Job:
+        """`seed` stands in for one that would be drawn."""
+        request, journal = self.request, self.journal if self.is_resuming else None
+        if journal and journal.header:
+            seed = int(journal.header.inputs["seed"])
+        try:
+            self.job = inputs.load_job(request, self.events.warn, seed)
+        except GadgetpyError:
+            self._open_log_for_error()
+            raise
+        self._watch = Watch(self.job.model, request.resume_word)
+        if journal:
+            fingerprint.adopt_start(self.job, journal)
         self.comments = outputs.header_comments(self.job)
         return self.job
 
-    def open_journal(
-        self, command: str, evaluator: Evaluator, start: Evaluation, more: Mapping[str, str]
-    ) -> None:
+    def _open_log_for_error(self) -> None:
+        """Only a new file, or one of our logs, is added to: any other might be an input."""
+        if log := self.request.log:
+            with contextlib.suppress(OSError):
+                if not log.exists() or (log.is_file() and _LOG.search(log.read_bytes())):
+                    with open(log, "a", encoding="utf-8") as file:
+                        print(banner(), file=file)
+                    self.events.open_log(log, append=True)
+
+    def watch_inputs(self) -> None:
+        """Call it after the first evaluation. A change is the real cause of any later error."""
+        self._watch.check()
+        if self.job.model.isolation is not Isolation.OWN:  # it has read its files once and for all
+            self._watch.end()
+        self.push(
+            lambda _, error, __: self._watch.check() if isinstance(error, Exception) else None
+        )
+
+    def open_journal(self, header: Header, evaluator: Evaluator, start: Evaluation) -> None:
         """The input is good. Begin a journal, or check that the stored one is this run's."""
+        model, alert = self.job.model, self.events.alert
+        self.watch_inputs()
+        if self.request.tables and isinstance(model, Reviews):
+            self.claim(self.request.tables, "-tables")
         if (journal := self.journal) is None:
             return
         if journal.header and not self.is_resuming:
             self._set_aside(journal)
-        header = fingerprint.header_of(self.job, command, start, more)
-        is_cheap = self.job.model.is_cheap
-        journal.begin(header, _CHEAP_FLUSH_SECONDS if is_cheap else 0.0)
+        journal.begin(header, model.is_cheap, alert)
+        journal.guard = self._watch.check
         if self.is_resuming:
-            fingerprint.require_same(journal, self.job, header, start)
+            fingerprint.require_same(journal, self.job, header, start, alert)
             verify(journal, journal.samples, evaluator.aside, start.score)
         for path in (*self.request.outputs.values(), partial_of(journal.output)):
             remove_drafts(path)
@@ -104,7 +147,9 @@ class Session(contextlib.ExitStack):
             events.warn(warning)
         in_full = bool(request.json or request.report or request.given is Given.PYTHON)
         if in_full or request.tables:
-            self._tables = assessment.add_assessment(result, request, events)
+            self.tables = assessment.add_assessment(result, request, events)
+            assessment.warn_of_stale_tables(request, result.model, set(self.tables), events.alert)
+        self._watch.check()
         return result.as_json(events.warnings, region=in_full)
 
     def publish(
@@ -114,15 +159,17 @@ class Session(contextlib.ExitStack):
         rows: Sequence[Mapping[str, Any]],
         final: Path | None,
         more: Mapping[Path, str | bytes] | None = None,
+        afterwards: Callable[[], None] = lambda: None,
     ) -> list[Path]:
         """Put every file in place, the final point last, and end the journal."""
         texts = {**(more or {}), **outputs.result_texts(self.request, json, rows, self.events.warn)}
         if final:
             texts[final] = outputs.final_text(result, self.comments, self.request.precision)
         with self.events.uninterrupted():
-            with drafted({**self._tables, **texts}):
+            with drafted({**self.tables, **texts}):
                 if self.trace:
                     self.trace.publish()
+            afterwards()
             if self.journal:
                 self.journal.discard()
                 partial_of(self.journal.output).unlink(missing_ok=True)

@@ -8,21 +8,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gadgetpy.engine import archive, outputs
+import numpy as np
+
+from gadgetpy.engine import archive, outputs, receipt
 from gadgetpy.engine.events import Events
-from gadgetpy.engine.fingerprint import fingerprint
+from gadgetpy.engine.fingerprint import header_of, identity_of
 from gadgetpy.engine.request import Request
 from gadgetpy.engine.session import MOST_LISTED, Session
 from gadgetpy.errors import GadgetpyError, Interrupted, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.final import unfinished_comments
-from gadgetpy.formats.journal import format_note
+from gadgetpy.formats.journal import Header
 from gadgetpy.formats.output import is_stream, write_files
 from gadgetpy.formats.parameters import format_parameters
-from gadgetpy.keywords import fingerprinted
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
+from gadgetpy.run.journal import agrees
 from gadgetpy.run.parallel.refit_runner import RefitRunner
 from gadgetpy.run.partial_files import partial_of
 from gadgetpy.run.refits import Record, Task
@@ -32,46 +34,97 @@ from gadgetpy.studies.base import Context, Findings, Outputs, Study, Surrounding
 def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
     with Session(request, events) as session:
-        files = (p for p in (request.final, request.csv, request.json) if p and not is_stream(p))
-        job = session.load(next(files, None))
-        runner = session.enter_context(RefitRunner(job.model, session.journal))
+        named = {flag: path for flag, path in request.outputs.items() if not is_stream(path)}
+        session.lock(next((flag for flag in ("-p", "-csv", "-json") if flag in named), None))
+        journal, earlier = session.journal, None
+        if journal and request.resume and not session.is_resuming:
+            earlier = receipt.find(journal.output)
+        job = session.load(earlier.seed if earlier else None)
+        runner = session.enter_context(RefitRunner(job.model, journal))
         start = job.evaluate_start(Evaluator(runner.backend, job.parameters))
         study.check(job, start)
-        around = surroundings(request, job, session.is_resuming)
-        study.check_files(job, start, around)
         job.use(job.chain if job.chain_is_given else study.default_chain(job, start))
-        runner.hire(job.chain, request.workers, request.scheduler, events.alert)
-        evaluator = Evaluator(runner.backend, job.parameters, like=start)
-        flags = fingerprint([(name, getattr(study, name)) for name in sorted(fingerprinted(study))])
-        session.open_journal(study.name, evaluator, start, {"flags": flags})
-        chain = " ".join(f"[{optimiser.block}]" for optimiser in job.chain)
-        session.begin(f"{study.name} with {chain}")
-        refits = _Refits(study, session, runner)
-        final_text = partial(outputs.final_text, comments=session.comments, precision=None)
-        own = Outputs(around, session.comments, final_text, partial(_make_way, events))
-        context = Context(
-            job, evaluator, start, refits, runner.backend_for, events.warn, events.say, own
+        header = header_of(request, job, study, start)
+        identity = identity_of(request, study, header)
+        if earlier and earlier.identity == identity and _still_holds(earlier, job, runner, start):
+            return _repeat(study, earlier.result, events)
+        files = [path for flag, path in request.outputs.items() if flag != "-log"]
+        findings, refits = _run(study, session, runner, start, header, files)
+        json = _result(study, session, findings, refits)
+
+        def leave_receipt() -> None:
+            if journal:
+                own = receipt.Receipt(job.seed, start.score, identity, {}, json)
+                receipt.leave(journal.output, own, [*files, *session.tables])
+
+        written = session.publish(
+            findings.result, json, findings.rows, request.final, findings.files, leave_receipt
         )
-        try:
-            findings = study.run(context)
-        except (Interrupted, KeyboardInterrupt) as stop:
-            if session.journal:
-                resume = f"{request.resume_word} continues after {refits.finished} finished refits"
-                stop.args = (f"{str(stop) or 'stopped'}; {resume}",)
-            raise
-        except GadgetpyError:
-            is_cheap = job.model.is_cheap
-            if session.journal and not session.is_resuming and is_cheap and refits.finished <= 1:
-                session.journal.discard()  # there is nothing worth keeping
-            raise
-        _warn_of_resuming(session, runner)
-        return _conclude(study, session, findings)
+        own = [str(path) for path in written if path not in findings.files]
+        _show(study, json, events, f"; wrote {', '.join(own)}" if own else "")
+        return json
 
 
-def surroundings(request: Request, job: Job, is_resuming: bool) -> Surroundings:
-    read = [request.main or Path("main"), request.parameters, request.optinfo, *request.more]
-    paths = [*job.model.files, *(request.folder / p for p in read if isinstance(p, Path))]
-    return Surroundings(request.given, paths, request.outputs, is_resuming)
+def _still_holds(
+    earlier: receipt.Receipt, job: Job, runner: RefitRunner, start: Evaluation
+) -> bool:
+    """The model may read files that no fingerprint covers, so two of its scores are compared."""
+    point = np.array([earlier.result["parameters"][name] for name in job.parameters.names])
+    (now,) = Evaluator(runner.backend, job.parameters).aside(point[None])
+    return agrees(earlier.start_score, start.score, 1.0) and all(
+        agrees(then, now.components.get(name, math.nan), start.score)
+        for name, then in earlier.result["components"].items()
+    )
+
+
+def _repeat(study: Study, json: dict[str, Any], events: Events) -> dict[str, Any]:
+    for warning in json["warnings"]:
+        events.warn(warning)
+    _show(study, json, events, "; the study had finished, and its files are unchanged")
+    return json
+
+
+def _run(
+    study: Study,
+    session: Session,
+    runner: RefitRunner,
+    start: Evaluation,
+    header: Header,
+    files: list[Path],
+) -> tuple[Findings, "_Refits"]:
+    """The files of any folder of the study's own are added to `files`."""
+    request, job, events, journal = session.request, session.job, session.events, session.journal
+
+    def claim(folder: Path, own: Sequence[Path]) -> None:
+        session.claim(folder, "-folder")
+        files.extend(own)
+
+    read = request.inputs(job.model)
+    around = Surroundings(request.given, read, request.outputs, session.is_resuming, claim)
+    study.check_files(job, start, around)
+    runner.hire(job.chain, request.workers, request.scheduler, events.alert)
+    evaluator = Evaluator(runner.backend, job.parameters, like=start)
+    session.open_journal(header, evaluator, start)
+    session.begin(f"{study.name} with {' '.join(f'[{stage.block}]' for stage in job.chain)}")
+    refits = _Refits(study, session, runner)
+    final_text = partial(outputs.final_text, comments=session.comments, precision=None)
+    own = Outputs(around, session.comments, final_text, partial(_make_way, events))
+    context = Context(
+        job, evaluator, start, refits, runner.backend_for, events.warn, events.say, own
+    )
+    try:
+        findings = study.run(context)
+    except (Interrupted, KeyboardInterrupt) as stop:
+        if journal:
+            resume = f"{request.resume_word} continues after {refits.finished} finished refits"
+            stop.args = (f"{str(stop) or 'stopped'}; {resume}",)
+        raise
+    except GadgetpyError:
+        if journal and not session.is_resuming and job.model.is_cheap and refits.finished <= 1:
+            journal.discard()  # there is nothing worth keeping
+        raise
+    _warn_of_resuming(session, runner)
+    return findings, refits
 
 
 def _make_way(events: Events, texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> None:
@@ -86,7 +139,8 @@ class _Refits:
     def __init__(self, study: Study, session: Session, runner: RefitRunner) -> None:
         self._title, self._session, self._runner = study.name, session, runner
         self._numbers = itertools.count(1)
-        self.finished = 0
+        self.finished = self.failed_evaluations = 0
+        self.first_failure: str | None = None
         self._partial: Path | None = None
         self._best = math.inf
         journal = session.journal
@@ -96,22 +150,25 @@ class _Refits:
     def __call__(self, tasks: Sequence[Task]) -> list[Record]:
         journal, events = self._session.journal, self._session.events
         numbered = [(next(self._numbers), task) for task in tasks]
-        stored = journal.refits if journal else {}
-        earlier = [(n, Record.from_json(stored[n])) for n, _ in numbered if n in stored]
+        stored = {n: found for n, _ in numbered if journal and (found := journal.record_of(n))}
+        earlier = [(n, Record.from_json(found)) for n, found in stored.items()]
         new = self._runner.run([(n, task) for n, task in numbered if n not in stored])
         records: dict[int, Record] = {}
         with contextlib.closing(events.meter(self._title, len(tasks), "fits")) as meter:
             for number, record in itertools.chain(earlier, new):
                 if journal and number not in stored:
-                    note = {"refit": number, "record": record.as_json(with_course=True)}
-                    journal.append(None, format_note(note))
+                    journal.add_refit(number, record.as_json(with_course=True), numbered[-1][0])
                 records[number] = record
                 self.finished += 1
                 self._save_if_best(record)
                 meter.update(len(records))
         if journal:
             journal.flush()
-        return [records[number] for number, _ in numbered]
+        ordered = [records[number] for number, _ in numbered]
+        for record in ordered:
+            self.failed_evaluations += record.failed_evaluations
+            self.first_failure = self.first_failure or record.first_failure
+        return ordered
 
     def _save_if_best(self, record: Record) -> None:
         if self._partial and record.score is not None and record.score < self._best:
@@ -132,23 +189,30 @@ def _warn_of_resuming(session: Session, runner: RefitRunner) -> None:
         session.events.warn(f"this is no longer the identical study: {', and '.join(causes)}")
 
 
-def _conclude(study: Study, session: Session, findings: Findings) -> dict[str, Any]:
+def _result(study: Study, session: Session, findings: Findings, refits: _Refits) -> dict[str, Any]:
     result, events, request = findings.result, session.events, session.request
     if short := outputs.warning_if_short(result, request, findings.remedy):
         events.warn(short, first=True)
-    spent = {"evaluations": sum(record.evaluations for record in findings.records)}
+    spent = {
+        "evaluations": sum(record.evaluations for record in findings.records),
+        "failed_evaluations": refits.failed_evaluations,
+    }
+    # A built-in model's failures are routine, and the main fit's have a warning of their own.
+    if not result.model.is_cheap and refits.failed_evaluations > result.fit.failures:
+        count = f"{refits.failed_evaluations:,} evaluations failed in the study's fits"
+        events.warn(f"{count}; the first: {refits.first_failure}")
     found = findings.found | spent | {"notes": findings.notes, "rows": findings.rows}
     result.sections |= {"study": study.name, study.name: found}
     json = session.settle(result, result.fit.parameters.values[None], optimised=True)
     _fill_trace(session, findings)
-    written = session.publish(result, json, findings.rows, request.final, findings.files)
+    return json
+
+
+def _show(study: Study, json: dict[str, Any], events: Events, ending: str) -> None:
     if study.shows_the_fit:
         events.show([*fit_listings(json, MOST_LISTED), *determinability_listings(json)])
     events.show(study.listings(json))
-    own = [str(path) for path in written if path not in findings.files]
-    wrote = f"; wrote {', '.join(own)}" if own else ""
-    events.say("", *findings.notes, study.tally_note(json) + wrote)
-    return json
+    events.say("", *json[study.name]["notes"], study.tally_note(json) + ending)
 
 
 def _fill_trace(session: Session, findings: Findings) -> None:

@@ -23,8 +23,9 @@ _HEAD = struct.Struct("<IB")
 _COUNT = struct.Struct("<I")
 _LONGEST_RECORD = 1 << 28
 
-# The byte that says what a payload is. The first five are flags of an evaluation.
+# The byte that says what a payload is. All but the last two are flags of an evaluation.
 FAILED, WITH_TERMS, WITH_POINT, BEST, WITH_GRADIENT = 1, 2, 4, 8, 64
+BRIEF = 128  # its residuals, terms or gradient are left out, for want of room
 NOTE, SWITCH = 16, 32
 
 FitKey = tuple[int, int]
@@ -46,6 +47,7 @@ class Record(NamedTuple):
     point_hash: int
     evaluation: Evaluation
     point: Array | None = None
+    is_brief: bool = False
 
 
 class Frame(NamedTuple):
@@ -64,7 +66,12 @@ def version_line() -> bytes:
 
 
 def format_header(header: Header) -> bytes:
-    return version_line() + json.dumps(header._asdict()).encode() + b"\n"
+    fields = header._asdict()
+    return version_line() + json.dumps(fields | {"crc": _checksum(fields)}).encode() + b"\n"
+
+
+def _checksum(fields: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps(fields).encode())
 
 
 def read_header(file: BinaryIO, path: Path) -> Header | None:
@@ -83,9 +90,11 @@ def read_header(file: BinaryIO, path: Path) -> Header | None:
     try:
         fields = json.loads(second)
         int(fields["inputs"]["seed"])
+        if fields.keys() - Header._fields and fields.pop("crc") != _checksum(fields):
+            raise ValueError  # only an older version's header has no checksum
         added = dict(fields.get("modules", {})), fields.get("budgets", ()), fields.get("start", ())
         return Header(dict(fields["inputs"]), list(fields["components"]), *added)
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         cause = "the journal's header is damaged; delete it to start again"
         raise error_at(path, 2, cause) from None
 
@@ -99,21 +108,23 @@ def _counted(values: Array) -> bytes:
 
 
 def format_record(point: Array, evaluation: Evaluation, flags: int, with_residuals: bool) -> bytes:
-    """`flags` may have WITH_TERMS, WITH_POINT and BEST."""
+    """`flags` may have WITH_TERMS, WITH_POINT, BEST and BRIEF."""
     score, components, residuals, failure, terms, gradient = evaluation
     if failure is not None:
         return _framed(_HEAD.pack(point_hash(point), FAILED) + failure.encode(errors="replace"))
-    arrays = b""
-    if terms is None:
-        flags &= ~WITH_TERMS
-    elif flags & WITH_TERMS:
-        arrays = _counted(terms)
+    terms, residuals = terms if flags & WITH_TERMS else None, residuals if with_residuals else None
+    if terms is None and residuals is None and gradient is None:
+        flags &= ~BRIEF
+    elif flags & BRIEF:
+        terms = residuals = gradient = None
+    arrays = b"" if terms is None else _counted(terms)
+    flags &= ~(WITH_TERMS if terms is None else 0)
     if flags & WITH_POINT:
         arrays += _counted(point)
     if gradient is not None:
         flags, arrays = flags | WITH_GRADIENT, arrays + _counted(gradient)
     numbers = struct.pack(f"<{1 + len(components)}d", score, *components.values())
-    if with_residuals and residuals is not None:
+    if residuals is not None:
         numbers += residuals.astype("<f8", copy=False).tobytes()
     return _framed(_HEAD.pack(point_hash(point), flags) + arrays + numbers)
 
@@ -168,7 +179,7 @@ def record_in(frame: Frame, components: Sequence[str]) -> Record:
     evaluation = Evaluation(
         score, named, residuals, None, arrays.get(WITH_TERMS), arrays.get(WITH_GRADIENT)
     )
-    return Record(hashed, evaluation, arrays.get(WITH_POINT))
+    return Record(hashed, evaluation, arrays.get(WITH_POINT), bool(flags & BRIEF))
 
 
 def read_refit_lines(file: BinaryIO) -> list[dict[str, Any]]:

@@ -103,6 +103,15 @@ def check_writable(path: Path) -> None:
         probe.unlink()
 
 
+def check_folder(folder: Path, flag: str) -> None:
+    """The same for a folder of outputs, which need not exist yet."""
+    existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise error_at(existing, None, f"it is no folder; name one for {flag}")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise error_at(existing, None, f"this folder is read-only; name another for {flag}")
+
+
 def replace_with(draft: Path, path: Path) -> None:
     """Put a finished draft in a file's place, with that file's permissions."""
     target = beside(path, "")

@@ -1,6 +1,7 @@
 """What every model is: a score for each point. `capabilities` has what a model may add."""
 
 import hashlib
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
@@ -65,7 +66,7 @@ class Model(ABC):
         return self.evaluate(points)
 
     def learn(self, start: Evaluation) -> None:  # noqa: B027
-        """Take note of the first evaluation, if only that can show its objective."""
+        """Take note of the first evaluation, if only that can show its objective or its files."""
 
     def bind(self, start: Parameters) -> None:
         """Learn the order of a point's values, and their bounds, before any evaluation."""
@@ -104,6 +105,15 @@ class ForeignModel(Model):
 
     def close(self) -> None:
         """Release what `open` took. It may be opened again."""
+
+
+def stamp(path: Path) -> tuple[int, ...]:
+    """What differs once a file has been written, replaced or removed, even if it was put back."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def digest(parts: Iterable[bytes]) -> str:

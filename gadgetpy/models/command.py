@@ -16,7 +16,7 @@ from gadgetpy.formats.output import writing
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.text import to_number
 from gadgetpy.keywords import NOT_NEGATIVE, SettingError, keyword
-from gadgetpy.models.base import ForeignModel, Isolation, Model
+from gadgetpy.models.base import ForeignModel, Isolation, Model, stamp
 from gadgetpy.parameters import Parameters
 
 PLACEHOLDER = "{params}"
@@ -40,12 +40,17 @@ class CommandModel(ForeignModel):
         self.description = f"the command {settings.command}"
         self.timeout = settings.timeout or None
         self.files = [folder / word for word in arguments if _is_local(word, folder)]
+        self._stamps = {path: stamp(path) for path in self.files}
         self._arguments = arguments
         self._folder = folder.absolute()
         self._child: Child | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_child": None}
+
+    def learn(self, start: Evaluation) -> None:
+        """An argument that the command has just written, such as a log, is no input."""
+        self.files = [path for path, then in self._stamps.items() if stamp(path) == then]
 
     def bind(self, start: Parameters) -> None:
         super().bind(start)

@@ -10,20 +10,22 @@ import os
 import threading
 import time
 from array import array
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gadgetpy.errors import GadgetpyError
+from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.evaluation import Array
 from gadgetpy.formats import journal as layout
 from gadgetpy.formats.journal import FitKey, Frame, Header, Record
 from gadgetpy.formats.output import beside, move, sync_folder, writing
-from gadgetpy.run.lock import open_locked
+from gadgetpy.run.lock import close_and_remove, open_locked
 
 _SYNC_SECONDS = 10.0
+_CHEAP_FLUSH_SECONDS = 0.25  # a write for each evaluation would double a built-in model's time
+# Room for residuals, terms and gradients. A slow model's grows, as they are dear to compute again.
+_ROOM, _ROOM_PER_SECOND, _MOST_ROOM = 4e6, 1e6, 5e8
 MAIN: FitKey = (0, 0)
 
 
@@ -85,7 +87,7 @@ class StoredFit:
                 self.progress = note
             return
         if frame.kind & (layout.FAILED | layout.WITH_POINT):
-            _, evaluation, point = layout.record_in(frame, self.components)
+            _, evaluation, point, _ = layout.record_in(frame, self.components)
             if point is None:
                 self.failures += 1
                 self.first_failure = self.first_failure or evaluation.failure
@@ -98,9 +100,9 @@ class StoredFit:
 class Journal:
     """Taking one locks it. It stays on disk after `close` unless it is empty or `discard`ed."""
 
-    def __init__(self, output: Path) -> None:
+    def __init__(self, output: Path, flag: str) -> None:
         self.output, self.path = output, beside(output, ".journal")
-        self._file = open_locked(self.path, output)
+        self._file = open_locked(self.path, output, flag)
         self._lock = threading.Lock()
         self.is_discarded = False
         self.fits: dict[FitKey, StoredFit] = {}
@@ -111,7 +113,11 @@ class Journal:
         """From the fits of the run's own model, finished or not."""
         self._writer, self._at_end = MAIN, False
         self._end = 0
-        self._flush_seconds = self._flushed = self._synced = 0.0
+        self._room = self._flushed = self._synced = self._began = 0.0
+        self.is_cheap = False
+        self.guard: Callable[[], None] = lambda: None
+        """Called before anything is added. It raises if that could be of other inputs."""
+        self.has_failures = False
         try:
             self.header = layout.read_header(self._file, self.path)
         except GadgetpyError:
@@ -131,35 +137,70 @@ class Journal:
         self._file.close()
         self._file, self.header = open_locked(self.path, self.output), None
 
-    def begin(self, header: Header, flush_seconds: float) -> None:
+    def begin(self, header: Header, is_cheap: bool, alert: Warn) -> None:
         """Write this header if there is none, and otherwise index what follows the stored one."""
-        self._flush_seconds = flush_seconds
-        if self.header is not None:
-            self._index(self.header)
-            return
-        self.header = header
-        self._write(layout.format_header(header))
-        self.flush()
-        sync_folder(self.path.parent)
+        self.is_cheap, self._began = is_cheap, time.monotonic()
+        size = os.fstat(self._file.fileno()).st_size
+        if self.header is None:
+            if size:
+                alert(f"{self.path}: it is cut short in its header, so the run starts again")
+            self.header = header
+            self._write(layout.format_header(header))
+            self.flush()
+            sync_folder(self.path.parent)
+        else:
+            kept = self._index(self.header)
+            if lost := size - self._end:
+                alert(
+                    f"{self.path}: it is damaged or cut short after {kept:,} records, so its last"
+                    f" {lost:,} of {size:,} bytes are dropped, and that work is done again"
+                )
+        self._room = _ROOM + (0 if is_cheap else self._end)
 
-    def _index(self, header: Header) -> None:
+    def _index(self, header: Header) -> int:
+        """Returns the number of whole records."""
         if header.inputs.get("command") != "fit":
             self.refits = dict(enumerate(layout.read_refit_lines(self._file), 1))
-        self._end = self._file.tell()
-        fits: dict[FitKey, StoredFit] = defaultdict(lambda: StoredFit(header.components))
+        self._end, count = self._file.tell(), len(self.refits)
         for frame in layout.read_frames(self._file):
-            self._end = frame.end
+            self._end, count = frame.end, count + 1
+            self.has_failures |= frame.kind == layout.FAILED
             if frame.kind == layout.SWITCH:
                 self._writer = layout.key_in(frame)
             elif frame.kind == layout.NOTE and "refit" in (note := layout.note_in(frame)):
-                self.refits.pop(note["refit"], None)  # so that the order is that of finishing
-                self.refits[note["refit"]] = note["record"]
+                self._take_refit(note)
             else:
-                fits[self._writer].take(frame)
-        while self.refits and next(reversed(self.refits.values()))["failure"]:
-            self.refits.popitem()  # as for evaluations, failures at the very end are run again
-        self.samples = [s for fit in fits.values() if not fit.is_variant for s in fit.samples]
-        self.fits = {key: fit for key, fit in fits.items() if key[0] not in self.refits}
+                if self._writer not in self.fits:
+                    self.fits[self._writer] = StoredFit(header.components)
+                self.fits[self._writer].take(frame)
+        self.samples = [s for fit in self.fits.values() if not fit.is_variant for s in fit.samples]
+        self.fits = {key: fit for key, fit in self.fits.items() if not self.record_of(key[0])}
+        return count
+
+    def record_of(self, number: int) -> dict[str, Any] | None:
+        """That of a refit, unless it failed: what stopped the run may have caused that."""
+        record = self.refits.get(number)
+        return None if record is None or record["failure"] else record
+
+    def add_refit(self, number: int, record: dict[str, Any], last_of_round: int) -> None:
+        """If one that had failed now works, the later rounds, which built on that, are void."""
+        note: dict[str, Any] = {"refit": number, "record": record}
+        if number in self.refits and not record["failure"]:
+            note["void_after"] = last_of_round
+            self._take_refit(note)
+        self.append(None, layout.format_note(note))
+
+    def _take_refit(self, note: dict[str, Any]) -> None:
+        self.refits[note["refit"]] = note["record"]
+        if last := note.get("void_after"):
+            self.refits = {n: record for n, record in self.refits.items() if n <= last}
+            self.fits = {key: fit for key, fit in self.fits.items() if key[0] <= last}
+
+    @property
+    def has_room(self) -> bool:
+        """For an evaluation's arrays. Without them, its record is a few dozen bytes."""
+        earned = 0 if self.is_cheap else _ROOM_PER_SECOND * (time.monotonic() - self._began)
+        return self._end < min(self._room + earned, _MOST_ROOM)
 
     def read(self, offset: int, components: Sequence[str]) -> Record:
         with self._lock:
@@ -169,11 +210,12 @@ class Journal:
 
     def append(self, key: FitKey | None, data: bytes) -> None:
         """Add records of a fit, or with no key of the run as a whole."""
+        self.guard()
         with self._lock:
             if key is not None and key != self._writer:
                 data, self._writer = layout.format_switch(key) + data, key
             self._write(data)
-            if time.monotonic() - self._flushed >= self._flush_seconds:
+            if not self.is_cheap or time.monotonic() - self._flushed >= _CHEAP_FLUSH_SECONDS:
                 self._flush()
 
     def flush(self) -> None:
@@ -207,13 +249,10 @@ class Journal:
         self.is_discarded = True
 
     def close(self) -> None:
-        remove = self.is_discarded or self.header is None
-        if remove and os.name == "posix":  # while it is still locked
-            self.path.unlink(missing_ok=True)
         with self._lock, contextlib.suppress(OSError):  # a full disk has been reported
+            if self.is_discarded or self.header is None:
+                close_and_remove(self._file, self.path)
             self._file.close()
-        if remove and os.name != "posix":
-            self.path.unlink(missing_ok=True)
 
 
 def agrees(then: float, now: float, scale: float) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,24 +11,56 @@ from gadgetpy.errors import error_at
 from gadgetpy.formats.output import writing
 
 
-def open_locked(path: Path, output: Path) -> BinaryIO:
+@contextlib.contextmanager
+def claimed(output: Path, flag: str) -> Iterator[None]:
+    """Be the only writer of a file or a folder. Its parents are made, and removed if unused."""
+    lock = _lock_for(output)
+    missing = [folder for folder in lock.parents if not folder.exists()]
+    with writing(output):
+        lock.parent.mkdir(parents=True, exist_ok=True)
+    file = open_locked(lock, output, flag)
+    try:
+        yield
+    finally:
+        close_and_remove(file, lock)
+        with contextlib.suppress(OSError):
+            for folder in missing:
+                folder.rmdir()
+
+
+def require_unclaimed(output: Path, flag: str) -> None:
+    with contextlib.suppress(OSError), open(_lock_for(output), "r+b") as file:
+        _lock(file, output, flag)
+
+
+def _lock_for(output: Path) -> Path:
+    real = Path(os.path.realpath(output))
+    is_inside = real.is_dir() and not os.access(real.parent, os.W_OK)
+    return (real if is_inside else real.parent) / f".{real.name[:200]}.lock"
+
+
+def close_and_remove(file: BinaryIO, path: Path) -> None:
+    """While it is still locked, where the system can remove an open file."""
+    with contextlib.suppress(OSError), file:
+        if os.name != "posix":
+            file.close()
+        path.unlink()
+
+
+def open_locked(path: Path, output: Path, flag: str = "-p") -> BinaryIO:
     """Open or create the file that guards an output."""
     while True:
         with writing(output):
             flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
             file = open(os.open(path, flags, 0o666), "r+b")  # noqa: SIM115
-        if not _lock(file):
-            file.close()
-            cause = "another run is writing it; wait for that, or use another -p"
-            raise error_at(output, None, cause)
+        _lock(file, output, flag)
         with contextlib.suppress(FileNotFoundError):  # its last holder may have just deleted it
             if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
                 return file
         file.close()
 
 
-def _lock(file: BinaryIO) -> bool:
-    """False if a live process holds it."""
+def _lock(file: BinaryIO, output: Path, flag: str) -> None:
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -38,7 +71,8 @@ def _lock(file: BinaryIO) -> bool:
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
-        return False
+        file.close()
+        cause = f"another run is writing it; wait for that, or use another {flag}"
+        raise error_at(output, None, cause) from None
     except OSError:  # some cluster file systems have no locks; that must not stop the run
         pass
-    return True

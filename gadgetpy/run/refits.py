@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,6 +32,9 @@ class Record:
     derived: dict[str, float] = field(default_factory=dict)
     components: dict[str, float] = field(default_factory=dict)
     on_bounds: list[str] = field(default_factory=list)
+    failed_evaluations: int = 0
+    first_failure: str | None = None
+    """The cause of the first of those."""
     course: dict[str, Any] = field(default_factory=dict)
     """The stages, history and failures of a fit that may be reported in full."""
     extra: dict[str, Any] = field(default_factory=dict)
@@ -92,12 +95,20 @@ class Refitter:
     chain: Sequence[Optimiser]
     backend_for: Callable[[Model], Backend]
     drive: Drive = _drive
+    _evaluators: list[Evaluator] = field(default_factory=list)
 
     def attempt(self, task: Task) -> Record:
+        """The record counts the failed evaluations of every fit that the task made."""
+        own = replace(self, _evaluators=[])
         try:
-            return task(self)
+            record = task(own)
         except (RefitFailed, ModelBroken) as cause:
-            return Record(failure=str(cause))
+            record = Record(failure=str(cause))
+        failing = [evaluator for evaluator in own._evaluators if evaluator.failures]
+        record.failed_evaluations = sum(evaluator.failures for evaluator in failing)
+        record.first_failure = failing[0].first_failure if failing else None
+        self._evaluators += failing
+        return record
 
     def fit(
         self,
@@ -123,6 +134,7 @@ class Refitter:
         if weights:
             backend = reweighted(backend, model, weights)
         evaluator = Evaluator(backend, start)
+        self._evaluators.append(evaluator)
         first = evaluator.aside(start.values[None])[0]
         if first.failure is not None:
             raise RefitFailed(f"the model fails at the start: {first.failure}")

@@ -6,8 +6,12 @@ and feeds them the stored results, until there are none left and the model takes
 Another processor, BLAS or release may round differently, and the search then asks for points that
 the journal does not have. The fit goes on from a checkpoint instead: the best journalled point, in
 the stage that was under way, with what remains of that stage's budget.
+
+A record for whose residuals or terms there was no room is evaluated again. A slow model's fit
+goes on from a checkpoint if that takes long.
 """
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -25,6 +29,7 @@ from gadgetpy.run.journal import Journal, Sample, StoredFit, agrees
 from gadgetpy.run.parallel.backends import Backend
 
 _SAMPLE_GAP = 97  # besides new best points, one in this many is stored whole, to be checked later
+_LONGEST_REDOING = 60.0  # seconds
 
 
 class _Diverged(Exception):
@@ -64,6 +69,7 @@ class FitLog(Observer):
         self.restarted_at: int | None = None
         """The number of evaluations after which it was no longer the unbroken fit."""
         self._next = self._known = 0
+        self._redoing = 0.0
         self._flags, self._with_residuals, self._is_repeatable = 0, False, True
         self._replayed: list[Sample] = []
         self._progress: dict[str, Any] = {}
@@ -100,10 +106,12 @@ class FitLog(Observer):
             checkpoint = _restored(stored.restart, evaluator, plan)
             self._restart(checkpoint)
         else:
-            first = self._take(evaluator.parameters.values)
-            if first is None or (first.terms is None) != (start.terms is None):
+            if (first := self._take(evaluator.parameters.values)) is None:
                 raise _Diverged
-            start = first
+            if not first.is_brief:
+                if (first.evaluation.terms is None) != (start.terms is None):
+                    raise _Diverged
+                start = first.evaluation
         fit = Driver(model, evaluator, start, [self, *self._observers]).run(plan, checkpoint)
         if self._next < len(stored.offsets):
             raise _Diverged
@@ -111,7 +119,7 @@ class FitLog(Observer):
             self._go_live(start, None)
         return fit
 
-    def _take(self, point: Array) -> Evaluation | None:
+    def _take(self, point: Array) -> layout.Record | None:
         """The next stored result, which must be for this point; None if there are no more."""
         if self._next == len(self._stored.offsets):
             return None
@@ -119,17 +127,27 @@ class FitLog(Observer):
         if record.point_hash != layout.point_hash(point):
             raise _Diverged
         self._next += 1
-        return record.evaluation
+        return record
+
+    def _redo(self, live: Backend, ask: Ask) -> Evaluation:
+        began = time.monotonic()
+        (evaluation,) = live(ask._replace(guesses=None))
+        self._redoing += 0 if self._journal.is_cheap else time.monotonic() - began
+        if evaluation.failure is not None or self._redoing > _LONGEST_REDOING:
+            raise _Diverged
+        return evaluation
 
     def _replaying_before(self, live: Backend) -> Backend:
         def replay(ask: Ask) -> Iterator[Evaluation]:
             for index, point in enumerate(ask.points):
-                if (evaluation := self._take(point)) is None:
+                if (record := self._take(point)) is None:
                     self._go_live(self._start, None)
-                    streams = ask.streams and ask.streams[index:]
-                    yield from live(ask._replace(points=ask.points[index:], streams=streams))
+                    yield from live(_part(ask, slice(index, None)))
                     return
-                yield evaluation
+                if record.is_brief:
+                    yield self._redo(live, _part(ask, slice(index, index + 1)))
+                else:
+                    yield record.evaluation
 
         def answer(ask: Ask) -> Iterable[Evaluation]:
             return (replay if self.is_replaying else live)(ask)
@@ -205,6 +223,8 @@ class FitLog(Observer):
             flags = layout.BEST | layout.WITH_POINT | layout.WITH_TERMS
         elif number % _SAMPLE_GAP == 0 and self._is_repeatable:
             flags |= layout.WITH_POINT
+        if not self._journal.has_room:
+            flags |= layout.BRIEF
         record = layout.format_record(point, evaluation, flags, best or self._with_residuals)
         self._journal.append(self._key, record)
 
@@ -212,6 +232,10 @@ class FitLog(Observer):
         self._progress = _progress(fit)
         if not self.is_replaying:
             self._note(self._progress)
+
+
+def _part(ask: Ask, rows: slice) -> Ask:
+    return ask._replace(points=ask.points[rows], streams=ask.streams and ask.streams[rows])
 
 
 def _progress(fit: Fit) -> dict[str, Any]:

@@ -39,6 +39,8 @@ class Surroundings(NamedTuple):
     outputs: Mapping[str, Path]
     """By flag."""
     is_resuming: bool
+    claim: Callable[[Path, Sequence[Path]], None]
+    """Makes the run the only writer of a folder, in which these files are its own."""
 
     def spell(self, name: str, value: str | None = None) -> str:
         """An option as the user would give it."""

@@ -7,6 +7,7 @@ long batch. Which backend ran a point never changes its result.
 import contextlib
 import itertools
 import pickle
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -15,6 +16,7 @@ from gadgetpy.evaluation import Array, Evaluation, failed
 from gadgetpy.models.base import ForeignModel, Isolation, Model
 from gadgetpy.models.capabilities import RandomStreams
 from gadgetpy.optimisers.search import Ask
+from gadgetpy.run.parallel.reruns import until_it_stands
 
 if TYPE_CHECKING:
     from gadgetpy.run.parallel.pool import Pending, Pool, Worker
@@ -149,7 +151,7 @@ def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Ba
     is_whole = model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap
     if is_whole or (model.isolation is Isolation.NONE and not is_journalled):
         return lambda ask: _answer(model, ask)
-    is_here, evaluate = isinstance(worker, ModelWorker), model.evaluate
+    is_here, evaluate = model.isolation is Isolation.NONE, model.evaluate
 
     def one_by_one(ask: Ask) -> Iterable[Evaluation]:
         # A quick function would feel the cost of making tasks.
@@ -158,7 +160,7 @@ def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Ba
             if len(points) == 1:
                 return evaluate(points)
             return itertools.chain.from_iterable(map(evaluate, points[:, None]))
-        return map(worker, _tasks(ask))
+        return (until_it_stands(worker, task) for task in _tasks(ask))
 
     return one_by_one
 
@@ -168,7 +170,7 @@ def open_backend(
     model: Model,
     workers: int = 1,
     scheduler: str | None = None,
-    warn: Warn | None = None,
+    warn: Warn = warnings.warn,
     is_journalled: bool = True,
 ) -> Iterator[Backend]:
     with contextlib.ExitStack() as stack:

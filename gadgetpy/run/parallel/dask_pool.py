@@ -3,8 +3,6 @@
 import contextlib
 import logging
 import pickle
-import re
-import sys
 import threading
 import time
 import uuid
@@ -17,7 +15,8 @@ from typing import Any
 from gadgetpy import __version__
 from gadgetpy.errors import GadgetpyError, Warn, error_at, one_line
 from gadgetpy.run.parallel import dask_worker
-from gadgetpy.run.parallel.worker import Pending, Reply, Worker, cancelled, packed, result_of
+from gadgetpy.run.parallel.reruns import stands
+from gadgetpy.run.parallel.worker import Pending, Worker, cancelled, packed, result_of
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0  # between counts of the workers
@@ -27,13 +26,6 @@ _SMALL_BYTES = 100_000  # a larger pickled worker goes only to threads that ask 
 _MOST_DEATHS = 8
 """A task that was on this many workers when they died is taken to kill them. It is twice the
 number at which Dask gives up by default, which preemption alone can reach."""
-_RUNS_OF_A_FAILURE = (
-    # A batch system signals every process of a job, so the model often dies before its worker.
-    (re.compile(r"signal (1|2|9|15)\b|status (129|130|137|143)\b|SIG(HUP|INT|KILL|TERM)"), 4),
-    (re.compile(r"^the score is |ran past its timeout"), 1),  # a rerun would fail too
-    (re.compile(""), 2),  # it may have caught the signal, and failed in some other way
-)
-"""How often a task is run before its failure stands, by the first pattern that fits the cause."""
 
 
 @dataclass(eq=False)
@@ -41,14 +33,14 @@ class _Job:
     task: Any
     outcome: Pending = field(default_factory=Future)
     remote: Any = None
-    failures: int = 0
+    runs: int = 0
     deaths: int = 0
     reconnections: int = 0
 
 
 class DaskPool:
-    def __init__(self, worker: Worker, address: str, warn: Warn | None = None) -> None:
-        self._address, self._worker, self._warn = address, worker, warn or _print_warning
+    def __init__(self, worker: Worker, address: str, warn: Warn) -> None:
+        self._address, self._worker, self._warn = address, worker, warn
         self._token, self._blob = uuid.uuid4().hex, packed(worker)
         self._lock = threading.RLock()
         self._jobs: set[_Job] = set()
@@ -138,11 +130,11 @@ class DaskPool:
             self._send(job, with_worker=True)
             return
         answer = pickle.loads(pickled)
-        if cause := _failure_of(answer):
-            job.failures += 1
-            if job.failures < next(n for pattern, n in _RUNS_OF_A_FAILURE if pattern.search(cause)):
-                self._send(job)
-                return
+        job.runs += 1
+        # A batch system signals the model too, which may catch that and fail in some other way.
+        if not stands(answer, job.runs, least=2):
+            self._send(job)
+            return
         if isinstance(answer, GadgetpyError):
             raise answer
         job.outcome.set_result(result_of(self._worker, job.task, answer))
@@ -204,12 +196,6 @@ class DaskPool:
         self._collectors.shutdown(wait=False, cancel_futures=True)
 
 
-def _failure_of(answer: Any) -> str | None:
-    if isinstance(answer, Reply):
-        return answer.lost or _failure_of(answer.result)
-    return str(answer) if isinstance(answer, GadgetpyError) else getattr(answer, "failure", None)
-
-
 def _sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
     """A pickle whose loading makes the call.
 
@@ -240,7 +226,3 @@ def _connect(address: str) -> Any:
     except Exception as error:
         cause = f"cannot reach a Dask scheduler there ({one_line(error)})"
         raise error_at(address, None, f"{cause}; {remedy}") from None
-
-
-def _print_warning(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr, flush=True)

@@ -5,11 +5,13 @@ import os
 import pickle
 import queue
 import threading
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from gadgetpy.errors import Warn
+from gadgetpy.run.parallel.reruns import until_it_stands
 from gadgetpy.run.parallel.worker import (
     Pending,
     Pool,
@@ -57,7 +59,7 @@ class LocalPool:
     def _run(self, task: Any) -> Any:
         copy = self._idle.get()
         try:
-            answer = None if self._closed else copy(task)
+            answer = until_it_stands(lambda task: None if self._closed else copy(task), task)
         except Exception:
             if not self._closed:
                 raise
@@ -80,7 +82,7 @@ class LocalPool:
 
 @contextlib.contextmanager
 def open_pool(
-    worker: Worker, size: int, scheduler: str | None, warn: Warn | None = None
+    worker: Worker, size: int, scheduler: str | None, warn: Warn = warnings.warn
 ) -> Iterator[Pool]:
     """`warn` may be called from any thread, and must show its text at once."""
     pool: Pool

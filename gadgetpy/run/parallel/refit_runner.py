@@ -47,12 +47,13 @@ class _WholeRefits:
     """A worker that takes a batch of a cheap model's tasks."""
 
     def __init__(self, model: Model, chain: Sequence[Optimiser]) -> None:
-        self._refitter = Refitter(model, chain, _inline)
+        self._model, self._chain = model, chain
 
     def __call__(self, tasks: Sequence[Task], /) -> list[Record]:
+        refitter = Refitter(self._model, self._chain, _inline)
         if together := getattr(tasks[0], "together", None):
-            return list(together(tasks, self._refitter))
-        return list(map(self._refitter.attempt, tasks))
+            return list(together(tasks, refitter))
+        return list(map(refitter.attempt, tasks))
 
     def lost(self, tasks: Sequence[Task], cause: str, /) -> list[Record]:
         return [Record(failure=cause) for _ in tasks]

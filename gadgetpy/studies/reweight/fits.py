@@ -123,6 +123,7 @@ class Reweighting:
         seconds = {name: record for name, record in self._run(again).items() if not record.failure}
         for name, record in seconds.items():
             record.evaluations += records[name].evaluations
+            record.failed_evaluations += records[name].failed_evaluations
             record.course["stages"][:0] = records[name].course["stages"]
         return seconds
 
@@ -140,6 +141,12 @@ class Reweighting:
                     "the interrupted run had other groups; name them as it did, or do not resume"
                 )
                 raise GadgetpyError(f"reweight: {cause}")
+            task = tasks[name]
+            is_alike = task.is_reused and np.array_equal(record.point, task.refit.start.values)
+            if record.extra.get("reused") and not is_alike:
+                cause = f"the interrupted run reused another fit of {name}"
+                remedy = f"give it the same folder and {self._spell('reuse')}, or do not resume"
+                raise GadgetpyError(f"reweight: {cause}; {remedy}")
         return records
 
     def _write_groups(self, records: Mapping[str, Record]) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from gadgetpy.errors import GadgetpyError, error_at, listed
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats import trace
-from gadgetpy.formats.output import check_writable
+from gadgetpy.formats.output import check_folder, check_writable
 from gadgetpy.formats.parameters import ParameterTable, read_parameters
 from gadgetpy.formats.text import read_text
 from gadgetpy.models.base import digest
@@ -67,11 +67,7 @@ class Folder:
 
     def check(self, names: Iterable[str], around: Surroundings, may_have_results: bool) -> None:
         elsewhere = around.spell("folder", "DIR")
-        existing = next(path for path in (self.path, *self.path.parents) if os.path.lexists(path))
-        if not existing.is_dir():
-            raise error_at(existing, None, f"it is no folder; name one with {elsewhere}")
-        if not os.access(existing, os.W_OK | os.X_OK):
-            raise error_at(existing, None, f"it is read-only; name another with {elsewhere}")
+        check_folder(self.path, elsewhere)
         own = self.files([START, *names, *self.earlier, FINAL])
         inputs = set(map(os.path.realpath, around.inputs))
         for path in own:
@@ -84,6 +80,7 @@ class Folder:
                 raise error_at(path, None, cause)
             if os.path.realpath(path) == os.path.realpath(self.path):
                 raise error_at(path, None, f"{flag} names the folder of the fits; name a file")
+        around.claim(self.path, own)
         found = list(filter(os.path.lexists, own))
         if found and not may_have_results:
             ways = (
