@@ -99,12 +99,11 @@ def test_each_option_of_a_study(name):
 
 @pytest.fixture
 def dead_study(cli, monkeypatch):
-    from gadgetpy.engine import study
-
     flags = f"retro -data {TABLE1} -peels 2 -seed 1 -resume"
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(study, "_result", lambda *_: 1 / 0)
-        cli(flags)
+    with monkeypatch.context() as patch:
+        patch.setattr("gadgetpy.engine.study._result", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            cli(flags)
     return flags
 
 

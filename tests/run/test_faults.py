@@ -87,7 +87,9 @@ def test_a_worker_that_is_killed_as_it_loads_or_works_loses_no_refit(cli, monkey
         "def die(name):\n"
         "    if not os.path.exists(name): os.mkdir(name); os.kill(os.getpid(), 9)\n"
         "die('loading')\n"
-        "sys.addaudithook(lambda e, a: e == 'pickle.find_class' and 'studies' in a[0] and die('work'))",
+        "def hook(event, values):\n"
+        "    if event == 'pickle.find_class' and 'studies' in values[0]: die('work')\n"
+        "sys.addaudithook(hook)",
     )
     monkeypatch.setenv("PYTHONPATH", os.getcwd())
     assert cli.result(flags, "-workers 2") == unbroken
@@ -206,9 +208,10 @@ def test_a_finished_study_is_run_again_if_anything_differs():
 
 def test_a_reused_fit_is_not_taken_for_one_of_a_run_without_reuse(monkeypatch):
     reweight(seed=1)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+    with monkeypatch.context() as patch:
         patch.setattr("gadgetpy.engine.study._result", lambda *_: 1 / 0)
-        reweight(seed=1, reuse=True)
+        with pytest.raises(ZeroDivisionError):
+            reweight(seed=1, reuse=True)
     with pytest.raises(gadgetpy.GadgetpyError, match="reused another fit of a"):
         reweight(folder="other")
 

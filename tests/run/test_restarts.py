@@ -163,6 +163,7 @@ def test_a_study_loses_only_the_evaluations_under_way(cli):
     flags = "multistart -model model.py:f -i params.in -opt opt -seed 1 -starts 3 -resume"
     assert cli(flags).status == 0
     unbroken, needed = files_of_study(), size_of("calls")
+    Path("params.out").unlink()  # or the study has finished
     for share in (1.25, 1.5, 1.9):
         process = start(f"{flags} -workers 2")
         wait_for(lambda share=share: size_of("calls") > share * needed)
