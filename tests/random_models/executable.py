@@ -34,11 +34,11 @@ def ask_gadget(gadget, files, point):
         output = Path(folder, "scores")
         text = os.fsdecode(output.read_bytes()) if output.exists() else ""
     messages = done.stderr.decode(errors="replace")
-    parts = re.split(r"^;.*\n(?:;.*\n)*", text, flags=re.MULTILINE)[1:]
-    if not parts or not parts[-1].startswith("0\t"):
+    lines = text.splitlines()
+    if not lines or not lines[-1].startswith("0\t"):
         return Verdict(f"{messages}exit status {done.returncode}")
-    parameters, components = (
-        [row.split("\t")[0] for row in part.splitlines()] for part in ["", "", *parts][-3:-1]
-    )
-    numbers = list(map(float, parts[-1].split()[1 + len(parameters) : -1]))
+    rows = [row.split("\t") for row in lines[:-1] if not row.startswith(";")]
+    components = [row[0] for row in rows if row[-1]]  # a parameter's row ends in a tab
+    parameters = [row[0] for row in rows if not row[-1]]
+    numbers = map(float, lines[-1].split()[1 + len(parameters) : -1])
     return Verdict(messages, parameters, dict(zip(components, numbers, strict=True)))

@@ -5,7 +5,7 @@ from gadgetpy.formats.gadget.description.ecosystem import Migration
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
 from gadgetpy.formats.gadget.description.reading.tables import TIME, read_table
-from gadgetpy.formats.gadget.description.values import Call, Formula, Place, lower
+from gadgetpy.formats.gadget.description.values import Formula, Place, lower
 
 _START = "[migrationmatrix]"
 _Matrix = tuple[tuple[Formula, ...], ...]
@@ -69,19 +69,20 @@ def _ratios(context: Context, scan: Scanner, areas: tuple[int, ...]) -> _Written
 
 def _completed(context: Context, written: _Written, size: int, time: int, place: Place) -> _Matrix:
     """What a column leaves over stays in its area, or else goes to the one area not named."""
-    columns = []
+    cells = dict(written)
     for source in range(size):
-        column = {
-            target: context.adopt(*written[target, source], "migration", time)
-            for target in range(size)
-            if (target, source) in written
-        }
-        missing = [target for target in range(size) if target not in column]
-        if source in column and len(missing) > 1:
+        given = [written[to, source][0] for to in range(size) if (to, source) in written]
+        missing = [to for to in range(size) if (to, source) not in written]
+        if source not in missing and len(missing) > 1:
             text = "the fish that do not stay could go to several areas; give their ratios"
             raise Fault(place, "defineratios", text)
         if missing:
-            rest = Call("-", (1.0, *column.values())) if column else 1.0
-            column[source if source in missing else missing[0]] = rest
-        columns.append([column.get(target, 0.0) for target in range(size)])
-    return tuple(zip(*columns, strict=True))
+            rest = f"(- 1 {' '.join(given)} )" if given else "1"
+            cells[source if source in missing else missing[0], source] = rest, place
+    return tuple(
+        tuple(
+            context.adopt(*cells.get((to, source), ("0", place)), "migration", time)
+            for source in range(size)
+        )
+        for to in range(size)
+    )
