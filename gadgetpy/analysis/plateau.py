@@ -30,6 +30,7 @@ class Plateau(NamedTuple):
     """The parameters that can move a long way, to one side at least, at no change in the score."""
     felt_elsewhere: list[str]
     """Those of them that were seen to change it at other values."""
+    evaluations: int
 
 
 def plateau_warning(result: Result, evaluator: Evaluator) -> str | None:
@@ -41,8 +42,11 @@ def plateau_warning(result: Result, evaluator: Evaluator) -> str | None:
     fit, suspects = result.fit, _suspects(result)
     if not suspects or result.convergence is None:
         return None
-    flat, felt = find_plateau(
+    flat, felt, runs = find_plateau(
         fit.parameters, fit.evaluation.score, evaluator.parameters, suspects, evaluator.aside
+    )
+    result.convergence = replace(
+        result.convergence, evaluations=result.convergence.evaluations + runs
     )
     is_all_flat = flat == fit.parameters.free_names
     if not (felt or is_all_flat or (flat and result.objective.has_residuals)):
@@ -82,9 +86,11 @@ def find_plateau(
     evaluate: Callable[[Array], list[Evaluation]],
 ) -> Plateau:
     """`suspects` are the parameters to try, each with its standard error or 0."""
-    here = estimate.values
+    here, runs = estimate.values, 0
 
     def scores(points: list[Array]) -> Array:
+        nonlocal runs
+        runs += len(points)
         return np.array([e.score for e in evaluate(np.array(points))] if points else [])
 
     def moved(point: Array, columns: list[int], values: Array | float) -> Array:
@@ -110,4 +116,5 @@ def find_plateau(
                 without = scores([moved(probe, [column], here[column]) for column in flat])
                 matters = np.abs(without - there) > FLAT * abs(score)
                 felt = [c for c, it_does in zip(flat, matters, strict=True) if it_does] or flat
-    return Plateau(*([estimate.names[column] for column in group] for group in (flat, felt)))
+    names = estimate.names
+    return Plateau([names[c] for c in flat], [names[c] for c in felt], runs)
