@@ -182,7 +182,8 @@ def test_projections_agree_with_plain_integration(cli, model):
     result = cli.result("project -data a.inp -opt levmar -seed 1 -replicates 2 -years 2 -catch 950")
     values = result["parameters"] | result["derived"]
     stock = Integrated(**values | {"b0": values["b_bmsy"] * values["bmsy"]})
-    for row in result["project"]["scenarios"][0]["years"]:
+    first, second = result["project"]["scenarios"][0]["years"]
+    for row in (first, second):
         expected = stock.take(950).state()
         assert {key: row[key] for key in expected} == pytest.approx(expected)
 

@@ -63,9 +63,9 @@ def test_the_scale_of_score_and_parameters_hardly_matters(factor, offset):
         )
         return reached(result, 1e-6 * factor + offset)
 
-    assert runs(np.array([1e-7, 1, 1e9]), factor, offset) == pytest.approx(
-        runs(np.ones(3), 1, 0), rel=0.25
-    )
+    plain = runs(np.ones(3), 1, 0)
+    assert plain <= 900
+    assert runs(np.array([1e-7, 1, 1e9]), factor, offset) == pytest.approx(plain, rel=0.25)
 
 
 def test_it_says_truthfully_whether_it_converged():
