@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from gadgetpy.errors import GadgetpyError
     from gadgetpy.models.python import FunctionModel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["FunctionModel", "GadgetpyError", "__version__", "optimise", "study", "write_report"]
 
 # Imported on first use, so that the command line can set BLAS's threads before NumPy loads.
