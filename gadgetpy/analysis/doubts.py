@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gadgetpy.analysis.minima import Rival
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import listed
-from gadgetpy.models.capabilities import Doubt
+from gadgetpy.models.base import Doubt
 
 _SCALE = ("m", "binf")
 _PLATEAU_CV = 1.0  # a 95% interval then spans a factor of 50

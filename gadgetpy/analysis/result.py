@@ -12,8 +12,7 @@ from gadgetpy.analysis.minima import Rival
 from gadgetpy.analysis.uncertainty import Uncertainty
 from gadgetpy.evaluation import Objective
 from gadgetpy.formats.records import plain
-from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment
+from gadgetpy.models.base import Assessment, Model
 from gadgetpy.run.driver import Fit, Stage
 
 

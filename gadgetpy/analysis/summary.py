@@ -13,7 +13,7 @@ from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, lea
 from gadgetpy.errors import Warn, listed
 from gadgetpy.keywords import keywords_of
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import HasSeries, Projects, assess
+from gadgetpy.models.capabilities import HasSeries, Projects
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.run.evaluator import Evaluator
@@ -30,7 +30,7 @@ def summarise(
 ) -> Result:
     """`weights` are those that replaced the model's own."""
     own = {name: model.component(name).weight for name in fit.evaluation.components}
-    assessment = assess(model, fit.parameters)
+    assessment = model.assess(fit.parameters)
     objective = model.objective.under(weights)
     result = Result(model, seed, fit, objective, own | dict(weights or {}), assessment, convergence)
     if not fit.stages:

@@ -15,10 +15,7 @@ from gadgetpy.analysis.slopes import Evaluate, Slopes, measure_slopes
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import (
-    FullLikelihood,
-    residual_groups,
-)
+from gadgetpy.models.capabilities import FullLikelihood
 from gadgetpy.parameters import Parameters
 
 _SINGULAR = 1e-8
@@ -43,7 +40,7 @@ class Uncertainty:
 
 def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
     """Which residuals are observations, and which of those have a known variance of one."""
-    groups = residual_groups(model, count)
+    groups = model.residual_groups(count)
     sizes = [group.size for group in groups]
     return (
         np.repeat([not group.penalty for group in groups], sizes),
@@ -74,7 +71,7 @@ def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) ->
 
 def _series(model: Model, count: int) -> list[slice]:
     """Among the observations, each run that has an unknown variance of its own."""
-    groups = [group for group in residual_groups(model, count) if not group.penalty]
+    groups = [group for group in model.residual_groups(count) if not group.penalty]
     ends = accumulate(group.size for group in groups)
     return [
         slice(end - group.size, end)

@@ -18,13 +18,13 @@ from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import check_folder, check_writable, writing
 from gadgetpy.formats.records import format_columns
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Itemised, Reviewed, Reviews
+from gadgetpy.models.capabilities import OwnOutput, Reviewed
 
 
 def prepare(request: Request, model: Model, warn: Warn) -> None:
     """Check the request before any time is spent on the fit."""
     dash = "-" * (request.given is not Given.PYTHON)
-    if not isinstance(model, Reviews):
+    if not isinstance(model, OwnOutput):
         for flag, value in (("tables", request.tables), ("fages", request.f_ages)):
             if value:
                 warn(f"{dash}{flag}: ignored, because it is for real Gadget models")
@@ -44,7 +44,7 @@ def prepare(request: Request, model: Model, warn: Warn) -> None:
 def add_assessment(result: Result, request: Request, events: Events) -> dict[Path, str]:
     """Adds its keys to the result, and returns the texts of the tables."""
     model = result.model
-    if not isinstance(model, Reviews):
+    if not isinstance(model, OwnOutput):
         return {}
     try:
         reviewed = model.review(result.fit.parameters.values)
@@ -66,8 +66,7 @@ def _add_determinability(result: Result, reviewed: Reviewed) -> None:
     model, fit = result.model, result.fit
     if not (result.convergence and result.convergence.differences):
         return
-    if isinstance(model, Itemised):
-        model.itemise()
+    model.itemise()
     with contextlib.ExitStack() as stack:
         stack.callback(getattr(model, "close", lambda: None))
         found = determine(
@@ -88,7 +87,7 @@ def _taken(request: Request, model: Model) -> set[str]:
 def warn_of_stale_tables(request: Request, model: Model, new: Set[Path], warn: Warn) -> None:
     """A script would take them for this run's. The working folder has the user's own, too."""
     folder = request.tables
-    if folder and isinstance(model, Reviews) and not (new and folder.samefile(".")):
+    if folder and isinstance(model, OwnOutput) and not (new and folder.samefile(".")):
         taken = _taken(request, model)
         others = sorted(set(folder.glob("*.csv")) - new)
         if stale := [path.name for path in others if os.path.realpath(path) not in taken]:

@@ -11,7 +11,6 @@ from gadgetpy.formats.journal import Header
 from gadgetpy.formats.parameters import ParameterTable
 from gadgetpy.keywords import fingerprinted, keywords_of, values_of
 from gadgetpy.models.base import digest
-from gadgetpy.models.capabilities import ImportsCode
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.job import Job
@@ -71,7 +70,7 @@ def header_of(request: Request, job: Job, study: "Study | None", start: Evaluati
         _TIMEOUT: repr(job.model.timeout),
         **_options(request, job, study),
     }
-    modules = job.model.dependencies() if isinstance(job.model, ImportsCode) else {}
+    modules = job.model.dependencies()
     budgets = [optimiser.budget for optimiser in job.chain]
     return Header(inputs, list(start.components), modules, budgets, job.parameters.rows())
 

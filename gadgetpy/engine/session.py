@@ -18,7 +18,7 @@ from gadgetpy.formats.journal import Header
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import banner, drafted, is_stream, move, remove_drafts, writing
 from gadgetpy.models.base import Isolation
-from gadgetpy.models.capabilities import Reviews, finish
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.run import lock
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
@@ -95,7 +95,7 @@ class Session(contextlib.ExitStack):
         """The input is good. Begin a journal, or check that the stored one is this run's."""
         model, alert = self.job.model, self.events.alert
         self.watch_inputs()
-        if self.request.tables and isinstance(model, Reviews):
+        if self.request.tables and isinstance(model, OwnOutput):
             self.claim(self.request.tables, "-tables")
         if (journal := self.journal) is None:
             return
@@ -143,8 +143,9 @@ class Session(contextlib.ExitStack):
         """Have the model write its own output, and make the result what `-json` holds."""
         request, events = self.request, self.events
         printing, score = request.printing(optimised=optimised), result.fit.evaluation.score
-        for warning in finish(result.model, self.job.parameters, points, score, printing):
-            events.warn(warning)
+        if isinstance(result.model, OwnOutput):
+            for warning in result.model.finish(self.job.parameters, points, score, printing):
+                events.warn(warning)
         in_full = bool(request.json or request.report or request.given is Given.PYTHON)
         if in_full or request.tables:
             self.tables = assessment.add_assessment(result, request, events)

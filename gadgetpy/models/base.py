@@ -4,9 +4,10 @@ import hashlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gadgetpy.evaluation import Array, Component, Evaluation, Objective
 from gadgetpy.keywords import fingerprinted, values_of
@@ -24,6 +25,46 @@ class Isolation(Enum):
     """It runs another program, which reads the model's files, so a worker is only a thread."""
 
 
+class Doubt(NamedTuple):
+    """A reason not to rely on a stock's status."""
+
+    reason: str
+    """To follow a colon in the report's heading."""
+    warning: str = ""
+    """With its remedy; empty if another warning says it."""
+
+
+@dataclass
+class Assessment:
+    """What a model adds to the result at the final point."""
+
+    derived: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    degenerate: bool = False
+    """The fit is so ill determined that standard errors would mean nothing."""
+    doubts: list[Doubt] = field(default_factory=list)
+    remedy: str = "take intervals from 'gadgetpy profile'"
+    """For a stock that the data do not determine: what the model could have, and has not."""
+    overconfident: bool = False
+    """Its intervals are known to be too narrow, as one of its doubts says, and are withheld."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Further keys for `-json`."""
+
+
+class ResidualGroup(NamedTuple):
+    """A run of residuals that share one variance."""
+
+    size: int
+    standardised: bool = False
+    """They were divided by a stated standard deviation, so that variance is known to be one."""
+    penalty: bool = False
+    """They are no observations: they only keep the search out of impossible regions."""
+    centred: bool = True
+    """Errors for new data should have a mean of zero. Not so for a relative error, whose mean at
+    the optimum is minus its variance: centring would bias every refit by that much."""
+
+
 class Model(ABC):
     """Most models need only `defaults` and `evaluate`. It must pickle, since workers get copies."""
 
@@ -37,7 +78,7 @@ class Model(ABC):
     """Passing a point to a worker would cost more than evaluating it."""
     isolation = Isolation.NONE
     stochastic = False
-    """It has `RandomStreams`, and its score is a mean over `replicates` fixed ones."""
+    """It can `simulate`, and its score is a mean over `replicates` fixed ones."""
     replicates = 1
     has_local_minima = False
     """With no `-opt`, it needs a global search."""
@@ -58,6 +99,10 @@ class Model(ABC):
     def evaluate(self, points: Array) -> list[Evaluation]:
         """A row of every parameter for each point. No result may depend on the other rows."""
 
+    def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
+        """If it is `stochastic`: one replicate at each point, from its stream's random numbers."""
+        return self.evaluate(points)
+
     def differentiate(self, points: Array, weights: Array) -> list[Evaluation]:
         """As `evaluate`, with the gradient of the components' sum under these weights.
 
@@ -71,6 +116,39 @@ class Model(ABC):
     def bind(self, start: Parameters) -> None:
         """Learn the order of a point's values, and their bounds, before any evaluation."""
         self.names = start.names
+
+    def fixed(self) -> dict[str, float]:
+        """Parameters that its own keywords hold, whatever `-i` says."""
+        return {}
+
+    def other_names(self) -> Mapping[str, str]:
+        """Its own name for each lower-case name that users may know from elsewhere."""
+        return {}
+
+    def uses(self, name: str) -> Sequence[str]:
+        """Where a parameter appears, for the trace's header."""
+        return [self.kind]
+
+    def itemise(self) -> None:  # noqa: B027
+        """Give `Evaluation.terms`, if it has any, until the next `bind`."""
+
+    def residual_groups(self, count: int) -> list[ResidualGroup]:
+        return [ResidualGroup(count)]
+
+    def assess(self, estimate: Parameters) -> Assessment:
+        return Assessment(self.derived(estimate.values))
+
+    def derived(self, point: Array) -> dict[str, float]:
+        """Smooth functions of the parameters, which get standard errors by the delta method."""
+        return {}
+
+    def input_warnings(self) -> list[str]:
+        """Those that are known only once it is bound."""
+        return []
+
+    def dependencies(self) -> dict[str, str]:
+        """A digest of each of the user's modules that it runs. Ask after the first evaluation."""
+        return {}
 
     def facts(self) -> list[str]:
         """Lines that show the user how the input was understood."""

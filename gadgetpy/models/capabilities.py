@@ -1,53 +1,13 @@
 """What a model may offer beyond its score. It has a capability by having the methods."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
-
-
-class Doubt(NamedTuple):
-    """A reason not to rely on a stock's status."""
-
-    reason: str
-    """To follow a colon in the report's heading."""
-    warning: str = ""
-    """With its remedy; empty if another warning says it."""
-
-
-@dataclass
-class Assessment:
-    """What a model adds to the result at the final point."""
-
-    derived: dict[str, float] = field(default_factory=dict)
-    standard_errors: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    degenerate: bool = False
-    """The fit is so ill determined that standard errors would mean nothing."""
-    doubts: list[Doubt] = field(default_factory=list)
-    remedy: str = "take intervals from 'gadgetpy profile'"
-    """For a stock that the data do not determine: what the model could have, and has not."""
-    overconfident: bool = False
-    """Its intervals are known to be too narrow, as one of its doubts says, and are withheld."""
-    details: dict[str, Any] = field(default_factory=dict)
-    """Further keys for `-json`."""
-
-
-class ResidualGroup(NamedTuple):
-    """A run of residuals that share one variance."""
-
-    size: int
-    standardised: bool = False
-    """They were divided by a stated standard deviation, so that variance is known to be one."""
-    penalty: bool = False
-    """They are no observations: they only keep the search out of impossible regions."""
-    centred: bool = True
-    """Errors for new data should have a mean of zero. Not so for a relative error, whose mean at
-    the optimum is minus its variance: centring would bias every refit by that much."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +17,6 @@ class Printing:
     print_files: bool = False
     initial: Path | None = None
     final: Path | None = None
-
-
-@runtime_checkable
-class Fixes(Protocol):
-    def fixed(self) -> dict[str, float]:
-        """Parameters that its own keywords hold, whatever `-i` says."""
-
-
-@runtime_checkable
-class KnowsSynonyms(Protocol):
-    def other_names(self) -> Mapping[str, str]:
-        """Its own name for each lower-case name that users may know from elsewhere."""
 
 
 @runtime_checkable
@@ -106,17 +54,6 @@ class FullLikelihood(Protocol):
         """That of its data, with the constants that the score leaves out."""
 
 
-@runtime_checkable
-class Assesses(Protocol):
-    def assess(self, estimate: Parameters) -> Assessment: ...
-
-
-@runtime_checkable
-class GroupsResiduals(Protocol):
-    def residual_groups(self, count: int) -> list[ResidualGroup]:
-        """Its residuals in order, where they do not all share one variance."""
-
-
 class DataSets(DerivesRows, Protocol):
     """A model with many data sets. It fits the i-th of its points to the i-th."""
 
@@ -138,13 +75,6 @@ class RebuildsData(Protocol):
 
     def data_sets(self, point: Array, residuals: Array) -> DataSets:
         """For each row, the data that would leave those residuals at this point."""
-
-
-class RandomStreams(Protocol):
-    """What a model has when its `stochastic` is true."""
-
-    def simulate(self, points: Array, streams: Sequence[int]) -> list[Evaluation]:
-        """One replicate at each point, from its stream's random numbers."""
 
 
 class Yearly(NamedTuple):
@@ -294,25 +224,6 @@ class SimulatesData(Protocol):
         """Faults of a fit that leave its standard errors without meaning."""
 
 
-@runtime_checkable
-class OwnOutput(Protocol):
-    """It writes files of its own, as Gadget's printers do."""
-
-    def input_warnings(self) -> list[str]:
-        """What the program says of the model at the start."""
-
-    def check_printing(self) -> None:
-        """Raise now what would stop `finish` from writing print files. It writes none."""
-
-    def uses(self, name: str) -> Sequence[str]:
-        """Where a parameter appears, for the trace's header."""
-
-    def finish(
-        self, start: Parameters, points: Array, score: float, printing: Printing
-    ) -> list[str]:
-        """Write its output for the points, of which the last has this score. Returns warnings."""
-
-
 class Reviewed(NamedTuple):
     outline: dict[str, Any]
     """What `-json` holds under `assessment`."""
@@ -323,45 +234,23 @@ class Reviewed(NamedTuple):
     warnings: Sequence[str]
 
 
+def derived(model: Model, point: Array) -> dict[str, float]:
+    return model.derived(point) if isinstance(model, Derives) else {}
+
+
 @runtime_checkable
-class Reviews(Protocol):
-    """It can tabulate its stocks and its fit to each set of data, at the cost of some runs."""
+class OwnOutput(Protocol):
+    """It has print files, and tables of its stocks and its fit to each set of data."""
 
     f_ages: range | None
     """The ages over which F is averaged; None for the highest F of any age."""
 
     def review(self, point: Array) -> Reviewed: ...
 
+    def check_printing(self) -> None:
+        """Raise now what would stop `finish` from writing print files. It writes none."""
 
-@runtime_checkable
-class Itemised(Protocol):
-    def itemise(self) -> None:
-        """Give `Evaluation.terms` until the next `bind`."""
-
-
-@runtime_checkable
-class ImportsCode(Protocol):
-    def dependencies(self) -> dict[str, str]:
-        """A digest of each of the user's modules that it runs. Ask after the first evaluation."""
-
-
-def residual_groups(model: Model, count: int) -> list[ResidualGroup]:
-    if isinstance(model, GroupsResiduals):
-        return model.residual_groups(count)
-    return [ResidualGroup(count)]
-
-
-def derived(model: Model, point: Array) -> dict[str, float]:
-    return model.derived(point) if isinstance(model, Derives) else {}
-
-
-def finish(
-    model: Model, start: Parameters, points: Array, score: float, printing: Printing
-) -> list[str]:
-    return model.finish(start, points, score, printing) if isinstance(model, OwnOutput) else []
-
-
-def assess(model: Model, estimate: Parameters) -> Assessment:
-    if isinstance(model, Assesses):
-        return model.assess(estimate)
-    return Assessment(derived(model, estimate.values))
+    def finish(
+        self, start: Parameters, points: Array, score: float, printing: Printing
+    ) -> list[str]:
+        """Write its output for the points, of which the last has this score. Returns warnings."""

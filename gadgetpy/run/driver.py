@@ -11,7 +11,7 @@ from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Sensitive, SuggestsStarts, residual_groups
+from gadgetpy.models.capabilities import Sensitive, SuggestsStarts
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -217,7 +217,7 @@ class Driver:
         )
 
     def _penalties(self) -> Mask:
-        groups = residual_groups(self._model, len(self._best.vector))
+        groups = self._model.residual_groups(len(self._best.vector))
         return np.repeat([group.penalty for group in groups], [group.size for group in groups])
 
     def _other_starts(self) -> Array:

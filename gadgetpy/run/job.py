@@ -15,7 +15,6 @@ from gadgetpy.formats.parameters import ParameterRows, ParameterTable
 from gadgetpy.formats.text import read_text
 from gadgetpy.models import build_model
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Fixes, Itemised
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.driver import check_chain
@@ -46,7 +45,7 @@ class Job:
     def use(self, chain: Sequence[Optimiser]) -> None:
         """Settle the chain. Call it before workers copy the model."""
         self.chain = chain
-        if isinstance(self.model, Itemised) and any(stage.uses_terms for stage in chain):
+        if any(stage.uses_terms for stage in chain):
             self.model.itemise()
 
     def require_free(self) -> None:
@@ -118,7 +117,7 @@ def make_job(model: Model, given: Start, chain: Sequence[Optimiser], seed: int, 
     else:
         raise GadgetpyError(f"-i: {model.description} needs a file of starting values and bounds")
     origin = str(given.path) if given else "automatic start"
-    for name, value in (model.fixed() if isinstance(model, Fixes) else {}).items():
+    for name, value in (model.fixed()).items():
         assert defaults is not None
         column, rows = parameters.names.index(name), parameters.rows()
         if rows[column].optimise or (points[:, column] != value).any():

@@ -59,7 +59,7 @@ class Trace(Observer):
         self._row = layout.RowFormat(len(names), len(start.components), precision)
         self._flushed = 0.0
         self._file = self._open("a")
-        uses = {n: model.uses(n) if isinstance(model, OwnOutput) else [model.kind] for n in names}
+        uses = {n: model.uses(n) for n in names}
         components = [model.component(name) for name in start.components]
         if isinstance(model, OwnOutput):  # Gadget's own trace has six digits of a weight
             components = [c._replace(weight=float(f"{c.weight:.6g}")) for c in components]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Itemised, derived
+from gadgetpy.models.capabilities import derived
 from gadgetpy.optimisers import optimiser_class, wide_descent
 from gadgetpy.optimisers.search import Ask, Optimiser, Stop
 from gadgetpy.parameters import Parameters
@@ -126,7 +126,7 @@ class Refitter:
         """
         model, chain = model or self.model, chain or self.chain
         is_new = model is not self.model
-        if is_new and isinstance(model, Itemised) and any(stage.uses_terms for stage in chain):
+        if is_new and any(stage.uses_terms for stage in chain):
             model.itemise()
         backend = self.backend_for(model)
         if shift is not None:

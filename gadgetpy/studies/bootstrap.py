@@ -17,7 +17,7 @@ from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import SEVERAL, keyword
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import RebuildsData, residual_groups
+from gadgetpy.models.capabilities import RebuildsData
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
@@ -34,7 +34,7 @@ _STATUS = ("b_bmsy", "f_fmsy")
 
 def resampled(model: Model, residuals: Array, inflation: float, rng: np.random.Generator) -> Array:
     parts, start = [], 0
-    for group in residual_groups(model, len(residuals)):
+    for group in model.residual_groups(len(residuals)):
         own, start = residuals[start : start + group.size], start + group.size
         if group.standardised:
             own = rng.standard_normal(group.size)

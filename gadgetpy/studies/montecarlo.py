@@ -17,10 +17,7 @@ from gadgetpy.analysis.uncertainty import estimate_uncertainty
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import SEVERAL, Range, keyword
-from gadgetpy.models.capabilities import (
-    SimulatesData,
-    derived,
-)
+from gadgetpy.models.capabilities import SimulatesData, derived
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram

@@ -19,7 +19,7 @@ from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import SEVERAL, keyword
-from gadgetpy.models.capabilities import DerivesRows, KnowsSynonyms, Reviews
+from gadgetpy.models.capabilities import DerivesRows, OwnOutput
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
@@ -47,7 +47,7 @@ def _threshold(context: Context, result: Result, level: float, declared: bool) -
             )
         return least + float(chdtri(1, 1 - level)) / 2
     table = result.uncertainty and result.uncertainty.table
-    if isinstance(context.job.model, Reviews):
+    if isinstance(context.job.model, OwnOutput):
         return "a weighted sum of components is no likelihood"
     if not objective.has_residuals or not table:
         return "if the score is a negative log-likelihood, pass -likelihood"
@@ -71,8 +71,7 @@ def chosen_names(job: Job, wanted: Sequence[str], has_range: bool) -> list[str]:
         points = start.values * (1 + 0.01 * np.vstack([0 * start.free, np.diag(start.free)]))
         moves = {n: not np.allclose(v, v[0], 1e-12, 0) for n, v in model.quantities(points).items()}
     known = {name.lower(): name for name in (*start.names, *moves)}
-    if isinstance(model, KnowsSynonyms):
-        known = {a: known[b] for a, b in model.other_names().items() if b in known} | known
+    known = {a: known[b] for a, b in model.other_names().items() if b in known} | known
     names = []
     for word in (word for listed in wanted for word in listed.split(",")):
         if word.lower() not in known:

@@ -14,7 +14,7 @@ from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array, Objective
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.models.aspic.inputs import PENALTIES, Design, bmsy_share, parameter
-from gadgetpy.models.capabilities import Assessment, ResidualGroup
+from gadgetpy.models.base import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson import checks
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.objective import SumOfSquares, Term

@@ -12,8 +12,7 @@ from gadgetpy.formats.choices import pick_rows
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.tables import Source, Table, plain_name, read_table
 from gadgetpy.keywords import SettingError, keyword
-from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment
+from gadgetpy.models.base import Assessment, Model
 from gadgetpy.models.formula import columns
 from gadgetpy.models.formula.expression import Expression, ExpressionError, parse_formula
 from gadgetpy.parameters import Parameter, Parameters

@@ -13,8 +13,7 @@ import numpy as np
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed, scored
 from gadgetpy.keywords import NOT_NEGATIVE, Range, SettingError, keyword
-from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment
+from gadgetpy.models.base import Assessment, Model
 from gadgetpy.models.menhaden.biology import DEFAULT_FILE, Biology, read_biology
 from gadgetpy.models.menhaden.simulation import Simulator
 from gadgetpy.parameters import Parameter, Parameters

@@ -9,7 +9,7 @@ import numpy as np
 from gadgetpy.errors import quoted
 from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.naming import Naming
-from gadgetpy.models.capabilities import Doubt
+from gadgetpy.models.base import Doubt
 from gadgetpy.models.pellatomlinson.dynamics import Course, Stock
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares
 

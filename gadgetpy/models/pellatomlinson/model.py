@@ -12,8 +12,8 @@ from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.fisheries.naming import OTHER_NAMES
-from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Assessment, ResidualGroup, ResidualSeries, Yearly
+from gadgetpy.models.base import Assessment, Model, ResidualGroup
+from gadgetpy.models.capabilities import ResidualSeries, Yearly
 from gadgetpy.models.pellatomlinson import checks, quantities
 from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.evaluation import Array, Objective
-from gadgetpy.models.capabilities import ResidualGroup
+from gadgetpy.models.base import ResidualGroup
 
 _MARGIN = 10.0
 """For each observation, room in the balancing residual for a negative determinant: that of

@@ -14,7 +14,8 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery, Index
-from gadgetpy.models.capabilities import Abundance, Assessment, ResidualSeries
+from gadgetpy.models.base import Assessment
+from gadgetpy.models.capabilities import Abundance, ResidualSeries
 from gadgetpy.models.pellatomlinson import depleted, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson

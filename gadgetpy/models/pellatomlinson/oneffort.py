@@ -8,7 +8,8 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Indices, Mask
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery
-from gadgetpy.models.capabilities import Abundance, Assessment
+from gadgetpy.models.base import Assessment
+from gadgetpy.models.capabilities import Abundance
 from gadgetpy.models.pellatomlinson import checks, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson

@@ -9,12 +9,11 @@ import itertools
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
 from gadgetpy.models.base import ForeignModel, Isolation, Model
-from gadgetpy.models.capabilities import RandomStreams
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.run.parallel.reruns import until_it_stands
 
@@ -40,7 +39,7 @@ _KEPT_ROUNDS = 3  # of guesses: a search can try two other paths before it retur
 
 def _answer(model: Model, ask: Ask) -> list[Evaluation]:
     if ask.streams is not None:
-        return cast(RandomStreams, model).simulate(ask.points, ask.streams)
+        return model.simulate(ask.points, ask.streams)
     if ask.gradient is not None:
         return model.differentiate(ask.points, ask.gradient)
     return model.evaluate(ask.points)

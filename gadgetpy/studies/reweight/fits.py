@@ -14,7 +14,8 @@ from gadgetpy.errors import GadgetpyError, listed
 from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import write_files
-from gadgetpy.models.capabilities import Assessment, Weighable
+from gadgetpy.models.base import Assessment
+from gadgetpy.models.capabilities import Weighable
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.run.driver import Fit, restored_stages
 from gadgetpy.run.refits import Record, Refit, Refitter

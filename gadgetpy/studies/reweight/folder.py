@@ -19,7 +19,7 @@ from gadgetpy.formats.output import check_folder, check_writable
 from gadgetpy.formats.parameters import ParameterTable, read_parameters
 from gadgetpy.formats.text import read_text
 from gadgetpy.models.base import digest
-from gadgetpy.models.capabilities import OwnOutput, Weighable
+from gadgetpy.models.capabilities import Weighable
 from gadgetpy.run.job import Job
 from gadgetpy.studies.base import Surroundings
 from gadgetpy.studies.groups import Group
@@ -141,9 +141,7 @@ class Folder:
         if isinstance(model, Weighable):
             paths = self.file("main", name), self.file("likelihood", name)
             texts, order = model.weighted_files(weights, *paths)
-        uses = {
-            n: model.uses(n) if isinstance(model, OwnOutput) else [model.kind] for n in parameters
-        }
+        uses = {n: model.uses(n) for n in parameters}
         components = [model.component(key)._replace(weight=weights[key]) for key in order]
         row = Evaluation(total(scores, weights), {key: scores[key] for key in order})
         text = trace.format_header(comments, uses, components)
