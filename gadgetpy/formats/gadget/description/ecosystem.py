@@ -29,7 +29,7 @@ class Areas:
     """What the files call each area."""
     sizes: tuple[Formula, ...]
     temperature: Array
-    """By time and area."""
+    """By time and area, as Gadget uses it: with several areas, not where the file has it."""
 
 
 @dataclass(frozen=True, eq=False)

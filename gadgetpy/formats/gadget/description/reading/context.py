@@ -42,6 +42,8 @@ class Context:
         self.errors: list[Message] = []
         self.refusals: list[Message] = []
         self.warnings: list[Message] = []
+        self.misplaced_temperature: Message | None = None
+        """A warning, if some process turns out to use temperature."""
         self._parameters: dict[str, _Found] = {}
 
     @cached_property

@@ -109,6 +109,10 @@ def read_renewal(context: Context, scan: Scanner, stock: Extent) -> Entrants:
         ]
         for row in last_rows(table, [np.array(tables), groups], ["number"]):
             numbers.append(_number_row(context, table, row, int(times[row]), groups, "renewal"))
+        if older := [row for row in numbers if row.age != stock.ages[0]]:
+            text = "Gadget adds the recruits in a numberfile only if they are of the stock's minage"
+            context.warn(Place(source.path, older[0].line), "age", text)
+            numbers = [row for row in numbers if row.age == stock.ages[0]]
     else:
         for row in table.used(cells).tolist():
             time, place = int(times[row]), table.place(row)

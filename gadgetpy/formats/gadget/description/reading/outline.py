@@ -6,7 +6,7 @@ from gadgetpy.formats.gadget.description.ecosystem import Areas
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
 from gadgetpy.formats.gadget.description.reading.tables import TIME, frozen, read_table
-from gadgetpy.formats.gadget.description.values import Place
+from gadgetpy.formats.gadget.description.values import Message, Place
 from gadgetpy.formats.gadget.main import TimeFile
 
 Listed = dict[str, list[tuple[str, Place]]]
@@ -104,11 +104,29 @@ def read_areas(context: Context, scan: Scanner) -> Areas:
     times = table.times(context)
     areas = table["area"].mapped(lambda n: context.areas.index(n) if n in context.areas else -1)
     used = (times >= 0) & (areas >= 0)
-    temperature = np.zeros((len(context.times), len(context.areas)))
-    temperature[times[used], areas[used]] = table["temperature"].mapped(float, float)[used]
-    if used.sum() != temperature.size:
-        text = f"there are {used.sum()} temperatures for {temperature.size} steps and areas"
+    values = table["temperature"].mapped(float, float)[used]
+    written = np.zeros((len(context.times), len(context.areas)))
+    written[times[used], areas[used]] = values
+    if used.sum() != written.size:
+        text = f"there are {used.sum()} temperatures for {written.size} steps and areas"
         context.warn(place, "temperature", f"{text}; any that is missing is 0")
+    # Gadget takes the steps in the order in which they first come, whatever their dates. It puts
+    # a step's first row in that step, but each of its other rows in the step before.
+    temperature = np.zeros_like(written)
+    ranks: dict[int, int] = {}
+    for time, area, value in zip(times[used].tolist(), areas[used], values, strict=True):
+        step = ranks[time] - 1 if time in ranks else ranks.setdefault(time, len(ranks))
+        if step >= 0:
+            temperature[step, area] = value
+    if (temperature != written).any():
+        step, area = np.argwhere(temperature != written)[0]
+        year, step_of_year = context.time.steps()[step]
+        text = (
+            f"Gadget misplaces temperatures unless there is one area and a row for each step, in"
+            f" order: in area {context.areas[area]}, year {year}, step {step_of_year} it uses"
+            f" {temperature[step, area]:g}, not {written[step, area]:g}"
+        )
+        context.misplaced_temperature = Message(place, "temperature", text)
     return Areas(context.areas, sizes, frozen(temperature))
 
 

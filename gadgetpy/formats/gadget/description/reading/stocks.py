@@ -3,7 +3,7 @@
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget.description.ecosystem import Prey, Stock
+from gadgetpy.formats.gadget.description.ecosystem import Growth, Predation, Prey, Stock
 from gadgetpy.formats.gadget.description.reading import processes
 from gadgetpy.formats.gadget.description.reading.aggregation import (
     CLOSE,
@@ -19,7 +19,7 @@ from gadgetpy.formats.gadget.description.reading.outline import read_home, warn_
 from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
 from gadgetpy.formats.gadget.description.reading.tables import frozen, read_table
 from gadgetpy.formats.gadget.description.reading.variables import read_values
-from gadgetpy.formats.gadget.description.values import Lengths, Place
+from gadgetpy.formats.gadget.description.values import Lengths, Place, Value
 
 
 def read_stock(context: Context, scan: Scanner) -> Stock:
@@ -58,6 +58,9 @@ def read_stock(context: Context, scan: Scanner) -> Stock:
     if maturation and not growth:
         raise Fault(maturation.function.place, "doesmature", "a stock that matures must also grow")
 
+    if context.misplaced_temperature and _feels_temperature(growth, predation):
+        context.warnings.append(context.misplaced_temperature)
+
     weighed = [e.lengths for e in (initial, renewal) if e and e.format == "normalcondfile"]
     if growth and growth.function.name.startswith("weight"):
         weighed.append(groups)
@@ -68,6 +71,22 @@ def read_stock(context: Context, scan: Scanner) -> Stock:
         name, place, areas, ages, lengths, weights, groups, growth, mortality, prey, predation,
         initial, migration, maturation, movement, renewal, spawning,
     )  # fmt: skip
+
+
+def _feels_temperature(growth: Growth | None, predation: Predation | None) -> bool:
+    """Whether it has a coefficient of temperature that is not written as 0."""
+    positions = {
+        "multspec": (2, 7),
+        "weightvb": (1,),
+        "weightvbexpanded": (1,),
+        "weightjones": (4,),
+    }
+    coefficients: list[Value] = list(predation.max_consumption[1:3]) if predation else []
+    if growth:
+        coefficients += [
+            growth.function.parameters[i] for i in positions.get(growth.function.name, ())
+        ]
+    return any(coefficient != 0 for coefficient in coefficients)
 
 
 def _coarser(context: Context, scan: Scanner, keyword: str, fine: Lengths, high: float) -> Lengths:
