@@ -143,7 +143,7 @@ def _effort(course: Course, component: Component, times: Sequence[int]) -> Vecto
     assert component.areas is not None
     fleets = component.fleets
     rates = [
-        (place * len(fleets) + index, as_sampled(course, fleet, rate, len(harvests)))
+        (place * len(fleets) + index, as_sampled(course, fleet, rate, harvests))
         for place, step, area in places(course, component, times)
         for stock in component.stocks
         if (harvests := step.harvests.get((stock, area)))

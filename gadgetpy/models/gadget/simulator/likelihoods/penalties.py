@@ -4,7 +4,7 @@ from gadgetpy.formats.gadget.description import Component
 from gadgetpy.models.gadget.simulator.course import Course, Harvest, Terms
 from gadgetpy.models.gadget.simulator.formulas import is_nonzero
 from gadgetpy.models.gadget.simulator.likelihoods.cells import row, sums, totalled
-from gadgetpy.models.gadget.simulator.likelihoods.sampling import named_stocks
+from gadgetpy.models.gadget.simulator.likelihoods.sampling import fleet_type, named_stocks
 from gadgetpy.models.gadget.simulator.tape import (
     Vector,
     clip,
@@ -29,7 +29,7 @@ def understocking(course: Course, component: Component) -> Terms:
         for step in steps
         for (_, area), harvests in step.harvests.items()
         for harvest in harvests
-        for short in _shortfalls(harvest, component.fleets)
+        for short in _shortfalls(course, harvest, component.fleets)
     ]
     short = totalled(course, parts, len(steps) * areas)
     (power,) = component.powers
@@ -37,12 +37,19 @@ def understocking(course: Course, component: Component) -> Terms:
     return Terms([step.time for step in steps], row(sums(scores, len(steps))))
 
 
-def _shortfalls(harvest: Harvest, predators: tuple[str, ...]) -> list[Vector]:
-    """That of each predator that is named, or else of all together."""
+def _shortfalls(course: Course, harvest: Harvest, predators: tuple[str, ...]) -> list[Vector]:
+    """That of all together, or else of each predator that is named: in fish, for a number fleet."""
     if not predators:
         return [harvest.overconsumption]
-    shares = [harvest.eaten.shares[name] for name in predators if name in harvest.eaten.shares]
-    return [dot(share, (1.0 - harvest.allowed) * harvest.eaten.biomass) for share in shares]
+    eaten = harvest.eaten
+    return [
+        dot(
+            eaten.shares[key] * (1.0 - harvest.allowed),
+            eaten.numbers if fleet_type(course, key) == "numberfleet" else eaten.biomass,
+        )
+        for key in predators
+        if key in eaten.shares
+    ]
 
 
 def migration(course: Course, component: Component) -> Terms | None:

@@ -11,7 +11,17 @@ from gadgetpy.models.gadget.simulator.course import Course, Fish, Harvest, Step
 from gadgetpy.models.gadget.simulator.formulas import TINY
 from gadgetpy.models.gadget.simulator.lengths import groups_holding
 from gadgetpy.models.gadget.simulator.refusal import refusal
-from gadgetpy.models.gadget.simulator.tape import Flat, Table, Vector, Whole, gather, kernel
+from gadgetpy.models.gadget.simulator.tape import (
+    Flat,
+    Table,
+    Vector,
+    Whole,
+    absolute,
+    greater,
+    kernel,
+    summed,
+    where,
+)
 
 Measure = Literal["numbers", "biomass", "length"]
 """What is summed over the fish: 1, the weight, or the length."""
@@ -97,7 +107,7 @@ def length_groups(source: Lengths, groups: Lengths | None, component: Component)
     cuts = cuts[np.abs(cuts[:, None] - edges).min(axis=1) > _SAME_LENGTH]
     inner = cuts[(cuts > limits[0]) & (cuts < limits[-1])]
     # In these cases Gadget loses fish, or counts some twice.
-    is_narrow = 0 < groups.width < np.diff(edges).max() + _SAME_LENGTH
+    is_narrow = 0 < groups.width < np.diff(edges).max() - _SAME_LENGTH
     halves = np.abs(inner[:, None] - source.midpoints) < _SAME_LENGTH
     if (is_narrow and cuts.size) or halves.any() or (inner.size and not source.width):
         raise refusal(component.place, "a lenaggfile whose limits split the stock's length groups")
@@ -123,9 +133,19 @@ class Grouping:
 
     def add(self, fish: Fish, share: Vector, factor: Vector, biomass: bool, out: Vector) -> None:
         if not self.is_empty:
-            values = fish.biomass if biomass else fish.numbers
-            inputs = (fish.numbers, share, values, factor, self._rows, self._edges, self._pools)
-            self._tape.add_into(collect, *inputs, outputs=[out])
+            self._tape.add_into(collect, *self._inputs(fish, share, factor, biomass), outputs=[out])
+
+    def applied(self, fish: Fish, shape: tuple[int, int]) -> Fish:
+        """The tape merges repeats of this, as it cannot those of `add`."""
+        ones = self._tape.constant(np.ones(fish.numbers.shape[1]))
+        inputs = (self._inputs(fish, ones, ones, biomass) for biomass in (False, True))
+        return Fish(*(self._tape.call(collect, *one, shape=shape) for one in inputs))
+
+    def _inputs(
+        self, fish: Fish, share: Vector, factor: Vector, biomass: bool
+    ) -> tuple[Vector | int, ...]:
+        values = fish.biomass if biomass else fish.numbers
+        return fish.numbers, share, values, factor, self._rows, self._edges, self._pools
 
 
 class Sampler:
@@ -168,17 +188,17 @@ class Sampler:
             if stock.prey is None:
                 raise refusal(component.place, f"stocknames {stock.name}, which is not eaten")
             grid = stock.prey.lengths
-            holders = groups_holding(stock.lengths, grid)
-            columns = length_groups(grid, self._lengths, component)[holders]
-            grouping = self._grouping(stock, np.where(holders < 0, -1, columns))
-            lengths = course.tape.constant(grid.midpoints[holders])
+            ages = [(age, age) for age in range(len(stock.ages))]
+            as_prey = Grouping(course, ages, groups_holding(stock.lengths, grid), len(grid))
+            grouping = self._grouping(stock, length_groups(grid, self._lengths, component))
+            lengths = course.tape.constant(grid.midpoints)
             for step, area, out in self._places(table, index, stock):
                 harvests = step.harvests.get((stock.key, area), [])
                 for share in self._shares(harvests):
-                    if grid.edges != stock.lengths.edges:
-                        share = gather(share, holders)
                     fish = harvests[-1].eaten.fish
                     assert fish is not None
+                    if grid.edges != stock.lengths.edges:  # it is these cells that may be tiny
+                        fish = as_prey.applied(fish, (len(ages), len(grid)))
                     factor = share * lengths if measure == "length" else share
                     grouping.add(fish, share, factor, measure == "biomass", out)
         return table
@@ -186,8 +206,11 @@ class Sampler:
     def _shares(self, harvests: Sequence[Harvest]) -> Iterator[Vector]:
         for fleet in self._component.fleets:
             if harvests and (share := harvests[-1].eaten.shares.get(fleet)):
-                share = as_sampled(self._course, fleet, share, len(harvests))
-                yield share * harvests[-1].allowed if self._component.overconsumption else share
+                share = as_sampled(self._course, fleet, share, harvests)
+                if self._component.overconsumption:  # Gadget applies every substep's cap to it
+                    for harvest in harvests:
+                        share = share * harvest.allowed
+                yield share
 
     def _new_table(self) -> Vector:
         rows = len(self._times) * len(area_groups(self._component)) * self._parts
@@ -233,8 +256,17 @@ def places(
                 yield index * len(groups) + group, course.steps[time], area
 
 
-def as_sampled(course: Course, fleet: str, rate: Vector, substeps: int) -> Vector:
-    """Where a fleet's catch is given, Gadget divides its rate by the substeps a second time."""
-    if substeps > 1 and any(f.key == fleet and f.type in _FIXED_CATCH for f in course.model.fleets):
-        return rate * (1 / substeps)
-    return rate
+def fleet_type(course: Course, key: str) -> str | None:
+    """None for a predator that is a stock."""
+    return next((fleet.type for fleet in course.model.fleets if fleet.key == key), None)
+
+
+def as_sampled(course: Course, fleet: str, rate: Vector, harvests: Sequence[Harvest]) -> Vector:
+    """The last substep's rate or share, as Gadget's likelihoods see it.
+
+    Where a fleet's catch is given, they take its q for 1 / (the sum over substeps of 1 / q).
+    """
+    if len(harvests) == 1 or fleet_type(course, fleet) not in _FIXED_CATCH:
+        return rate
+    *earlier, last = (harvest.eaten.rates[fleet] for harvest in harvests)
+    return rate / (1.0 + summed([where(greater(absolute(q), 0.0), last / q, 1.0) for q in earlier]))
