@@ -97,6 +97,7 @@ def test_each_index_finds_its_own_weight():
 def test_one_series_has_the_same_estimates_and_errors_under_both_objectives():
     paper, full = (fit(on_catch({"a": index(0.1)}, objective=o)) for o in ("paper", "likelihood"))
     assert full["parameters"] == pytest.approx(paper["parameters"], rel=1e-4)
+    assert set(paper["free"]) <= paper["standard_errors"].keys()
     for name, error in paper["standard_errors"].items():
         assert full["standard_errors"][name] == pytest.approx(error, rel=1e-3)
 

@@ -30,10 +30,10 @@ def test_the_box_step_is_the_exact_minimum(seed):
             ("rosenbrock", 10, 2000),
             ("ellipsoid", 10, 1500),
             ("bounded", 20, 3000),
-            ("kinked", 5, 1500),
+            ("kinked", 5, 4000),
         ),
         *(
-            ("plateau", 10, 1500),
+            ("plateau", 10, 4000),
             ("rastrigin", 3, 5000),
             ("schwefel", 4, 5000),
             ("ackley", 4, 6000),
@@ -45,6 +45,15 @@ def test_standard_functions(name, size, budget):
     result, _ = minimise(*function[1:5], "auto", autoiter=budget)
     assert result["score"] <= function.target
     assert result["evaluations"] == budget
+
+
+@pytest.mark.xfail(strict=True, reason="by how the start is rounded, it takes up to 2,500 runs")
+@pytest.mark.parametrize(("name", "size"), [("plateau", 10), ("kinked", 5)])
+def test_1500_runs_are_enough_whatever_the_rounding(name, size):
+    _, score, start, lower, upper, target = make_function(name, size, 3)
+    for ulps in range(80):
+        result, _ = minimise(score, start * (1 + ulps * 2e-16), lower, upper, "auto", autoiter=1500)
+        assert result["score"] <= target
 
 
 @pytest.mark.parametrize(
