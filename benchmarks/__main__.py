@@ -9,6 +9,7 @@ NAMES = (
     "workers",
     "leastsquares",
     "menhaden",
+    "intervals",
     "studies",
     "coverage",
     "minima",

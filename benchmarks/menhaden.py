@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
+from benchmarks.intervals import coverage
 from benchmarks.lockstep import searches
 from benchmarks.peers import ScalarMenhaden
 from benchmarks.tools import GADGETPY, best_times, measures, peak_megabytes, seconds, table
@@ -90,19 +91,15 @@ def _stages(seeds: int, optimiser: RobbinsMonro, **settings) -> list[dict]:
 def policies() -> None:
     def row(name: str, seeds: int, settings: dict) -> tuple[object, ...]:
         stages, (best, shortfall) = _stages(seeds, RobbinsMonro(), **settings), _optimum(**settings)
-        losses, given = shortfall(stages), [s for s in stages if s["standard_errors"]]
-        covers = [
-            np.abs(s["point"] - best) <= 1.96 * np.array([*s["standard_errors"].values()])
-            for s in given
-        ]
+        losses, (given, covered) = shortfall(stages), coverage(stages, best)
         return (
             name,
             f"{sum(stage['stop'] == 'converged' for stage in stages)} of {seeds}",
             int(np.median([stage["evaluations"] for stage in stages])),
             f"{np.median(losses):.3%}",
             f"{losses.max():.3%}",
-            len(given),
-            f"{np.mean(covers):.0%}" if given else "",
+            given,
+            f"{covered:.0%}" if given else "",
         )
 
     headers = ["Policy", "Converged", "Median simulations", "Median shortfall"]

@@ -132,3 +132,17 @@ def test_a_reviews_failures_and_budget_leave_a_result():
         result = run(function, 1, {"x": (90, 0, 400)}, rmiter=budget)
         assert result["evaluations"] <= budget
         assert result["parameters"]["x"] == pytest.approx(108.6, abs=8)
+
+
+def test_an_uncertain_curvature_widens_the_standard_errors():
+    """The gradients at the optimum are the same in both, and only their curvatures vary."""
+
+    def errors(spread):
+        def function(p, rng):
+            slope, curvature = rng.normal(), 1 + spread * rng.normal()
+            return 50 + slope * (p["x"] - 2) + curvature * (p["x"] - 2) ** 2
+
+        results = [run(function, seed, {"x": (2, -9, 9)}) for seed in range(8)]
+        return np.median([result["standard_errors"].get("x", np.inf) for result in results])
+
+    assert 1.15 < errors(0.8) / errors(0) < 1.6

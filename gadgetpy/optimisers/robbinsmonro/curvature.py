@@ -17,7 +17,7 @@ from gadgetpy.optimisers.search import Problem, Steps
 
 PRECISION = 0.2
 """The relative standard error of a determined curvature. Errors of this size cost the steps
-little efficiency, and leave 95% intervals covering more than 90%."""
+little efficiency."""
 _BATCH = 40  # replicates at a time: enough to see an event that one replicate in ten has
 _MOST_SPREAD = 3.0  # of one replicate's curvature over the mean; PRECISION then takes 225
 _MOST_DOUBLINGS = 8  # from a quarter of the grid's width to 64 times it
@@ -33,6 +33,18 @@ class Curvature(NamedTuple):
     """Positive definite."""
     determined: bool
     """It is precise, and the score is near enough to a quadratic for standard errors."""
+    error: float = 0.0
+    """The relative standard error of a mean of the steps' own Hessians, in its worst direction."""
+
+    @property
+    def allowance(self) -> float:
+        """The factor on standard errors: they are those of the least curvature that is likely.
+
+        A run whose replicates overstate the curvature takes short steps, and so keeps more of its
+        starting error. Its standard errors, which go as 1 / H, are then too small just when the
+        point is furthest out.
+        """
+        return 1 / (1 - 2 * self.error)
 
 
 class Measurement(NamedTuple):
@@ -68,7 +80,9 @@ def mean_if_determined(samples: Array, like: Array) -> Curvature | None:
         return None
     values, _, spreads = _principal(scaled)
     errors = np.maximum(spreads / len(samples) ** 0.5, 1e-9 * values[-1])  # or it is rounding
-    return Curvature(samples.mean(axis=0), True) if (errors < PRECISION * values).all() else None
+    if not (errors < PRECISION * values).all():
+        return None
+    return Curvature(samples.mean(axis=0), True, float((errors / values).max()))
 
 
 class Probe:
@@ -88,7 +102,7 @@ class Probe:
         found, scores = yield from self._narrowest(axes / max(1.0, self._overhang(axes)))
         if not found or not found.curvature.determined:
             return found
-        hessian, determined = yield from self._against_wider(found)
+        hessian, determined, _ = yield from self._against_wider(found)
         least = np.linalg.eigvalsh(found.axes.T @ hessian @ found.axes)[0]
         fits = np.abs(misfits(self._offsets, scores.mean(axis=0))).max() <= _MOST_MISFIT * least
         return found._replace(curvature=Curvature(hessian, determined and bool(fits)))

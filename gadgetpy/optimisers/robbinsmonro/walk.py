@@ -240,8 +240,9 @@ class Walk:
         creeping = creeping and ratio_of(curvature.hessian, self._first_hessian[block]) > _SETTLED
         if curvature.determined and not creeping:
             whole, steps = self._window(free, whole=True), means.steps - means.discounted
-            errors = standard_errors(whole, window, curvature.hessian, used[1], steps).tolist()
-            self._errors = {self._problem.names[i]: e for i, e in zip(free, errors, strict=True)}
+            errors = standard_errors(whole, window, curvature.hessian, used[1], steps)
+            names = [self._problem.names[i] for i in free]
+            self._errors = dict(zip(names, (errors * curvature.allowance).tolist(), strict=True))
         if verdict.doubts or self._measured:
             hessian = np.diag(np.diag(means.hessian))
             hessian[block] = curvature.hessian
