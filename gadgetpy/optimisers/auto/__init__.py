@@ -1,7 +1,14 @@
 """`[auto]`: a descent that suits the model, then polishing and exploring side by side.
 
-`campaign` directs the search; docs/auto.md describes the other modules. The stage counts as
-converged only while its best point is a polished local minimum.
+1. If the starting score is mostly understocking, a few `coarse` descents compete.
+2. A full descent runs until it slows. `local` takes Levenberg-Marquardt's steps where there are
+   residuals, and otherwise those of `descent`, which minimises a `quadratic` model of the score's
+   `parts` under its `constraints`.
+3. Polishing and exploring (`explore`, `hop`, `scan`, `evolution`) run side by side, in the shares
+   that `schedule` gives them.
+
+`campaign` directs this, in the coordinates of `space`. The stage counts as converged only while its
+best point is a polished local minimum. The `ablation` benchmark shows what each part is worth.
 """
 
 from dataclasses import dataclass
