@@ -83,8 +83,8 @@ class Step:
     """Fish that have left their stock and area, and have yet to join the mature stocks."""
     rations: dict[tuple[str, int], Ration] = field(default_factory=dict)
     """Of the stocks that eat, by area."""
-    fed: dict[tuple[str, int], Fish] = field(default_factory=dict)
-    """Each stock as it was before the last substep's feeding, which its growth depends on."""
+    fed: list[dict[tuple[str, int], Fish]] = field(default_factory=list)
+    """Each stock at the start of each substep."""
 
     @property
     def years(self) -> float:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from gadgetpy.formats.gadget.description import Call, Formulas, Switch, TimeVariable, Value
+from gadgetpy.formats.gadget.description.formulas import TINY as TINY
 from gadgetpy.models.gadget.simulator.tape import (
     Tape,
     Vector,
@@ -17,7 +18,6 @@ from gadgetpy.models.gadget.simulator.tape import (
     greater,
     join,
     log,
-    maximum,
     scatter,
     sin,
     sqrt,
@@ -25,8 +25,6 @@ from gadgetpy.models.gadget.simulator.tape import (
     where,
 )
 
-TINY = 1e-20
-"""Gadget takes anything smaller for zero."""
 TRACE = 1e-150
 """Added to each new cohort. It changes no score, but it gives a cohort of zero fish the lengths and
 weights that a few would have, and so the right derivative."""
@@ -41,7 +39,13 @@ def _product(*factors: Vector) -> Vector:
 
 
 def _log(x: Vector) -> Vector:
-    return where(greater(x, 0.0), log(x))
+    return where(1.0 - greater(-x, -TINY), log(x))
+
+
+def _divided(first: Vector, *rest: Vector) -> Vector:
+    return (
+        reduce(Vector.__truediv__, rest, first) if rest else where(is_nonzero(first), 1.0 / first)
+    )
 
 
 def _all(*terms: Vector) -> Vector:
@@ -67,11 +71,11 @@ _FUNCTIONS: dict[str, Callable[..., Vector]] = {
     "+": _folded(Vector.__add__, 0.0),
     "*": _product,
     "-": _folded(Vector.__sub__, 0.0),
-    "/": _folded(Vector.__truediv__, 1.0),
+    "/": _divided,
     "^": _folded(Vector.__pow__, 10.0),
     "log": _log,
     "log10": lambda x: _log(x) / math.log(10),
-    "sqrt": lambda x: where(greater(x, 0.0), sqrt(maximum(x, 0.0))),
+    "sqrt": lambda x: where(1.0 - greater(-x, 0.0), sqrt(x)),
     "exp": exp,
     "sin": sin,
     "cos": cos,

@@ -58,7 +58,7 @@ def _jumps(
         return chances, _along_curve(growth.max_jump, lengths, *curve)
     gain, slope = interpolated(*grids, mean.weight), tape.constant(np.zeros(lengths.size))
     if mean.power is not None:
-        fish = by_length(step.fed[stock.key, area], stock.lengths, stock.lengths)
+        fish = by_length(step.fed[-1][stock.key, area], stock.lengths, stock.lengths)
         slope = quotient(fish.biomass, fish.numbers) * (mean.power * width / lengths)
     return chances, tape.call(_about_mean, gain, slope, groups, shape=chances.shape)
 

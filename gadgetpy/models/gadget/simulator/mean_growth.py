@@ -53,7 +53,9 @@ class _Setting(NamedTuple):
     def counted(self) -> tuple[Vector, Vector]:
         """The numbers and their mean weight over all ages, before they were last fished."""
         stock = self.stock
-        fish = by_length(self.step.fed[stock.key, self.area], stock.lengths, stock.growth_lengths)
+        fish = by_length(
+            self.step.fed[-1][stock.key, self.area], stock.lengths, stock.growth_lengths
+        )
         return fish.numbers, quotient(fish.biomass, fish.numbers)
 
     def ration(self) -> Ration:

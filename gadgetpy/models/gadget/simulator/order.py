@@ -24,7 +24,7 @@ def _feed(course: Course, step: Step) -> None:
     step.start = dict(course.fish)
     cap = course.max_ratio ** substeps(course, step)
     for _ in range(substeps(course, step)):
-        step.fed = dict(course.fish)
+        step.fed.append(dict(course.fish))
         for area in range(len(model.areas.numbers)):
             prey, stocks = (
                 Available(course, step, area),

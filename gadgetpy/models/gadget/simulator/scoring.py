@@ -11,6 +11,7 @@ from gadgetpy.evaluation import Array, Indices
 from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.gadget.simulator.course import Course, Terms
 from gadgetpy.models.gadget.simulator.formulas import TRACE
+from gadgetpy.models.gadget.simulator.history import History, histories
 from gadgetpy.models.gadget.simulator.likelihoods import terms as terms_of
 from gadgetpy.models.gadget.simulator.order import simulate
 from gadgetpy.models.gadget.simulator.refusal import Refusal
@@ -106,6 +107,14 @@ class Simulator:
         with np.errstate(all="ignore"):
             total = float((weights * components).sum(where=weights != 0))
         return Score(total, components, terms, slopes)
+
+    def history(self, point: Array, last_year: int | None = None) -> dict[str, History]:
+        """By the name of each stock."""
+        tables = self.record(histories, last_year)(point)
+        return {
+            stock.name: History(*(tables[stock.name, name] for name in History._fields))
+            for stock in self.model.stocks
+        }
 
     def record(
         self, pick: Callable[[Course], Mapping[_Key, Vector]], last_year: int | None = None

@@ -48,7 +48,7 @@ def _(code: int, x: Flat, out: Flat, d_x: Flat, d_out: Flat) -> None:
         elif code == LOG:
             slope = 1.0 / x[i]
         elif code == SQRT:
-            slope = 0.5 / out[i]
+            slope = 0.5 / out[i] if x[i] != 0.0 else 0.0  # as for a power of 0
         elif code == SIN:
             slope = math.cos(x[i])
         elif code == COS:

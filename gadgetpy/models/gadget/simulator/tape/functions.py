@@ -75,6 +75,12 @@ def column_sums(x: Vector) -> Vector:
     return x if x.shape[0] == 1 else x.tape.call(arithmetic.sum_rows, x, shape=(1, x.shape[1]))
 
 
+def row_sums(x: Vector) -> Vector:
+    """As one row."""
+    rows, columns = x.shape
+    return scatter(x, np.arange(rows).repeat(columns), (1, rows))
+
+
 def total(x: Vector) -> Vector:
     """The sum of all the elements."""
     return x if x.size == 1 else dot(x, x.tape.constant(np.ones(x.size)))
