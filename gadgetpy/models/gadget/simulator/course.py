@@ -7,7 +7,7 @@ area is an index into the model's.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gadgetpy.formats.gadget.description import Description, Fleet, Stock
 from gadgetpy.models.gadget.simulator.formulas import Values
@@ -54,15 +54,6 @@ class Harvest(NamedTuple):
     """One number: the biomass that was wanted beyond the cap."""
 
 
-class Ration(NamedTuple):
-    """How a predator has fed. Each is a row by its `growthandeatlengths`."""
-
-    level: Vector
-    """The feeding level, from 0 to 1."""
-    energy: Vector
-    """All that the length group ate."""
-
-
 @dataclass
 class Step:
     time: int
@@ -81,8 +72,8 @@ class Step:
 
     maturing: list[tuple[Stock, int, Fish]] = field(default_factory=list)
     """Fish that have left their stock and area, and have yet to join the mature stocks."""
-    rations: dict[tuple[str, int], Ration] = field(default_factory=dict)
-    """Of the stocks that eat, by area."""
+    levels: dict[tuple[str, int], list[Vector]] = field(default_factory=dict)
+    """A predator's feeding level in an area, by its `growthandeatlengths`, in each substep."""
     fed: list[dict[tuple[str, int], Fish]] = field(default_factory=list)
     """Each stock at the start of each substep."""
 
@@ -104,10 +95,14 @@ class Course:
     values: Values
     max_ratio: float
     steer: Steer | None = None
+    ease: Callable[[Any], None] | None = None
+    """Given an area's `prey.Available` once the fleets have chosen, it may change their shares."""
     steps: list[Step] = field(default_factory=list)
     """They end early if the last year was cut."""
     fish: dict[tuple[str, int], Fish] = field(default_factory=dict)
     """Each stock in each area, as it now stands."""
+    quotas: dict[tuple[str, str], Vector] = field(default_factory=dict)
+    """The last that each fleet was set, by prey. Gadget keeps one for all areas."""
 
     def stock(self, key: str) -> Stock:
         return next(stock for stock in self.model.stocks if stock.key == key)

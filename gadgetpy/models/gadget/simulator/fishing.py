@@ -29,16 +29,19 @@ def fish_with(fleet: Fleet, prey: Available) -> None:
     written = fleet.amounts[step.time, area]
     if written == 0.0 and course.steer is None:
         return
+    # For Gadget a fleet's own length is the middle of the range of all its prey.
+    edges = [prey.kinds[key].lengths.edges for key in fleet.suitability]
+    length = tape.constant((min(e[0] for e in edges) + max(e[-1] for e in edges)) / 2)
     curves = {
         key: suitability(
             values,
             function,
             step.time,
             midpoints(tape, prey.kinds[key].lengths),
-            tape.constant(0.0),
+            length,
         )
         for key, function in fleet.suitability.items()
-        if key in prey.kinds
+        if key in prey
     }
     if not curves:
         return
@@ -73,14 +76,17 @@ def _amount(fleet: Fleet, prey: Available, factor: float) -> Vector:
 def _quota(fleet: Fleet, quota: Quota, key: str, prey: Available) -> Vector:
     if quota.function not in _QUOTAS:
         raise refusal(fleet.place, f"quotafunction {quota.function}")
-    course = prey.course
+    course, step = prey.course, prey.step
+    if quota.function.startswith("annual") and step.step != 1:
+        return course.quotas.get((fleet.key, key), course.tape.constant(0.0))
     keys = [key]
     if quota.function.endswith("sum"):
         keys = list(fleet.suitability)
     elif quota.function.endswith("select"):
         keys = list(quota.stocks)
-    biomass = summed([total(prey[one].biomass) for one in keys if one in prey.kinds])
+    biomass = summed([total(prey[one].biomass) for one in keys if one in prey])
     level, *higher = course.values.each(quota.quota_levels)
     for threshold, above in zip(quota.biomass_levels, higher, strict=True):
         level = where(greater(biomass, threshold), above, level)
+    course.quotas[fleet.key, key] = level
     return level

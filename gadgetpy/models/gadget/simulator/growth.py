@@ -3,8 +3,9 @@
     N'[l + j] += P N[l]
     B'[l + j] += P (B[l] + w N[l])
 
-The last group is a plus group. With `lengthvbsimple`, w is the rise in alpha l^beta. Otherwise it
-is dW + (j - g) W power dl / l, for a mean jump g and the mean weight W of that length.
+The last group is a plus group. With `lengthvbsimple`, w is the rise in alpha l^beta. With a
+`weightgrowthfile` it is the file's figure for the length reached, and the old weight is dropped.
+Otherwise it is dW + (j - g) W power dl / l, for a mean jump g and that length's mean weight W.
 """
 
 import numpy as np
@@ -35,39 +36,43 @@ def grow(course: Course, step: Step) -> None:
     for stock in course.model.stocks:
         for area in stock.areas if stock.growth else ():
             assert stock.growth
-            fish = course.fish[stock.key, area]
-            chances, gains = _jumps(course, step, stock, stock.growth, area)
-            bands = course.tape.call_many(_bands, chances, gains, shapes=[chances.shape] * 2)
-            grown = course.tape.call_many(_grow, *fish, *bands, shapes=[fish.numbers.shape] * 2)
-            course.fish[stock.key, area] = Fish(*grown)
-            if stock.maturation:
-                mature(course, step, stock, stock.maturation, area, fish.numbers, chances)
+            _grow_stock(course, step, stock, stock.growth, area)
 
 
-def _jumps(
-    course: Course, step: Step, stock: Stock, growth: Growth, area: int
-) -> tuple[Vector, Vector]:
-    """P and w."""
-    tape, width = course.tape, stock.lengths.width
-    lengths, grids = midpoints(tape, stock.lengths), (stock.growth_lengths, stock.lengths)
+def _grow_stock(course: Course, step: Step, stock: Stock, growth: Growth, area: int) -> None:
+    tape, fish = course.tape, course.fish[stock.key, area]
+    grids = stock.growth_lengths, stock.lengths
     mean = mean_growth(course, step, stock, growth, area)
-    groups = interpolated(*grids, mean.length) * (1 / width)
+    groups = interpolated(*grids, mean.length) * (1 / stock.lengths.width)
     chances, groups = jump_chances(growth.max_jump, groups, course.values(growth.beta))
-    if mean.weight is None:
-        curve = course.values.each(growth.function.parameters[2:], step.time)
-        return chances, _along_curve(growth.max_jump, lengths, *curve)
-    gain, slope = interpolated(*grids, mean.weight), tape.constant(np.zeros(lengths.size))
-    if mean.power is not None:
-        fish = by_length(step.fed[-1][stock.key, area], stock.lengths, stock.lengths)
-        slope = quotient(fish.biomass, fish.numbers) * (mean.power * width / lengths)
-    return chances, tape.call(_about_mean, gain, slope, groups, shape=chances.shape)
+    lengths, biomass = midpoints(tape, stock.lengths), fish.biomass
+    if mean.weight is not None:
+        gains = _at_length_reached(growth.max_jump, interpolated(*grids, mean.weight))
+        biomass = tape.constant(np.zeros(biomass.shape))
+    elif mean.gain is None:
+        alpha, beta = course.values.each(growth.function.parameters[2:], step.time)
+        weights = lengths**beta * alpha
+        gains = _at_length_reached(growth.max_jump, weights) - weights
+    else:
+        slope = tape.constant(np.zeros(lengths.size))
+        if mean.power is not None:
+            fed = by_length(step.fed[-1][stock.key, area], stock.lengths, stock.lengths)
+            slope = quotient(fed.biomass, fed.numbers) * (
+                mean.power * stock.lengths.width / lengths
+            )
+        gain = interpolated(*grids, mean.gain)
+        gains = tape.call(_about_mean, gain, slope, groups, shape=chances.shape)
+    bands = tape.call_many(_bands, chances, gains, shapes=[chances.shape] * 2)
+    grown = tape.call_many(_grow, fish.numbers, biomass, *bands, shapes=[biomass.shape] * 2)
+    course.fish[stock.key, area] = Fish(*grown)
+    if stock.maturation:
+        mature(course, step, stock, stock.maturation, area, fish, chances)
 
 
 @remembered
-def _along_curve(most: int, lengths: Vector, alpha: Vector, beta: Vector) -> Vector:
-    weights = lengths**beta * alpha
-    reached = np.arange(most + 1)[:, None] + np.arange(lengths.size)
-    return gather(weights, np.minimum(reached, lengths.size - 1)) - weights
+def _at_length_reached(most: int, row: Vector) -> Vector:
+    reached = np.arange(most + 1)[:, None] + np.arange(row.size)
+    return gather(row, np.minimum(reached, row.size - 1))
 
 
 @filling_kernel

@@ -12,9 +12,9 @@ Fish that are too young or too short for the mature stocks do not mature.
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Indices
 from gadgetpy.formats.gadget.description import Maturation, Stock
-from gadgetpy.models.gadget.simulator.course import Course, Step
+from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
 from gadgetpy.models.gadget.simulator.fish import hand_over, quotient, split
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
 from gadgetpy.models.gadget.simulator.refusal import refusal
@@ -23,6 +23,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     Vector,
     clip,
     gather,
+    greater,
     kernel,
     logistic,
     remembered,
@@ -37,34 +38,43 @@ def mature(
     stock: Stock,
     maturation: Maturation,
     area: int,
-    before: Vector,
+    before: Fish,
     chances: Vector,
 ) -> None:
-    """`before` is the numbers before growth, and `chances` those of each jump."""
+    """`before` is the stock before growth, and `chances` those of each jump."""
     tape, name = course.tape, maturation.function.name
     if name not in _FUNCTIONS:
         raise refusal(maturation.function.place, f"maturityfunction {name}")
     if name != "continuous" and step.step not in maturation.steps:
         return
-    fish, able = course.fish[stock.key, area], tape.constant(_able(course, stock, maturation))
+    fish, jumps = course.fish[stock.key, area], chances.shape[0]
     lengths, ages = midpoints(tape, stock.lengths), tape.constant(np.array(stock.ages)[:, None])
     p = course.values.each(maturation.function.parameters, step.time)
-    if name == "continuous":
-        table = _by_jump(chances.shape[0], stock.lengths.width, step.years, able, lengths, ages, *p)
-        maturing = tape.call(_maturing, before, chances, table, shape=before.shape)
-        share = quotient(maturing, fish.numbers, 0.0)
-    elif name == "fixedlength":
-        least = maturation.lengths[maturation.steps.index(step.step)]
-        share = able * (stock.lengths.midpoints > least).astype(float)
+    if name == "fixedlength":
+        least = course.values(maturation.lengths[maturation.steps.index(step.step)], step.time)
+        table = _by_jump(jumps, 1.0 - greater(least, lengths) + 0.0 * ages)
     else:
-        exponent = _exponent(lengths, ages, *p[:4])
+        exponent = _by_jump(jumps, (lengths - p[1]) * p[0] + (ages - p[3]) * p[2])
         if name == "newconstantweight":
-            condition = quotient(fish.biomass, fish.numbers, 0.0) / reference_weights(
-                stock, stock.lengths
+            import os
+
+            V = int(os.environ.get("V", 0))
+            weights = (
+                quotient(before.biomass, before.numbers, 0.0)
+                if V < 4
+                else quotient(fish.biomass, fish.numbers, 0.0)
             )
-            exponent = exponent + (condition - p[5]) * p[4]
-        share = logistic(exponent) * able
-    course.fish[stock.key, area], leaving = split(fish, share)
+            ref = tape.constant(reference_weights(stock, stock.lengths)) + 0.0 * ages
+            src = lambda x: gather(x, np.arange(x.size).reshape(x.shape).repeat(jumps, axis=0))
+            f = [src, lambda x: _by_jump(jumps, x)]
+            exponent = exponent + (f[V & 1](weights) / f[V >> 1 & 1](ref) - p[5]) * p[4]
+        table = logistic(exponent) * _able(course, stock, maturation, jumps)
+    if name == "continuous":
+        gains = np.tile(np.arange(jumps) * stock.lengths.width, ages.size)[:, None]
+        table = clip(table * (p[0] * gains + p[2] * step.years), 0.0, 1.0)
+    shapes = [fish.numbers.shape] * 2
+    maturing, arriving = tape.call_many(_maturing, before.numbers, chances, table, shapes=shapes)
+    course.fish[stock.key, area], leaving = split(fish, quotient(maturing, arriving, 0.0))
     step.maturing.append((stock, area, leaving))
 
 
@@ -74,54 +84,65 @@ def join_mature(course: Course, step: Step) -> None:
         hand_over(course, stock, stock.maturation.into, area, stock.ages.start, fish)
 
 
-def _able(course: Course, stock: Stock, maturation: Maturation) -> Array:
-    """1 for each age and length that can mature."""
-    targets = [course.stock(key) for key, _ in maturation.into]
-    old = np.array(stock.ages) >= min(target.ages.start for target in targets)
-    long = stock.lengths.midpoints > min(target.lengths.edges[0] for target in targets)
-    return np.outer(old, long).astype(float)
-
-
-def _exponent(lengths: Vector, ages: Vector, *p: Vector) -> Vector:
-    return (lengths - p[1]) * p[0] + (ages - p[3]) * p[2]
+def _judged(jumps: int, size: int) -> Indices:
+    """By jump and length left: the length group whose ogive applies. It is the one reached, but
+    the one left if that is the plus group."""
+    left = np.arange(size)
+    reached = left + np.arange(jumps)[:, None]
+    return np.where(reached < size - 1, reached, left)
 
 
 @remembered
-def _by_jump(
-    jumps: int, width: float, years: float, able: Vector, lengths: Vector, ages: Vector, *p: Vector
-) -> Vector:
-    """The share that matures: a row for each age and jump, by the length that the fish leave.
+def _by_jump(jumps: int, table: Vector) -> Vector:
+    """From a table by age and length, one with a row for each age and jump."""
+    ages, size = table.shape
+    cells = np.arange(ages)[:, None, None] * size + _judged(jumps, size)
+    return gather(table, cells.reshape(-1, size))
 
-    The ogive is taken at the length reached, but at the length left if that is the plus group.
-    """
-    size, jump = lengths.size, np.arange(jumps)[:, None]
-    left = np.arange(size)
-    taken_at = np.where(left + jump < size - 1, left + jump, left)
-    cells = (np.arange(ages.size)[:, None, None] * size + taken_at).reshape(-1, size)
-    ogive = gather(logistic(_exponent(lengths, ages, *p)) * able, cells)
-    return clip(ogive * (p[0] * np.tile(jump * width, (ages.size, 1)) + p[2] * years), 0.0, 1.0)
+
+def _able(course: Course, stock: Stock, maturation: Maturation, jumps: int) -> Array:
+    """1 for the fish that may mature, in the rows of `_by_jump`."""
+    targets = [course.stock(key) for key, _ in maturation.into]
+    old = np.array(stock.ages) >= min(target.ages.start for target in targets)
+    shortest = min(target.lengths.edges[0] for target in targets)
+    groups = _judged(jumps, len(stock.lengths))
+    if maturation.function.name == "continuous":  # here Gadget counts the jump a second time
+        groups = groups + np.arange(jumps)[:, None]
+    long = groups >= np.searchsorted(stock.lengths.edges, shortest + 1e-9) - 1
+    return np.kron(old[:, None], long).astype(float)
 
 
 @kernel
-def _maturing(n: Table, p: Table, share: Table, out: Table) -> None:
+def _maturing(n: Table, p: Table, share: Table, maturing: Table, arriving: Table) -> None:
+    """Both are summed alike, so that where all mature no rounding error stays behind."""
     jumps, size = p.shape
     for age in range(n.shape[0]):
         for j in range(jumps):
             row = age * jumps + j
             for i in range(size):
-                out[age, min(i + j, size - 1)] += n[age, i] * p[j, i] * share[row, i]
+                reached, moved = min(i + j, size - 1), n[age, i] * p[j, i]
+                arriving[age, reached] += moved
+                maturing[age, reached] += moved * share[row, i]
 
 
 @_maturing.reverse
 def _(
-    n: Table, p: Table, share: Table, d_n: Table, d_p: Table, d_share: Table, d_out: Table
+    n: Table,
+    p: Table,
+    share: Table,
+    d_n: Table,
+    d_p: Table,
+    d_share: Table,
+    d_maturing: Table,
+    d_arriving: Table,
 ) -> None:
     jumps, size = p.shape
     for age in range(n.shape[0]):
         for j in range(jumps):
             row = age * jumps + j
             for i in range(size):
-                slope = d_out[age, min(i + j, size - 1)]
-                d_n[age, i] += slope * p[j, i] * share[row, i]
-                d_p[j, i] += slope * n[age, i] * share[row, i]
-                d_share[row, i] += slope * n[age, i] * p[j, i]
+                reached = min(i + j, size - 1)
+                by_moved = d_arriving[age, reached] + d_maturing[age, reached] * share[row, i]
+                d_n[age, i] += by_moved * p[j, i]
+                d_p[j, i] += by_moved * n[age, i]
+                d_share[row, i] += d_maturing[age, reached] * n[age, i] * p[j, i]

@@ -6,13 +6,12 @@ Each works on the stock's `growthandeatlengths`. Parameters are named as in Gadg
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from gadgetpy.formats.gadget.description import Growth, Stock
-from gadgetpy.models.gadget.simulator.course import Course, Ration, Step
+from gadgetpy.models.gadget.simulator.course import Course, Step
 from gadgetpy.models.gadget.simulator.fish import by_length, quotient
 from gadgetpy.models.gadget.simulator.formulas import TINY
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
+from gadgetpy.models.gadget.simulator.predation import ration
 from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
     Vector,
@@ -27,10 +26,12 @@ from gadgetpy.models.gadget.simulator.tape import (
 
 class MeanGrowth(NamedTuple):
     length: Vector
-    weight: Vector | None
-    """None where fish follow a curve of weight at length."""
+    gain: Vector | None = None
+    """In weight. None where fish follow a curve, or a file gives their weights."""
     power: Vector | None = None
     """That of length in the weight, by which a fish that grows more than the mean gains more."""
+    weight: Vector | None = None
+    """From `weightgrowthfile`. Whatever its name, it is the weight of fish after they grow."""
 
 
 class _Setting(NamedTuple):
@@ -58,9 +59,8 @@ class _Setting(NamedTuple):
         )
         return fish.numbers, quotient(fish.biomass, fish.numbers)
 
-    def ration(self) -> Ration:
-        none = self.course.tape.constant(np.zeros(len(self.stock.growth_lengths)))
-        return self.step.rations.get((self.stock.key, self.area), Ration(none, none))
+    def ration(self) -> tuple[Vector, Vector]:
+        return ration(self.course, self.step, self.stock, self.area)
 
     def weight_from_file(self) -> Vector:
         gains, count = self.growth.weight_gain, len(self.stock.growth_lengths)
@@ -77,21 +77,23 @@ def _bertalanffy(years: float, lengths: Vector, linf: Vector, kappa: Vector) -> 
 
 
 def _length_vb_simple(at: _Setting, linf: Vector, kappa: Vector, *_: Vector) -> MeanGrowth:
-    return MeanGrowth(_bertalanffy(at.step.years, at.lengths, linf, kappa), None)
+    return MeanGrowth(_bertalanffy(at.step.years, at.lengths, linf, kappa))
 
 
 def _length_vb(at: _Setting, linf: Vector, kappa: Vector) -> MeanGrowth:
-    return MeanGrowth(_bertalanffy(at.step.years, at.lengths, linf, kappa), at.weight_from_file())
+    return MeanGrowth(
+        _bertalanffy(at.step.years, at.lengths, linf, kappa), weight=at.weight_from_file()
+    )
 
 
 def _length_power(at: _Setting, q0: Vector, q1: Vector) -> MeanGrowth:
     """dL = q1 dt l^q0."""
-    return MeanGrowth(at.lengths**q0 * (q1 * at.step.years), at.weight_from_file())
+    return MeanGrowth(at.lengths**q0 * (q1 * at.step.years), weight=at.weight_from_file())
 
 
 def _multspec(at: _Setting, *p: Vector) -> MeanGrowth:
     """dL = dt p0 l^p1 level (p2 T + p3), and dW = dt p4 W^p5 (level - p6) (p7 T + p8)."""
-    level, weight, years = at.ration().level, at.counted()[1], at.step.years
+    level, weight, years = at.ration()[0], at.counted()[1], at.step.years
     length = at.lengths ** p[1] * level * (p[0] * years * (p[2] * at.temperature + p[3]))
     gain = weight ** p[5] * (level - p[6]) * (p[4] * years * (p[7] * at.temperature + p[8]))
     return MeanGrowth(maximum(length, 0.0), where(greater(weight, TINY), maximum(gain, 0.0)))
@@ -132,11 +134,11 @@ def _weight_vb_expanded(at: _Setting, *parameters: Vector) -> MeanGrowth:
 
 def _weight_jones(at: _Setting, *parameters: Vector) -> MeanGrowth:
     """dW = C / (q0 W^q1) - dt q2 W^q3 exp(q4 T + q5), where C is what each fish ate."""
-    q, p, ration = parameters[:6], parameters[6:], at.ration()
+    q, p, (level, eaten) = parameters[:6], parameters[6:], at.ration()
     numbers, weight = at.counted()
-    fed = quotient(ration.energy, numbers) / (weight ** q[1] * q[0])
+    fed = quotient(eaten, numbers) / (weight ** q[1] * q[0])
     spent = weight ** q[3] * (q[2] * at.step.years * exp(q[4] * at.temperature + q[5]))
-    return _from_weight(at, weight, fed - spent, ration.level, p)
+    return _from_weight(at, weight, fed - spent, level, p)
 
 
 _FUNCTIONS: dict[str, Callable[..., MeanGrowth]] = {

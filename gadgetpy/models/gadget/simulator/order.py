@@ -1,5 +1,6 @@
 """The order of the processes in a time step."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from gadgetpy.formats.gadget.description import Description
@@ -33,9 +34,11 @@ def _feed(course: Course, step: Step) -> None:
             for fleet in model.fleets:
                 if area in fleet.areas:
                     fish_with(fleet, prey)
+            if course.ease:
+                course.ease(prey)
             for stock in stocks:
-                if stock.predation and (ration := hunt(stock, stock.predation, prey)):
-                    step.rations[stock.key, area] = ration
+                if stock.predation and (level := hunt(stock, stock.predation, prey)):
+                    step.levels.setdefault((stock.key, area), []).append(level)
             taken = {key: harvest(eaten, cap) for key, eaten in prey.eaten.items() if eaten.shares}
             for key, one in taken.items():
                 step.harvests.setdefault((key, area), []).append(one)
@@ -56,9 +59,10 @@ def simulate(
     max_ratio: float,
     last_year: int | None = None,
     steer: Steer | None = None,
+    ease: Callable[[Available], None] | None = None,
 ) -> Course:
     """Record the whole simulation on a tape whose first inputs are the model's parameters."""
-    course = Course(model, tape, Values(tape), max_ratio, steer)
+    course = Course(model, tape, Values(tape), max_ratio, steer, ease)
     clock = model.time if last_year is None else replace(model.time, last_year=last_year)
     for time, (year, step) in enumerate(clock.steps()):
         course.steps.append(Step(time, year, step, clock.months[step - 1]))

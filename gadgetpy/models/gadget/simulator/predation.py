@@ -11,7 +11,7 @@ Here dt is in months. F is S^d times (E B)^d, so each sum is a product of a tabl
 import numpy as np
 
 from gadgetpy.formats.gadget.description import Predation, Stock
-from gadgetpy.models.gadget.simulator.course import Ration
+from gadgetpy.models.gadget.simulator.course import Course, Step
 from gadgetpy.models.gadget.simulator.fish import by_length, quotient
 from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.prey import Available
@@ -32,27 +32,26 @@ from gadgetpy.models.gadget.simulator.tape import (
 )
 
 
-def hunt(stock: Stock, predation: Predation, prey: Available) -> Ration | None:
+def hunt(stock: Stock, predation: Predation, prey: Available) -> Vector | None:
+    """Add its shares to the prey. Returns its feeding level, if it has any prey here."""
     course, step, area = prey.course, prey.step, prey.area
     tape, values = course.tape, course.values
     lengths = midpoints(tape, stock.growth_lengths)
     column = lengths.reshape(lengths.size, 1)
     foods, open_food = {}, []
     for key, function in predation.suitability.items():
-        if key not in prey.kinds:
+        if key not in prey:
             continue
         kind = prey.kinds[key]
         table = suitability(values, function, step.time, midpoints(tape, kind.lengths), column)
-        food, scale = prey[key].biomass * values(kind.energy), None
+        food, scale = prey[key].biomass * values(kind.energy, step.time), None
         if predation.preference[key] != 1.0:
             power = values(predation.preference[key])
             table, energy = _powered(table, power), food
             food = _powered(energy, power)
             scale = quotient(food, energy)
         foods[key] = table, scale
-        open_food.append(
-            dot(table, food) if table.shape[0] == 1 else _product(food, _transposed(table), table)
-        )
+        open_food.append(_over_prey(table, food))
     if not foods:
         return None
     months = step.months / prey.substeps
@@ -73,7 +72,33 @@ def hunt(stock: Stock, predation: Predation, prey: Available) -> Ration | None:
         prey[key].shares[stock.key] = share if scale is None else share * scale
         row = tape.constant(np.ones(share.size)) if scale is None else scale
         prey[key].diets[stock.key] = appetite.reshape(*column.shape), table, row
-    return Ration(level, wanted)
+    return level
+
+
+def ration(course: Course, step: Step, stock: Stock, area: int) -> tuple[Vector, Vector]:
+    """A stock's feeding level and the biomass that it ate, by its `growthandeatlengths`.
+
+    The level is the mean of the substeps', each less the part of its food that the cap withheld.
+    """
+    level = eaten = none = course.tape.constant(np.zeros(len(stock.growth_lengths)))
+    levels = step.levels.get((stock.key, area), [])
+    for substep, offered in enumerate(levels):
+        wanted = got = none
+        for (_, where_eaten), harvests in step.harvests.items():
+            prey, _, allowed, _ = harvests[substep]
+            if where_eaten == area and stock.key in prey.diets:
+                appetite, table, row = prey.diets[stock.key]
+                appetite = appetite.reshape(*none.shape)
+                wanted = wanted + appetite * _over_prey(table, row * prey.biomass)
+                got = got + appetite * _over_prey(table, row * prey.biomass * allowed)
+        level = level + offered * (1.0 - quotient(wanted - got, wanted)) * (1 / len(levels))
+        eaten = eaten + got
+    return level, eaten
+
+
+def _over_prey(table: Vector, row: Vector) -> Vector:
+    """table @ row. A table of one row gives one number, which holds for any predator length."""
+    return dot(table, row) if table.shape[0] == 1 else _product(row, _transposed(table), table)
 
 
 @remembered

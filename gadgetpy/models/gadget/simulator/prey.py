@@ -11,11 +11,13 @@ class Available:
         model = course.model
         self.substeps = substeps(course, step)
         foods: list[Stock | OtherFood] = [*model.stocks, *model.other_food]
-        self.kinds: dict[str, Prey] = {
-            one.key: one.prey for one in foods if one.prey and area in one.areas
-        }
+        self.kinds: dict[str, Prey] = {one.key: one.prey for one in foods if one.prey}
+        self._here = {one.key for one in foods if one.prey and area in one.areas}
         self.eaten: dict[str, Eaten] = {}
         """The prey that something has looked at."""
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._here
 
     def __getitem__(self, key: str) -> Eaten:
         if key not in self.eaten:
@@ -28,7 +30,7 @@ class Available:
             fish = course.fish[key, area]
             return Eaten(fish, *by_length(fish, course.stock(key).lengths, self.kinds[key].lengths))
         food = next(food for food in course.model.other_food if food.key == key)
-        amount = course.values(food.amounts[self.step.time, area]) * course.model.areas.sizes[area]
+        amount = course.values(food.amounts[self.step.time, area])
         return Eaten(None, amount, amount)
 
 

@@ -62,6 +62,7 @@ def _spawn(course: Course, step: Step, stock: Stock, spawning: Spawning, area: i
         _selection(course, step, stock, function)
         for function in (spawning.proportion, spawning.mortality, spawning.weight_loss)
     )
+    proportion, loss = clip(proportion, 0.0, 1.0), clip(loss, 0.0, 1.0)
     surviving = proportion * exp(-mortality)
     course.fish[stock.key, area] = Fish(
         fish.numbers * (1.0 - proportion + surviving),
@@ -84,9 +85,7 @@ def _selection(course: Course, step: Step, stock: Stock, function: Function) -> 
     if function.name not in _SELECTIONS:
         raise refusal(function.place, f"the selection function {function.name}")
     parameters = course.values.each(function.parameters, step.time)
-    return clip(
-        _SELECTIONS[function.name](midpoints(course.tape, stock.lengths), *parameters), 0.0, 1.0
-    )
+    return _SELECTIONS[function.name](midpoints(course.tape, stock.lengths), *parameters)
 
 
 def _offspring(
