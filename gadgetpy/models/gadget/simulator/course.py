@@ -54,6 +54,15 @@ class Harvest(NamedTuple):
     """One number: the biomass that was wanted beyond the cap."""
 
 
+class Meal(NamedTuple):
+    """What a predator wants, before the cap. Each is a row by its `growthandeatlengths`."""
+
+    level: Vector
+    """The feeding level, from 0 to 1."""
+    most: Vector
+    """The energy that the length group would eat at a level of 1."""
+
+
 @dataclass
 class Step:
     time: int
@@ -72,8 +81,8 @@ class Step:
 
     maturing: list[tuple[Stock, int, Fish]] = field(default_factory=list)
     """Fish that have left their stock and area, and have yet to join the mature stocks."""
-    levels: dict[tuple[str, int], list[Vector]] = field(default_factory=dict)
-    """A predator's feeding level in an area, by its `growthandeatlengths`, in each substep."""
+    meals: dict[tuple[str, int], list[Meal]] = field(default_factory=dict)
+    """For each stock that eats and each area, one for each substep."""
     fed: list[dict[tuple[str, int], Fish]] = field(default_factory=list)
     """Each stock at the start of each substep."""
 

@@ -32,10 +32,10 @@ _LEAST_SD = 0.04  # Gadget makes no fish from a narrower distribution
 
 
 @remembered
-def normal(lengths: Vector, mean: Vector, sd: Vector) -> Vector:
-    """The share in each length group."""
+def normal(least_sd: float, lengths: Vector, mean: Vector, sd: Vector) -> Vector:
+    """The share in each length group. There are no fish if the sd is below the least."""
     z = (lengths - mean) / sd
-    density = where(1.0 - greater(sd.tape.constant(_LEAST_SD), sd), exp(z * z * -0.5))
+    density = where(1.0 - greater(-sd, -least_sd), exp(z * z * -0.5))
     return density * quotient(sd.tape.constant(1.0), total(density))
 
 
@@ -44,7 +44,7 @@ def _normal_row(
 ) -> Fish:
     values, lengths = course.values, midpoints(course.tape, section.lengths)
     sd = values(row.sd) * values(section.sd_multiplier)
-    numbers = normal(lengths, values(row.mean), sd) * ((number + TRACE) * _UNIT)
+    numbers = normal(_LEAST_SD, lengths, values(row.mean), sd) * ((number + TRACE) * _UNIT)
     factor, *power = values.each(row.weight)
     weights = factor * (lengths ** power[0] if power else reference_weights(stock, section.lengths))
     return Fish(numbers, numbers * weights)

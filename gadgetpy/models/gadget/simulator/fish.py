@@ -127,16 +127,15 @@ def receivers(course: Course, shares: Shares) -> list[tuple[Stock, Vector | None
     return [(stock, ratio / summed(ratios)) for stock, ratio in zip(stocks, ratios, strict=True)]
 
 
+def received(fish: Fish, lengths: Lengths, stock: Stock, ratio: Vector | None) -> Fish:
+    """One stock's part of some fish, in its own length groups."""
+    parts = (regrouped(lengths, stock.lengths, part) for part in fish)
+    return Fish(*(part if ratio is None else part * ratio for part in parts))
+
+
 def hand_over(
     course: Course, source: Stock, shares: Shares, area: int, age: int, fish: Fish
 ) -> None:
     """Share fish that have left one stock among others. Their first row has this age."""
     for stock, ratio in receivers(course, shares):
-        parts = (regrouped(source.lengths, stock.lengths, part) for part in fish)
-        add(
-            course,
-            stock,
-            area,
-            age,
-            Fish(*(part if ratio is None else part * ratio for part in parts)),
-        )
+        add(course, stock, area, age, received(fish, source.lengths, stock, ratio))

@@ -56,18 +56,12 @@ def mature(
     else:
         exponent = _by_jump(jumps, (lengths - p[1]) * p[0] + (ages - p[3]) * p[2])
         if name == "newconstantweight":
-            import os
-
-            V = int(os.environ.get("V", 0))
-            weights = (
-                quotient(before.biomass, before.numbers, 0.0)
-                if V < 4
-                else quotient(fish.biomass, fish.numbers, 0.0)
-            )
-            ref = tape.constant(reference_weights(stock, stock.lengths)) + 0.0 * ages
-            src = lambda x: gather(x, np.arange(x.size).reshape(x.shape).repeat(jumps, axis=0))
-            f = [src, lambda x: _by_jump(jumps, x)]
-            exponent = exponent + (f[V & 1](weights) / f[V >> 1 & 1](ref) - p[5]) * p[4]
+            weights = quotient(before.biomass, before.numbers, 0.0)
+            left = np.arange(weights.size).reshape(weights.shape).repeat(jumps, axis=0)
+            usual = reference_weights(stock, stock.lengths)[_judged(jumps, lengths.size)]
+            condition = gather(weights, left) / np.tile(usual, (ages.size, 1))
+            # With this function Gadget counts the stock's first age twice.
+            exponent = exponent + (condition - p[5]) * p[4] + p[2] * stock.ages.start
         table = logistic(exponent) * _able(course, stock, maturation, jumps)
     if name == "continuous":
         gains = np.tile(np.arange(jumps) * stock.lengths.width, ages.size)[:, None]

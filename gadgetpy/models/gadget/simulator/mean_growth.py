@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gadgetpy.formats.gadget.description import Growth, Stock
-from gadgetpy.models.gadget.simulator.course import Course, Step
+from gadgetpy.models.gadget.simulator.course import Course, Meal, Step
 from gadgetpy.models.gadget.simulator.fish import by_length, quotient
 from gadgetpy.models.gadget.simulator.formulas import TINY
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
@@ -59,7 +59,7 @@ class _Setting(NamedTuple):
         )
         return fish.numbers, quotient(fish.biomass, fish.numbers)
 
-    def ration(self) -> tuple[Vector, Vector]:
+    def ration(self) -> Meal:
         return ration(self.course, self.step, self.stock, self.area)
 
     def weight_from_file(self) -> Vector:
@@ -93,7 +93,7 @@ def _length_power(at: _Setting, q0: Vector, q1: Vector) -> MeanGrowth:
 
 def _multspec(at: _Setting, *p: Vector) -> MeanGrowth:
     """dL = dt p0 l^p1 level (p2 T + p3), and dW = dt p4 W^p5 (level - p6) (p7 T + p8)."""
-    level, weight, years = at.ration()[0], at.counted()[1], at.step.years
+    level, weight, years = at.ration().level, at.counted()[1], at.step.years
     length = at.lengths ** p[1] * level * (p[0] * years * (p[2] * at.temperature + p[3]))
     gain = weight ** p[5] * (level - p[6]) * (p[4] * years * (p[7] * at.temperature + p[8]))
     return MeanGrowth(maximum(length, 0.0), where(greater(weight, TINY), maximum(gain, 0.0)))
@@ -133,10 +133,10 @@ def _weight_vb_expanded(at: _Setting, *parameters: Vector) -> MeanGrowth:
 
 
 def _weight_jones(at: _Setting, *parameters: Vector) -> MeanGrowth:
-    """dW = C / (q0 W^q1) - dt q2 W^q3 exp(q4 T + q5), where C is what each fish ate."""
-    q, p, (level, eaten) = parameters[:6], parameters[6:], at.ration()
+    """dW = dt (C / (q0 W^q1) - q2 W^q3 exp(q4 T + q5)), where C is what each fish ate."""
+    q, p, (level, most) = parameters[:6], parameters[6:], at.ration()
     numbers, weight = at.counted()
-    fed = quotient(eaten, numbers) / (weight ** q[1] * q[0])
+    fed = quotient(most * level, numbers) * at.step.years / (weight ** q[1] * q[0])
     spent = weight ** q[3] * (q[2] * at.step.years * exp(q[4] * at.temperature + q[5]))
     return _from_weight(at, weight, fed - spent, level, p)
 

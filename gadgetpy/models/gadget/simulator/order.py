@@ -37,8 +37,8 @@ def _feed(course: Course, step: Step) -> None:
             if course.ease:
                 course.ease(prey)
             for stock in stocks:
-                if stock.predation and (level := hunt(stock, stock.predation, prey)):
-                    step.levels.setdefault((stock.key, area), []).append(level)
+                if stock.predation and (meal := hunt(stock, stock.predation, prey)):
+                    step.meals.setdefault((stock.key, area), []).append(meal)
             taken = {key: harvest(eaten, cap) for key, eaten in prey.eaten.items() if eaten.shares}
             for key, one in taken.items():
                 step.harvests.setdefault((key, area), []).append(one)

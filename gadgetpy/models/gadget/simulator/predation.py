@@ -11,7 +11,7 @@ Here dt is in months. F is S^d times (E B)^d, so each sum is a product of a tabl
 import numpy as np
 
 from gadgetpy.formats.gadget.description import Predation, Stock
-from gadgetpy.models.gadget.simulator.course import Course, Step
+from gadgetpy.models.gadget.simulator.course import Course, Meal, Step
 from gadgetpy.models.gadget.simulator.fish import by_length, quotient
 from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.prey import Available
@@ -32,8 +32,8 @@ from gadgetpy.models.gadget.simulator.tape import (
 )
 
 
-def hunt(stock: Stock, predation: Predation, prey: Available) -> Vector | None:
-    """Add its shares to the prey. Returns its feeding level, if it has any prey here."""
+def hunt(stock: Stock, predation: Predation, prey: Available) -> Meal | None:
+    """Add its shares to the prey, if it has any here."""
     course, step, area = prey.course, prey.step, prey.area
     tape, values = course.tape, course.values
     lengths = midpoints(tape, stock.growth_lengths)
@@ -61,8 +61,8 @@ def hunt(stock: Stock, predation: Predation, prey: Available) -> Vector | None:
     m0, m1, m2, m3 = values.each(predation.max_consumption)
     most = lengths**m3 * (m0 * months * exp(m1 * temperature - m2 * temperature**3))
     numbers = by_length(course.fish[stock.key, area], stock.lengths, stock.growth_lengths).numbers
-    wanted = numbers * most * level
-    appetite = quotient(wanted, food)
+    most = numbers * most
+    appetite = quotient(most * level, food)
     for key, (table, scale) in foods.items():
         share = (
             table * total(appetite)
@@ -72,28 +72,26 @@ def hunt(stock: Stock, predation: Predation, prey: Available) -> Vector | None:
         prey[key].shares[stock.key] = share if scale is None else share * scale
         row = tape.constant(np.ones(share.size)) if scale is None else scale
         prey[key].diets[stock.key] = appetite.reshape(*column.shape), table, row
-    return level
+    return Meal(level, most)
 
 
-def ration(course: Course, step: Step, stock: Stock, area: int) -> tuple[Vector, Vector]:
-    """A stock's feeding level and the biomass that it ate, by its `growthandeatlengths`.
+def ration(course: Course, step: Step, stock: Stock, area: int) -> Meal:
+    """How a stock fed in the whole step: the mean level of the substeps, and the last one's limit.
 
-    The level is the mean of the substeps', each less the part of its food that the cap withheld.
+    A level is less for what the cap withheld, which Gadget subtracts as biomass from energy.
     """
-    level = eaten = none = course.tape.constant(np.zeros(len(stock.growth_lengths)))
-    levels = step.levels.get((stock.key, area), [])
-    for substep, offered in enumerate(levels):
-        wanted = got = none
-        for (_, where_eaten), harvests in step.harvests.items():
+    level = most = none = course.tape.constant(np.zeros(len(stock.growth_lengths)))
+    meals = step.meals.get((stock.key, area), [])
+    for substep, (offered, most) in enumerate(meals):
+        withheld = none
+        for (_, place), harvests in step.harvests.items():
             prey, _, allowed, _ = harvests[substep]
-            if where_eaten == area and stock.key in prey.diets:
+            if place == area and stock.key in prey.diets:
                 appetite, table, row = prey.diets[stock.key]
-                appetite = appetite.reshape(*none.shape)
-                wanted = wanted + appetite * _over_prey(table, row * prey.biomass)
-                got = got + appetite * _over_prey(table, row * prey.biomass * allowed)
-        level = level + offered * (1.0 - quotient(wanted - got, wanted)) * (1 / len(levels))
-        eaten = eaten + got
-    return level, eaten
+                missed = _over_prey(table, row * prey.biomass * (1.0 - allowed))
+                withheld = withheld + appetite.reshape(*none.shape) * missed
+        level = level + (offered - quotient(withheld, most)) * (1 / len(meals))
+    return Meal(level, most)
 
 
 def _over_prey(table: Vector, row: Vector) -> Vector:

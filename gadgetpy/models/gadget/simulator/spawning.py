@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gadgetpy.formats.gadget.description import Function, Spawning, Stock
+from gadgetpy.formats.gadget.description import Function, Lengths, Spawning, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
 from gadgetpy.models.gadget.simulator.entrants import normal
-from gadgetpy.models.gadget.simulator.fish import quotient, receivers
+from gadgetpy.models.gadget.simulator.fish import quotient, received, receivers
 from gadgetpy.models.gadget.simulator.formulas import TINY, TRACE
 from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.refusal import refusal
@@ -24,6 +24,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     exp,
     greater,
     logistic,
+    maximum,
     minimum,
     total,
     where,
@@ -70,15 +71,26 @@ def _spawn(course: Course, step: Step, stock: Stock, spawning: Spawning, area: i
     )
     if spawning.recruitment:
         spawners = Fish(*(part * proportion for part in fish))
-        number = _offspring(course, step, stock, spawning.recruitment, spawners)
-        mean, sd, alpha, beta = course.values.each(spawning.recruits, step.time)
-        for young, ratio in receivers(course, spawning.into):
-            lengths = midpoints(course.tape, young.lengths)
-            numbers = normal(lengths, mean, sd) * (
-                (number if ratio is None else number * ratio) + TRACE
-            )
-            row = young.ages.start, Fish(numbers, numbers * (lengths**beta * alpha))
-            step.recruits.setdefault((young.key, area), []).append(row)
+        number = maximum(_offspring(course, step, stock, spawning.recruitment, spawners), 0.0)
+        _hatch(course, step, spawning, area, number + TRACE)
+
+
+def _hatch(course: Course, step: Step, spawning: Spawning, area: int, number: Vector) -> None:
+    """One distribution spans all the receiving stocks' lengths, at the least of their ages."""
+    stocks = receivers(course, spawning.into)
+    age = min(stock.ages.start for stock, _ in stocks)
+    low = min(stock.lengths.edges[0] for stock, _ in stocks)
+    high = max(stock.lengths.edges[-1] for stock, _ in stocks)
+    width = min(stock.lengths.width for stock, _ in stocks)
+    groups = Lengths(tuple(low + width * np.arange(int((high - low) / width + 1e-10) + 1)))
+    lengths = midpoints(course.tape, groups)
+    mean, sd, alpha, beta = course.values.each(spawning.recruits, step.time)
+    numbers = normal(TINY, lengths, mean, sd) * number
+    young = Fish(numbers, numbers * (lengths**beta * alpha))
+    for stock, ratio in stocks:
+        if age in stock.ages:
+            row = age, received(young, groups, stock, ratio)
+            step.recruits.setdefault((stock.key, area), []).append(row)
 
 
 def _selection(course: Course, step: Step, stock: Stock, function: Function) -> Vector:
@@ -94,6 +106,9 @@ def _offspring(
     p = course.values.each(function.parameters, step.time)
     if function.name in _FROM_BIOMASS:
         return _FROM_BIOMASS[function.name](total(spawners.biomass), *p)
+    if function.name == "baleen":  # B N (1 + A (1 - (N / K)^z))
+        count = total(spawners.numbers)
+        return p[0] * count * (1.0 + p[1] * (1.0 - (count / p[2]) ** p[3]))
     if function.name == "fecundity":  # p0 sum(l^p1 a^p2 N^p3 W^p4)
         ages = course.tape.constant(np.array(stock.ages)[:, None])
         weights = quotient(spawners.biomass, spawners.numbers, 0.0)
