@@ -7,7 +7,7 @@ import numpy as np
 from gadgetpy.errors import quoted
 from gadgetpy.formats.gadget.description.components import PreyGroup
 from gadgetpy.formats.gadget.description.reading.context import Context, check_distinct
-from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
+from gadgetpy.formats.gadget.description.reading.scanner import NEEDS_LINE_END, Fault, Scanner
 from gadgetpy.formats.gadget.description.values import Groups, Lengths, Place, lower
 
 CLOSE = 1e-10
@@ -35,7 +35,8 @@ def read_members(context: Context, scan: Scanner, are_areas: bool = False) -> Gr
                 members.append(number)
             elif (area := context.area(number, scan.place)) >= 0:
                 members.append(area)
-        scan.need_line_end(label)
+        if scan.text.find("\n", scan.end) < 0:
+            raise scan.fault(label, NEEDS_LINE_END)
         if not members:
             context.warn(scan.place, label, f"the group {quoted(label)} has nothing on its line")
         groups.append(tuple(members))

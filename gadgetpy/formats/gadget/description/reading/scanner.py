@@ -21,6 +21,8 @@ WHOLE = re.compile(r"[-+]?\d{1,9}(?![^\s;])", re.ASCII)
 # In a formula a number may not start with a plus sign or a point.
 ATOM = re.compile(rf"(?=[-\d#])(-?\d+{_DIGITS})?(?:#[ \t]*([\w.]+))?(?![^\s;()#])", re.ASCII)
 _GAP = re.compile(r"(?:\s+|;[^\n]*)*", re.ASCII)
+NEEDS_LINE_END = "Gadget cannot read this last line; add an empty line after it"
+_LAST_COMMENT = re.compile(r"(?:;[^\n]*\n?)?\Z")
 _WORD = re.compile(r"\S*", re.ASCII)
 _ALIASES = {"ln": "log", "power": "^", "**": "^"}
 
@@ -73,8 +75,9 @@ class Scanner:
         return self.end == len(self.text)
 
     def need_line_end(self, keyword: str) -> None:
-        if self.is_cut:
-            raise self.fault(keyword, "Gadget cannot read this last line; add a line end after it")
+        """In some places Gadget fails on a number that ends the file, or has its last comment."""
+        if _LAST_COMMENT.match(self.text, self.end):
+            raise self.fault(keyword, NEEDS_LINE_END)
 
     def on_same_line(self) -> bool:
         """Whether more follows before the line's end."""

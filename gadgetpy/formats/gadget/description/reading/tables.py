@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import (
     ATOM,
+    NEEDS_LINE_END,
     NUMBER,
     WHOLE,
     Fault,
@@ -221,7 +222,7 @@ def read_table(context: Context, scan: Scanner, layout: Layout) -> Table:
         if (count := count_columns(line)) != len(layout):
             raise _wrong_width(scan.place, count, layout)
         if scan.start + len(line) == len(scan.text):
-            raise scan.fault("", "Gadget cannot read this last line; add a line end after it")
+            raise scan.fault("", NEEDS_LINE_END)
         context.tables[key] = Table(scan, layout)
     table: Table = context.tables[key]
     return table
