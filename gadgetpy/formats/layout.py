@@ -169,7 +169,9 @@ def check_widths(header: Row, body: list[Row], delimiter: str, path: Path, warn:
             remedy = "write NA for a gap, and quote names with spaces"
             raise error_at(path, row.line, f"{found}; {remedy}")
         stray = [cell for cell in row.cells[width:] if is_numeric(cell)]
-        if stray and delimiter in ",;" and (row.width <= header.width or row.cell(width) == ""):
+        # Apart from the other cells, it is a note. Next to them, it may have been pushed there.
+        is_apart = row.cell(width) == "" or (row.width <= header.width and not _splits(row))
+        if stray and delimiter in ",;" and is_apart:
             unread = f"{quoted(str(stray[0]))} is under no header, and is not read"
             strays.append(f"{place(path, row.line)}: {unread}; name its column, or delete it")
         elif stray and delimiter in ",;":

@@ -18,6 +18,7 @@ PLAIN = [
     "Year=year|Catch=catch|Effort=*effort|CPUE=cpue",
     "Year=year|Catch (t)=catch|Catch (kg/hour)=*survey",
     "Year=year|Yield=catch|Catch rate=*survey",
+    "Year=year|Catch=catch|Hooks=*effort|CPUE=cpue",
     "yr=year|ct=catch|bt=*survey",
     "Año=year|Captura (t)=catch|Esfuerzo (días)=*effort",
     "Année=year|Débarquements (t)=catch|Indice d'abondance=*survey",
@@ -99,6 +100,12 @@ DOUBTFUL = [
     "Year=year|C=catch|E=*effort",
     "Year=year|Recruitment=other|SSB=*sonar|Landings=catch|F=rate",
     "Year=year|Catch=catch|Index=price|Survey=*survey",
+    "Year=year|Landed=+landed|Utkast=+discards|CPUE=*survey",
+    "Year=year|Harvest=share|Mass=catch|Index=*survey",
+    "Year=year|Catch=catch|Survey diversity index=warmth|Survey index=*survey",
+    "Year=year|Catch=catch|Biomass index=*survey|Abundance index=nominal",
+    "Year=year|Catch=catch|Effort=boats|kW days=*effort",
+    "Year=year|Catch=catch|Upwelling index=other|Encounter rate=*survey",
 ]
 
 

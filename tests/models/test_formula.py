@@ -103,6 +103,16 @@ def test_a_name_in_the_starting_values_is_a_parameter_whatever_the_columns():
     assert "r and R are both taken for" in optimise("main", {"K": 100}, "levmar", 1)["warnings"][0]
 
 
+def test_parameters_that_differ_only_in_case_are_said_to_be_one():
+    write_table("data.csv", t=[1, 2, 3, 4], y=[17, 12, 9, 7])
+    write_model("formula", formula="y ~ A*exp(-a*t)", datafile="data.csv")
+    write("params.in", "switch value lower upper optimise\nA 30 0 100 1\na 1 0 10 1\n")
+    with pytest.raises(GadgetpyError, match=r"case is ignored.*the same as A: rename one"):
+        optimise("main", "params.in", "levmar", 1)
+    said = optimise("main", {"a": 1}, "levmar", 1)["warnings"]
+    assert any("A and a are one parameter" in warning for warning in said)
+
+
 def test_a_column_in_exactly_its_case_beats_another():
     write_table("data.csv", t=[1, 2, 3, 4], T=[5, 1, 7, 2], y=[17, 7, 27, 14])
     write_model("formula", formula="y ~ a*t + b*T", datafile="data.csv")

@@ -9,7 +9,7 @@ from gadgetpy.fisheries.naming import Inputs
 from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.evidence import by_year, common_ratio, correlation, totals_among
 from gadgetpy.fisheries.reading.series import Series, named, titled, typed
-from gadgetpy.fisheries.reading.vocabulary import Kind, has, is_just, wording
+from gadgetpy.fisheries.reading.vocabulary import Kind, Unit, has, is_just, wording
 from gadgetpy.fisheries.reading.weighing import Candidate, Weight, weigh
 from gadgetpy.keywords import SettingError
 
@@ -42,9 +42,8 @@ def _flat(candidates: Iterable[Candidate]) -> list[Series]:
 
 def _are_addable(one: Candidate, other: Candidate) -> bool:
     """Not a total and its part, or one catch told twice, or catches in different units."""
-    with np.errstate(all="ignore"):
-        is_twin = np.mean(np.abs(other.values / one.values - 1) < _SAME_CATCH) > 0.75
-    units = {one.unit, other.unit} - {names.Unit.NONE}
+    is_twin = np.mean(np.abs(other.values - one.values) < _SAME_CATCH * one.values) > 0.75
+    units = {one.unit, other.unit} - {Unit.NONE}
     if len(units) > 1 or other.kind is Kind.DISCARDS:
         return len(units) < 2
     is_total = any(c.is_total or is_just(c.words, "catch|catches") for c in (one, other))
@@ -57,9 +56,10 @@ class Choice:
 
     def __init__(self, own: list[Series], other: list[Series], naming: Inputs) -> None:
         self._naming, self._series = naming, own + other
-        self._own, self._other = weigh(own, True), weigh(other, False)
+        self._own, self._other = weigh(own, other)
         catch = self._named_catch(own) if naming.catch else self._likeliest_catch()
-        self._catches = [each for each in self._own if set(each.series) & set(catch)]
+        self._catches = self._holding(catch)
+        self._catch = np.nansum([each.values for each in self._catches], axis=0)
         effort = []
         if naming.effort.lower() not in ("", "none"):
             effort = named("effort", naming.effort, own, Kind.EFFORT)
@@ -91,12 +91,14 @@ class Choice:
 
     def _likeliest_catch(self) -> list[Series]:
         best = self._best(Kind.CATCH, names.CATCH, self._own)
-        possible = best or self._ranked(Kind.CATCH, Weight.POSSIBLE, self._own)
+        possible = self._ranked(Kind.CATCH, Weight.POSSIBLE, self._own)
         amounts = [each for each in self._own if each.kind is not Kind.COUNTER]
-        columns = {each.series[0].column for each in amounts}
-        is_one_column = len(columns) == 1 and len(possible) == len(amounts)
-        if len(best) == 1 or (possible and is_one_column):
-            return _flat(possible)
+        is_one_column = len({each.series[0].column for each in amounts}) == 1
+        if is_one_column and all(c in possible and c.kind is not Kind.CATCH for c in amounts):
+            return _flat(amounts)  # such as a row for each country, under "Tonnes"
+        if len(best) == 1:
+            return _flat(best)
+        possible = best or possible
         cause = f"several columns could be the catch: {titled(_flat(best), self._series)}"
         options = [*({"catch": self._words([each])} for each in possible), *self._sums(possible)]
         raise UnsettledError(["catch"], options, cause if best else "")
@@ -174,7 +176,8 @@ class Choice:
 
     def _other_catches(self) -> Iterator[Lines]:
         catch = self._catches[0]
-        is_plain = catch.weight(Kind.CATCH) is Weight.PLAIN
+        is_whole = catch.is_total or not has(catch.words, names.LANDED)
+        is_plain = is_whole and catch.weight(Kind.CATCH) is Weight.PLAIN
         others = []
         for each in self._ranked(Kind.CATCH, Weight.POSSIBLE, self._rest):
             is_within = not (each.values > catch.values).any()
@@ -198,9 +201,7 @@ class Choice:
 
     def _are_one(self, effort: Candidate, index: Candidate) -> bool:
         """Whether the index is just the catch over that effort."""
-        catch = np.nansum([each.values for each in self._catches], axis=0)
-        is_beside = index in self._own and len(self._catches) > 0
-        return is_beside and common_ratio(catch, effort.values, index.values) is not None
+        return bool(self._catches and common_ratio(self._catch, effort.values, index.values))
 
     def _holding(self, series: list[Series]) -> list[Candidate]:
         return [each for each in self._own + self._other if set(each.series) & set(series)]
@@ -209,7 +210,7 @@ class Choice:
         (effort,) = self._holding(taken.effort)
         weight = effort.weight(Kind.EFFORT)
         for each in self._ranked(Kind.EFFORT, Weight.POSSIBLE, self._rest):
-            least = Weight.NAMED if weight is Weight.PLAIN else Weight.POSSIBLE
+            least = Weight.SUGGESTED if weight is Weight.PLAIN else Weight.POSSIBLE
             if weight <= Weight.GUESSED if each is effort else each.weight(Kind.EFFORT) >= least:
                 yield {"effort": self._words([each])}
 
@@ -217,16 +218,13 @@ class Choice:
         fitted, efforts = self._holding(taken.indices), self._holding(taken.effort)
         rate = f"{RATE} " * bool(efforts)
         is_plain = any(c.weight(Kind.INDEX) is Weight.PLAIN for c in fitted) or bool(efforts)
-        signals = [each.values for each in fitted if each in self._own]
-        with np.errstate(all="ignore"):
-            signals += [c.values / each.values for each in efforts for c in self._catches[:1]]
+        signals = [each.values for each in fitted]
+        signals += [self._catch / np.where(each.values, each.values, np.nan) for each in efforts]
         for each in self._ranked(Kind.INDEX, Weight.POSSIBLE, self._rest + self._other):
             if each in fitted + efforts or any(self._are_one(e, each) for e in efforts):
                 continue
-            is_alike = each in self._own and any(
-                correlation(each.values, s) > _ALIKE for s in signals
-            )
-            if each.weight(Kind.INDEX) >= Weight.GUESSED or is_alike or not is_plain:
+            alike = (correlation(each.values, signal) > _ALIKE for signal in signals)
+            if each.weight(Kind.INDEX) >= Weight.GUESSED or not is_plain or any(alike):
                 yield {"indices": self._words([each])}
                 if not any(names.stem(each.words) == names.stem(c.words) for c in fitted):
                     yield {"indices": rate + self._words([*fitted, each])}
@@ -234,7 +232,9 @@ class Choice:
         if not self._naming.effort:
             unused = unused or self._ranked(Kind.EFFORT, Weight(1 + is_plain), self._rest)
         for each in () if efforts else unused:
-            if each not in fitted and not any(self._are_one(each, index) for index in fitted):
+            if any(self._are_one(each, index) for index in fitted):
+                each.series[0].ignored = True  # it adds nothing, and needs no warning
+            elif each not in fitted:
                 effort = {} if each.series == self.first.effort else {"effort": self._words([each])}
                 if effort and not self._other:
                     yield effort | {"indices": "none"}
@@ -243,21 +243,19 @@ class Choice:
         for left_out in (odd, *([each] for each in odd)):
             if odd and (others := [each for each in fitted if each not in left_out]):
                 yield {"indices": rate + self._words(others)}
-        if any(
-            c.weight(Kind.INDEX) is Weight.GUESSED and (c in self._own or c.species) for c in fitted
-        ):
+        guesses = (each for each in fitted if each.weight(Kind.INDEX) is Weight.GUESSED)
+        if any(each in self._own or each.species for each in guesses):
             yield {"indices": rate + self._words(fitted)}
 
     def _stands_out(self, index: Candidate, fitted: list[Candidate]) -> bool:
         """Whether one of several indices may be of something else, or another's double."""
         others = [each for each in fitted if each is not index]
-        if any(index.words == c.words or index.species - c.species for c in others):
+        stem = names.stem(index.words)
+        if any(stem == names.stem(c.words) or index.species - c.species for c in others):
             return True
-        if has(index.words, names.YOUNG) or index.unit is names.Unit.PERCENT:
-            return True
-        is_explained = has(index.words, names.SURVEY_OR_GEAR) or index.unit is names.Unit.RATE
-        if is_explained or index.weight(Kind.INDEX) is Weight.PLAIN:
-            return False
-        if index in self._own or any(each.weight(Kind.INDEX) > Weight.POSSIBLE for each in others):
+        is_known = has(index.words, f"{names.SURVEY}|{names.GEAR}") or index.unit is Unit.RATE
+        if index.weight(Kind.INDEX) is Weight.PLAIN or (is_known and index.kind is Kind.UNKNOWN):
+            return has(index.words, names.YOUNG)
+        if any(each.weight(Kind.INDEX) > Weight.POSSIBLE for each in fitted):
             return True
         return all(correlation(index.values, each.values) < _UNLIKE for each in others)

@@ -50,9 +50,8 @@ def common_ratio(above: Array, *below: Array) -> float | None:
 def by_year(series: Sequence[Series]) -> list[Array]:
     """The values of each, added up by year, over the years that any of them has."""
     places: dict[str, int] = {}
-    rows = [
-        [places.setdefault(y[:4], len(places)) for y in s.table.labels(s.clock)] for s in series
-    ]
+    labels = (each.table.labels(each.clock) for each in series)
+    rows = [[places.setdefault(label[:4], len(places)) for label in own] for own in labels]
     found = []
     for each, own in zip(series, map(np.array, rows), strict=True):
         known = ~np.isnan(each.glance)
@@ -81,10 +80,8 @@ def totals_among(columns: Sequence[Array]) -> dict[int, list[int]]:
         for place, part in enumerate(pool):
             if next(steps) > _MOST_STEPS or (rest + slack >= left)[years].mean() < _MOST_YEARS:
                 break
-            more = [*parts, part]
-            if found := search(
-                left - filled[part], slack + roundings[part], more, pool[place + 1 :]
-            ):
+            more, smaller = [*parts, part], pool[place + 1 :]
+            if found := search(left - filled[part], slack + roundings[part], more, smaller):
                 return found
             rest = rest - filled[part] - roundings[part]
         return []
@@ -181,15 +178,11 @@ def _is_spread(series: Series, others: Sequence[Series]) -> bool:
 
 
 def _is_small_beside(series: Series, partner: Series) -> bool:
-    both = (
-        (series.glance > 0) & (partner.glance > 0)
-        if len(series.glance) == len(partner.glance)
-        else None
-    )
-    if both is None or not both.any():
+    own, other = by_year([series, partner])
+    if not (both := (own > 0) & (other > 0)).any():
         return True
-    is_scaled_to_one = abs(series.glance[both].mean() - 1) < 2 * _SLACK
-    ratio = np.median(series.glance[both] / partner.glance[both])
+    is_scaled_to_one = abs(own[both].mean() - 1) < 2 * _SLACK
+    ratio = np.median(own[both] / other[both])
     return bool(ratio < _LARGEST_SPREAD and not is_scaled_to_one)
 
 
@@ -237,9 +230,8 @@ def _encloses(lower: Array, middle: Array, upper: Array) -> bool:
     if not ((low <= value) & (value <= high) & (value > 0)).all():
         return False
     slack = rounding(low) + 2 * rounding(value) + rounding(high) + _SLACK / 5 * value
-    if (np.abs(low + high - 2 * value) <= slack).all() and np.median(
-        np.abs(low) / value
-    ) > 1 / _WIDEST_LIMITS:
+    is_midway = (np.abs(low + high - 2 * value) <= slack).all()
+    if is_midway and np.median(np.abs(low) / value) > 1 / _WIDEST_LIMITS:
         return True
     if not (low > 0).all() or np.median(high / low) > _WIDEST_LIMITS:
         return False

@@ -185,11 +185,9 @@ def _own_dates(table: Table, settled: list[int]) -> dict[int, int]:
     words = {i: wording(table.headers[i]) for i in range(table.width) if i not in settled + dated}
     dates: dict[int, int] = {}
     for clock in dated:
-        own = set(
-            names.without(wording(table.headers[clock]), f"{names.YEAR}|time|dates?|of").split()
-        )
-        columns = [i for i in words if own and own <= set(words[i].split())]
-        if not columns and not own & {"class", "assessment", "birth"} and clock + 1 in words:
+        own = names.without(wording(table.headers[clock]), f"{names.YEAR}|time|dates?|of")
+        columns = [i for i in words if own and set(own.split()) <= set(words[i].split())]
+        if not columns and not names.qualifiers(own) and clock + 1 in words:
             columns = [clock + 1] * (_kind(table, clock + 1) in (Kind.INDEX, Kind.UNKNOWN))
         dates |= dict.fromkeys(columns, clock)
     return dates
@@ -230,7 +228,9 @@ def _telling_apart(
         kinds = {kind_of(wording(label)) for label in _distinct(table, column)}
         is_period = _kind(table, column) in (Kind.PERIOD, Kind.YEAR)
         is_series = is_period or _kind(table, column) is Kind.INDEX or not table.is_numeric(column)
-        if not kinds & {Kind.CATCH, Kind.INDEX} and (has_catch or not is_series):
+        has_money = names.Unit.MONEY in map(names.unit_of, _distinct(table, column))
+        is_told = has_money or kinds & {Kind.CATCH, Kind.INDEX}  # the labels say what a row holds
+        if not is_told and (has_catch or not is_series):
             raise _several_rows(table, naming, found, is_period and has_catch)
     return found
 
@@ -247,6 +247,8 @@ def _several_rows(table: Table, naming: Naming, columns: list[int], parts: bool)
     if parts:
         return table.error(None, f"{found}; to add up their catch and effort, add {add}")
     pick = naming.longer_line("rows", f"{words.split()[0]}={spelt(labels[0])}")
+    if any(is_just(wording(table.headers[column]), "units?|sources?") for column in columns):
+        return table.error(None, f"{found}; pick one, as with {pick}")  # they never add up
     fleet = naming.longer_line("fleet", words)
     remedy = f"if they are several stocks, pick one with {pick}; if fleets, add {fleet}"
     return table.error(None, f"{found}; {remedy}; if parts to add up, {add}")

@@ -45,8 +45,8 @@ class Unit(Enum):
         "[€$£¥]|[km]?(eur|euros?|usd|gbp|nok|isk|dkk|sek|cad|aud|nzd|jpy|zar|kr)|dollars?|yen|kroner"
         "|prices?|revenues?|costs?|income|earnings|profit|vpue|precios?|prix|preco|preis|ingresos"
     )
-    SHARE = "shares?|prop|proportion|fraction|ratio|mortality|exploitation|uptake|taux|tasa|andel"
-    PERCENT = "%|pct|percent|percentage"
+    SHARE = "shares?|prop|proportion|fraction|mortality|exploitation|uptake|taux|tasa|andel"
+    PERCENT = "%|pct|percent|percentage|ratio"
     RATE = (
         rf"(per|por|par|pr|/) (\d+ )?({_FISHING}|{BOATS}|effort|unit|h|km|nm|min|man|fisher)"
         rf"|({_MASS}|n|no|numbers?) (per|/) (\d+ )?[a-z]+"
@@ -62,12 +62,15 @@ TIME = r"time|season|time ?[cei]( \d+)?"
 CATCH = (
     "catch|catches|yields?|landings?|harvest|removals|ct|obs ?c"
     "|landed|caught|capturas?|captures?|prises|desembarques|debarquements|afli|fangst|fang"
+    "|catture|sbarchi|anlandungen|vangst|aanvoer"
 )
 DISCARDS = "discards?|discarded|by ?catch(es)?|unreported|unallocated|iuu|bms|descartes|rejets"
+LANDED = "landings?|landed|harvest|yields?|desembarques|debarquements"
+"""These may be less than the catch, or something else."""
 SECTOR = "recreational|sport|subsistence|artisanal|commercial|foreign|illegal|others?"
-AMOUNT = "c|tc|tcbest|tl|quantity|tonnage|production"
-EFFORT = "efforts?|obs ?e|esfuerzo|esforco|sokn|innsats"
-ANY_INDEX = "index|indices|indice|idx|indeks"
+AMOUNT = "c|tc|tcbest|tl|quantity|tonnage|production|mass|total weight"
+EFFORT = "efforts?|obs ?e|esfuerzo|esforco|sokn|innsats|sforzo|aufwand"
+ANY_INDEX = "index|indices|indice|idx|indeks|indicator|visitala"
 INDEX = (
     rf"[cl]pue|cpua|{ANY_INDEX}|abundance|bt|obs ?i"
     r"|catch rates?|(catch|landings) (per|/) (?!y(ea)?r\b)\w+"
@@ -75,7 +78,6 @@ INDEX = (
 SURVEY = "surveys?|acoustic|[a-z]?i?bts|uwtv|campanas?|campagnes?|tokt"
 GEAR = "trawl(ers?)?|long ?lin(e|ers?)|seine|gill ?net|ll|ps|bb|otb|commercial|fleet|spring|autumn"
 GEAR += "|q [1-4]|area|north|south|east|west"
-SURVEY_OR_GEAR = f"{SURVEY}|{GEAR}"
 BIOMASS = "biomass|biomasa|biomasse|ssb|tsb|tbbest|abundance|abundancia|abondance|density"
 YOUNG = "recruits?|recruitment|juveniles?|larvae|larval|eggs?|age [01]|[01] group"
 SPECIES = (
@@ -109,7 +111,7 @@ NOTE = "notes?|comments?|remarks?|status|sources?|ref|references?|flag|quality|u
 
 _COMPUTED = (
     "log|ln|cum|cumulative|cumsum|limit|quota|tac|advice|advised|msy|bmsy|fmsy|catch ability"
-    "|pred|predicted|fitted|resid|residuals?"
+    "|allowable|allowed|recommended|agreed|acl|abc|ofl|pred|predicted|fitted|resid|residuals?"
 )
 _SAMPLES = "hauls|samples|sample size|nobs|ntows|nhauls|nsamp"
 # These words also occur in the names of surveys ("High seas", "Research vessels"), so they count
@@ -127,7 +129,7 @@ _FILLER = f"{VALUE}|of|the|no|number|num|avg|average|bottom|surface|survey|bound
 _NEUTRAL = (
     f"{CATCH}|{EFFORT}|{INDEX}|{TOTAL}|{VALUE}|{STANDARDISED}|{NOMINAL}|{SURVEY}|{BIOMASS}|{_MASS}"
     f"|{_FISHING}|{BOATS}|{YEAR}|of|the|in|at|de|en|per|/|unit|annual|yearly|fishing|fished|fishery"
-    r"|sea|mer|pesca|peche|live|round|weight|wt|reported|relative|stock|no|number|thousands?|\d+|\w"
+    r"|metric|millions?|sea|mer|pesca|peche|live|round|weight|wt|reported|relative|stock|size|kw|no|number|thousands?|\d+|\w"
 )
 NO_AMOUNTS = (Kind.MONEY, Kind.SHARE, Kind.YEAR, Kind.COUNTER, Kind.COVARIATE)
 _JOINED = re.compile(
@@ -183,7 +185,7 @@ def qualifiers(text: str) -> set[str]:
 
 def stem(words: str) -> str:
     """What versions of one index, such as a nominal and a standardised CPUE, have in common."""
-    rest = without(words, f"{STANDARDISED}|{NOMINAL}|scaled|normali[sz]ed")
+    rest = without(words, f"{STANDARDISED}|{NOMINAL}|{BIOMASS}|scaled|normali[sz]ed")
     return "" if is_just(rest, "cpue|index") else rest
 
 
@@ -207,12 +209,8 @@ def kind_in_unit(kind: Kind, unit: Unit, label: str, header: str) -> Kind:
         return labelled
     if unit is Unit.MONEY:
         return Kind.MONEY
-    is_rate = kind is not Kind.INDEX and has(wording(f"{label} {header}"), "rates?")
-    if (
-        unit is Unit.SHARE
-        or is_rate
-        or (unit is Unit.PERCENT and kind not in (Kind.EFFORT, Kind.INDEX))
-    ):
+    is_relative = unit is Unit.PERCENT or has(wording(f"{label} {header}"), "rates?")
+    if unit is Unit.SHARE or (is_catch and is_relative):
         return Kind.SHARE
     return Kind.INDEX if kind is Kind.CATCH and unit is Unit.RATE else kind
 

@@ -4,7 +4,7 @@ No vocabulary knows every word. So a name is plain only if all its words are acc
 index" and "Norway catch" say less than "Index" and "Catch", whatever Price and Norway may be.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -15,6 +15,9 @@ from gadgetpy.fisheries.reading import vocabulary as names
 from gadgetpy.fisheries.reading.evidence import by_year, totals_among
 from gadgetpy.fisheries.reading.series import Series
 from gadgetpy.fisheries.reading.vocabulary import Kind, Unit, has, is_just, kind_of, wording
+
+_RELATIVE = (Unit.RATE, Unit.PERCENT)
+_LONGEST_CODE = 3  # of a country, as in "JPN LL CPUE"
 
 
 class Weight(IntEnum):
@@ -50,8 +53,9 @@ def _as_catch(series: Series) -> Weight:
     words, is_qualified = series.words, bool(series.subject)
     if series.kind is Kind.CATCH:
         is_odd = series.unit is Unit.NUMBERS or not (series.glance > 1).any()  # perhaps a rate
-        return Weight.NAMED if is_qualified or is_odd else Weight.PLAIN
-    is_other = has(words, f"{names.SURVEY}|{names.BIOMASS}") or series.unit is Unit.RATE
+        is_other = is_qualified or is_odd or has(words, f"{names.SURVEY}|mean")
+        return Weight.NAMED if is_other else Weight.PLAIN
+    is_other = has(words, f"{names.SURVEY}|{names.BIOMASS}|rates?") or series.unit in _RELATIVE
     if kind_of(words) is not Kind.UNKNOWN or is_other or series.kind in names.NO_AMOUNTS:
         return Weight.NONE
     if series.unit is Unit.MASS:
@@ -61,7 +65,7 @@ def _as_catch(series: Series) -> Weight:
 
 
 def _as_effort(series: Series) -> Weight:
-    is_relative = series.unit in (Unit.RATE, Unit.PERCENT)
+    is_relative = series.unit in _RELATIVE
     if series.kind is Kind.EFFORT:
         named = Weight.NAMED if series.subject else Weight.PLAIN
         return Weight.GUESSED if is_relative or has(series.words, names.SURVEY) else named
@@ -80,11 +84,13 @@ def _as_index(series: Series) -> Weight:
     if series.kind not in (Kind.INDEX, Kind.UNKNOWN):
         return Weight.GUESSED if series.kind is Kind.CATCH and has(words, "survey") else Weight.NONE
     is_of_catch = series.unit is not Unit.RATE and kind_of(names.without(words, "index"))
-    if has(words, names.YOUNG) or series.unit is Unit.PERCENT or is_of_catch is Kind.CATCH:
-        return Weight.GUESSED
+    is_of_other = has(words, f"{names.YOUNG}|{names.DISCARDS}") or is_of_catch is Kind.CATCH
+    if is_of_other or series.unit is Unit.PERCENT:
+        return Weight.GUESSED if series.kind is Kind.INDEX else Weight.POSSIBLE
     is_survey = has(words, names.SURVEY) or series.unit is Unit.RATE
     if series.kind is Kind.INDEX:
-        if not series.subject or has(words, f"{names.SURVEY}|{names.GEAR}"):
+        unknown = [w for w in series.subject if len(w) > _LONGEST_CODE and not has(w, names.GEAR)]
+        if not series.subject or (has(words, f"{names.SURVEY}|{names.GEAR}") and not unknown):
             return Weight.PLAIN
         is_vague = has(words, names.ANY_INDEX) and not has(words, names.BIOMASS)
         return Weight.SUGGESTED if is_vague and not is_survey else Weight.NAMED
@@ -94,12 +100,19 @@ def _as_index(series: Series) -> Weight:
     return Weight.GUESSED if is_hint else Weight(series.unit is not Unit.FISHING)
 
 
-def weigh(series: Sequence[Series], has_catch: bool) -> list[Candidate]:
-    """The columns of one table. Without `has_catch` it is a table of indices."""
-    judges = {Kind.CATCH: _as_catch, Kind.EFFORT: _as_effort} if has_catch else {}
-    judges[Kind.INDEX] = _as_index
-    series = [each for each in series if not each.ignored and each.has_values]
-    values = dict(zip(series, by_year(series), strict=True))
+def weigh(own: list[Series], other: list[Series]) -> tuple[list[Candidate], list[Candidate]]:
+    """The columns of the table of catches, and those of the table of indices."""
+    own, other = ([s for s in some if s.has_values and not s.ignored] for some in (own, other))
+    values = dict(zip(own + other, by_year(own + other), strict=True))
+    judges = {Kind.CATCH: _as_catch, Kind.EFFORT: _as_effort, Kind.INDEX: _as_index}
+    return _weighed(own, values, judges), _weighed(other, values, {Kind.INDEX: _as_index})
+
+
+def _weighed(
+    series: list[Series],
+    values: dict[Series, Array],
+    judges: dict[Kind, Callable[[Series], Weight]],
+) -> list[Candidate]:
     groups: dict[tuple[int, str, Kind], list[Series]] = {}
     for each in series:
         groups.setdefault((each.column, each.words, each.kind), []).append(each)
