@@ -212,7 +212,7 @@ def _check_split_numbers(header: Row, body: list[Row], path: Path, warn: Warn) -
                 number = f"{row.cells[column]},{row.cells[column + 1]}"
                 cause = f"{number} looks like one number, but its comma splits it into two cells"
                 raise error_at(path, row.line, f"{cause}; {remedy}")
-        last = len(row.cells) - 1
+        last = min(len(row.cells), len(header.cells)) - 1
         if row.width > header.width and is_numeric(row.cells[last]) and last not in filled:
             found = f"found {row.width} cells under {header.width} headers"
             raise error_at(path, row.line, f"{found}; {remedy}")

@@ -1,13 +1,14 @@
 """Data tables as people save them: named columns of numbers, from text or from a workbook."""
 
+import functools
 import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from gadgetpy.formats.modelfile import Given, shortened
 from gadgetpy.formats.sheets import MAX_BYTES, Reading, Remarks, Row, readings_of_text
 from gadgetpy.formats.text import read_bytes
 
+_Seen = TypeVar("_Seen")
 _MAX_PREAMBLE = 500
 _MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
 
@@ -45,6 +47,18 @@ class Source(NamedTuple):
     given: Given = Given.FILE
 
 
+def _remembered(method: Callable[["Table", int], _Seen]) -> Callable[["Table", int], _Seen]:
+    """For what is asked of a column many times, as each reading of the table is tried."""
+
+    @functools.wraps(method)
+    def remembering(table: "Table", column: int) -> Any:
+        if (method, column) not in table._seen:
+            table._seen[method, column] = method(table, column)
+        return table._seen[method, column]
+
+    return remembering
+
+
 @dataclass
 class Table:
     path: Path
@@ -59,6 +73,7 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     """What a row between the header and the numbers says of each column."""
     _said: set[str] = field(default_factory=set)
+    _seen: dict[object, Any] = field(default_factory=dict)
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         """An error at a data row, or at the header."""
@@ -98,11 +113,12 @@ class Table:
         return listed((quoted(self.title(column), 80) for column in columns), 60)
 
     def only(self, rows: list[int]) -> "Table":
-        return replace(self, rows=[self.rows[row] for row in rows])
+        return replace(self, rows=[self.rows[row] for row in rows], _seen={})
 
     def cells(self, column: int) -> list[Cell]:
         return [row.cell(column) for row in self.rows]
 
+    @_remembered
     def labels(self, column: int) -> list[str]:
         """A column's cells as text, with "" where one is missing.
 
@@ -117,12 +133,14 @@ class Table:
             labels[cell] = spellings.setdefault(key, text)
         return [labels[cell] for cell in cells]
 
+    @_remembered
     def glance(self, column: int) -> Array:
         """A column's values, to judge what it is: NaN where one is no number, and no messages."""
         cells = self.cells(column)
         mark = self.decimal or spelling.evident_mark(cells) or "."
         return np.array([spelling.read_cell(cell, mark) for cell in cells], float)
 
+    @_remembered
     def is_numeric(self, column: int) -> bool:
         """Whether it has numbers, and at least as many as it has other text."""
         cells = [cell for cell in self.cells(column) if not spelling.is_missing(cell)]
