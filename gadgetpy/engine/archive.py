@@ -8,13 +8,14 @@ import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from gadgetpy.errors import Warn, listed
 from gadgetpy.formats.output import (
     beside,
-    draft_for,
     encoded,
     is_stream,
     move,
     remove_drafts,
+    write_files,
     writing,
 )
 
@@ -54,8 +55,8 @@ def prune(newest: Path) -> None:
                 shutil.rmtree(shelf, ignore_errors=True)
 
 
-def make_way(texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> Path | None:
-    """Move the outdated files of one folder, and those that the texts would change. Says where to.
+def make_way(texts: Mapping[Path, str | bytes], outdated: Iterable[Path], alert: Warn) -> None:
+    """Move the outdated files of one folder, and those that the texts would change.
 
     The folder is made if need be. A file that differs only in its banner stays.
     """
@@ -69,27 +70,22 @@ def make_way(texts: Mapping[Path, str | bytes], outdated: Iterable[Path]) -> Pat
             ):
                 earlier.append(path)
     if not earlier:
-        return None
+        return
     shelf = shelf_for(earlier[0].with_name("earlier"))
     for path in dict.fromkeys(earlier):
         with writing(path):
             move(path, shelf / path.name)
-    return shelf
+    alert(f"{shelf}: the earlier {listed(sorted({path.name for path in earlier}))} are now here")
 
 
 def keep_fit(final: Path) -> Path | None:
     """Copy a final point that is the result of an optimisation. Returns where to."""
     if is_stream(final) or not final.is_file():
         return None
-    with writing(final), open(final, "rb") as file:
-        if not re.search(rb"^; .*algorithm ran for ", file.read(1 << 16), re.MULTILINE):
-            return None
-        kept = shelf_for(final) / os.path.basename(final)
-        file.seek(0)
-        with open(draft := draft_for(kept), "wb") as copy:
-            shutil.copyfileobj(file, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
-        move(draft, kept)
+    with writing(final):
+        text = final.read_bytes()
+    if not re.search(rb"^; .*algorithm ran for ", text, re.MULTILINE):
+        return None
+    write_files({(kept := shelf_for(final) / final.name): text})
     prune(kept.parent)
     return kept

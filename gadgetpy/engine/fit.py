@@ -12,11 +12,10 @@ from gadgetpy.engine import archive, inputs, outputs
 from gadgetpy.engine.events import Events, Progress
 from gadgetpy.engine.fingerprint import header_of
 from gadgetpy.engine.request import Request
-from gadgetpy.engine.session import MOST_LISTED, Session
+from gadgetpy.engine.session import Session
 from gadgetpy.engine.watch import InputChanged
 from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation, as_given
-from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.output import beside, is_stream
 from gadgetpy.formats.text import format_number
 from gadgetpy.models.capabilities import SuggestsStarts
@@ -26,7 +25,6 @@ from gadgetpy.run.evaluator import Evaluator, ModelBroken
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import MAIN, Journal, Refusal, Sample
 from gadgetpy.run.lock import require_unclaimed
-from gadgetpy.run.parallel.backends import open_backend
 from gadgetpy.run.partial_files import BestSoFar
 from gadgetpy.run.replay import FitLog, verify
 
@@ -34,14 +32,15 @@ from gadgetpy.run.replay import FitLog, verify
 def optimise(request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
     with Session(request, events) as session:
-        session.lock("-p" if request.final else None)
+        session.lock("-p")
         job = session.load()
         if len(job.points) > 1:
             events.warn(f"{job.origin}: starting from the first of its {len(job.points)} rows")
         job.use(job.chain)
-        evaluator = _evaluator(session)
+        session.hire()
+        evaluator = session.evaluator()
         start = job.evaluate_start(evaluator)
-        session.open_journal(header_of(request, job, None, start), evaluator, start)
+        session.open_journal(header_of(request, job, None, start), start)
         journal = session.journal
         best = BestSoFar(job.parameters, session.comments, journal) if journal else None
         try:
@@ -62,18 +61,6 @@ def optimise(request: Request, events: Events) -> dict[str, Any]:
             if journal and best:
                 _salvage(stop, session, journal, best)
             raise
-
-
-def _evaluator(session: Session) -> Evaluator:
-    request, job = session.request, session.job
-    backend = open_backend(
-        job.model,
-        request.workers,
-        request.scheduler,
-        session.events.alert,
-        session.journal is not None,
-    )
-    return Evaluator(session.enter_context(backend), job.parameters)
 
 
 def _plan(job: Job, checker: Checker) -> Plan:
@@ -127,7 +114,7 @@ def _salvage(stop: BaseException, session: Session, journal: Journal, best: Best
     if journal.is_discarded:
         return
     if isinstance(stop, ModelBroken) and stop.from_the_start:  # there is nothing to keep
-        journal.discard()
+        journal.is_discarded = True
         best.path.unlink(missing_ok=True)
         return
     with session.events.uninterrupted(), contextlib.suppress(GadgetpyError):
@@ -142,7 +129,7 @@ def _conclude(
 ) -> dict[str, Any]:
     session.publish(result, json, outputs.table_of(json), final)
     fit, events = result.fit, session.events
-    events.show([*fit_listings(json, MOST_LISTED), *determinability_listings(json)])
+    session.show_fit(json)
     count = f"{fit.evaluations:,} evaluation{'s' * (fit.evaluations != 1)}"
     failures = f", of which {fit.failures:,} failed" if fit.failures else ""
     where = f"; the point is in {final}" if final else ""
@@ -159,7 +146,8 @@ def simulate(request: Request, events: Events) -> dict[str, Any]:
             require_unclaimed(path, flag)
     with Session(request, events) as session:
         job = session.load()
-        evaluator = _evaluator(session)
+        session.hire()
+        evaluator = session.evaluator()
         results = evaluator.aside(job.points)
         causes = [result.failure for result in results if result.failure is not None]
         # Gadget's outputs are how the cause of a NaN is found, so they are written all the same.

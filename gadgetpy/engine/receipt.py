@@ -2,15 +2,21 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gadgetpy.engine.archive import FOLDER
 from gadgetpy.errors import GadgetpyError
+from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.output import beside, is_stream, write_files
 from gadgetpy.models.base import digest
+from gadgetpy.run.evaluator import Evaluator
+from gadgetpy.run.journal import agrees
 
 
 class Receipt(NamedTuple):
@@ -22,6 +28,23 @@ class Receipt(NamedTuple):
     """A digest of each file that the study left."""
     result: dict[str, Any]
 
+    def leave(self, output: Path, files: Iterable[Path]) -> None:
+        """The study's own files are in place, so a failure here costs only a rerun."""
+        files, path = [file for file in files if file != Path(os.devnull)], _path_for(output)
+        with contextlib.suppress(OSError, GadgetpyError):
+            if not any(map(is_stream, files)):  # a pipe's reader needs them again
+                path.parent.mkdir(exist_ok=True)
+                write_files({path: json.dumps(self._replace(files=_digests(files)))})
+
+    def holds(self, identity: str, start: Evaluation, evaluator: Evaluator) -> bool:
+        """A model may read files that no fingerprint covers, so two of its scores are compared."""
+        if identity != self.identity or not agrees(self.start_score, start.score, 1.0):
+            return False
+        point = [self.result["parameters"][name] for name in evaluator.parameters.names]
+        now = evaluator.aside(np.array([point]))[0].components
+        then = self.result["components"]
+        return all(agrees(then[name], now.get(name, math.nan), start.score) for name in then)
+
 
 def _path_for(output: Path) -> Path:
     real = beside(output, "")
@@ -30,16 +53,6 @@ def _path_for(output: Path) -> Path:
 
 def _digests(paths: Iterable[Path]) -> dict[str, str]:
     return {str(path): digest([path.read_bytes()]) for path in paths if path.is_file()}
-
-
-def leave(output: Path, receipt: Receipt, files: Iterable[Path]) -> None:
-    """The study's own files are in place, so a failure here costs only a rerun."""
-    with contextlib.suppress(OSError, GadgetpyError):
-        files = [path for path in files if path != Path(os.devnull)]
-        if not any(map(is_stream, files)):  # a pipe's reader needs them again
-            _path_for(output).parent.mkdir(exist_ok=True)
-            text = json.dumps(receipt._replace(files=_digests(files)))
-            write_files({_path_for(output): text})
 
 
 def find(output: Path) -> Receipt | None:

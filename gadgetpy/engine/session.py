@@ -14,6 +14,7 @@ from gadgetpy.engine.request import Request
 from gadgetpy.engine.watch import Watch
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation
+from gadgetpy.formats.display import determinability_listings, fit_listings
 from gadgetpy.formats.journal import Header
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import banner, drafted, is_stream, move, remove_drafts, writing
@@ -23,10 +24,11 @@ from gadgetpy.run import lock
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import Journal
+from gadgetpy.run.parallel.backends import ModelWorker, Workers
 from gadgetpy.run.partial_files import Trace, partial_of
 from gadgetpy.run.replay import verify
 
-MOST_LISTED = 40
+_MOST_LISTED = 40
 """Of more parameters than this, the console lists only those on a bound."""
 _LOG = re.compile(rb"^gadgetpy version ", re.MULTILINE)
 
@@ -41,19 +43,18 @@ class Session(contextlib.ExitStack):
         self.tables: dict[Path, str] = {}
         self._claimed: set[str] = set()
 
-    def lock(self, flag: str | None) -> None:
-        """No other run may then have these outputs. The journal lies beside that of the flag."""
+    def lock(self, *flags: str) -> None:
+        """Claim every output. The journal lies beside the first file that these flags name."""
         inputs.check_outputs(self.request)
-        named = self.request.outputs
-        if flag is not None and not is_stream(named[flag]):
-            self.journal = Journal(named[flag], flag)
-            self.callback(self.journal.close)
+        files = {flag: path for flag, path in self.request.outputs.items() if not is_stream(path)}
+        for flag, path in files.items():
+            self.claim(path, flag)
+        if guarded := next((files[flag] for flag in flags if flag in files), None):
+            self.journal = self.enter_context(contextlib.closing(Journal(guarded)))
             self.is_resuming = self.request.resume and self.journal.header is not None
-        for own, path in named.items():
-            self.claim(path, own)
 
     def claim(self, output: Path, flag: str) -> None:
-        if not is_stream(output) and (real := os.path.realpath(output)) not in self._claimed:
+        if (real := os.path.realpath(output)) not in self._claimed:
             self._claimed.add(real)
             self.enter_context(lock.claimed(output, flag))
 
@@ -67,11 +68,19 @@ class Session(contextlib.ExitStack):
         except GadgetpyError:
             self._open_log_for_error()
             raise
-        self._watch = Watch(self.job.model, request.resume_word)
+        resume = f"with the file as it was, {request.resume_word} continues"
+        self._watch = Watch(self.job.model, resume if self.journal else "run it again")
         if journal:
             fingerprint.adopt_start(self.job, journal)
         self.comments = outputs.header_comments(self.job)
+        self.workers = self.enter_context(Workers(self.job.model))
         return self.job
+
+    def evaluator(self, like: Evaluation | None = None) -> Evaluator:
+        return Evaluator(self.workers.backend, self.job.parameters, like)
+
+    def hire(self, whole: ModelWorker | None = None) -> None:
+        self.workers.hire(self.request.workers, self.request.scheduler, self.events.alert, whole)
 
     def _open_log_for_error(self) -> None:
         """Only a new file, or one of our logs, is added to: any other might be an input."""
@@ -86,12 +95,12 @@ class Session(contextlib.ExitStack):
         """Call it after the first evaluation. A change is the real cause of any later error."""
         self._watch.check()
         if self.job.model.isolation is not Isolation.OWN:  # it has read its files once and for all
-            self._watch.end()
+            self._watch.stamps.clear()
         self.push(
             lambda _, error, __: self._watch.check() if isinstance(error, Exception) else None
         )
 
-    def open_journal(self, header: Header, evaluator: Evaluator, start: Evaluation) -> None:
+    def open_journal(self, header: Header, start: Evaluation) -> None:
         """The input is good. Begin a journal, or check that the stored one is this run's."""
         model, alert = self.job.model, self.events.alert
         self.watch_inputs()
@@ -105,7 +114,7 @@ class Session(contextlib.ExitStack):
         journal.guard = self._watch.check
         if self.is_resuming:
             fingerprint.require_same(journal, self.job, header, start, alert)
-            verify(journal, journal.samples, evaluator.aside, start.score)
+            verify(journal, journal.samples, self.evaluator(start).aside, start.score)
         for path in (*self.request.outputs.values(), partial_of(journal.output)):
             remove_drafts(path)
 
@@ -153,6 +162,9 @@ class Session(contextlib.ExitStack):
         self._watch.check()
         return result.as_json(events.warnings, region=in_full)
 
+    def show_fit(self, json: dict[str, Any]) -> None:
+        self.events.show([*fit_listings(json, _MOST_LISTED), *determinability_listings(json)])
+
     def publish(
         self,
         result: Result,
@@ -172,6 +184,6 @@ class Session(contextlib.ExitStack):
                     self.trace.publish()
             afterwards()
             if self.journal:
-                self.journal.discard()
+                self.journal.is_discarded = True
                 partial_of(self.journal.output).unlink(missing_ok=True)
         return list(texts)

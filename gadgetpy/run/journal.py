@@ -1,4 +1,4 @@
-"""A run's journal: the file, which is also its lock, and an index of what it holds.
+"""A run's journal: the file, and an index of what it holds.
 
 A plain run journals one fit. A study journals each finished refit, and for a slow model also the
 evaluations of the refits under way, which several threads may add at once.
@@ -13,14 +13,13 @@ from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.evaluation import Array
 from gadgetpy.formats import journal as layout
 from gadgetpy.formats.journal import FitKey, Frame, Header, Record
 from gadgetpy.formats.output import beside, move, sync_folder, writing
-from gadgetpy.run.lock import close_and_remove, open_locked
 
 _SYNC_SECONDS = 10.0
 _CHEAP_FLUSH_SECONDS = 0.25  # a write for each evaluation would double a built-in model's time
@@ -98,12 +97,12 @@ class StoredFit:
 
 
 class Journal:
-    """Taking one locks it. It stays on disk after `close` unless it is empty or `discard`ed."""
+    """Claim its output first. It stays after `close`, unless it is empty or discarded."""
 
-    def __init__(self, output: Path, flag: str) -> None:
+    def __init__(self, output: Path) -> None:
         self.output, self.path = output, beside(output, ".journal")
-        self._file = open_locked(self.path, output, flag)
-        self._lock = threading.Lock()
+        self._file = self._open()
+        self._lock = threading.RLock()
         self.is_discarded = False
         self.fits: dict[FitKey, StoredFit] = {}
         """The unfinished ones."""
@@ -124,18 +123,21 @@ class Journal:
             self._file.close()
             raise
 
+    def _open(self) -> BinaryIO:
+        with writing(self.output):
+            self.path.touch()
+            return open(self.path, "r+b")
+
     def refusal(self, cause: str) -> GadgetpyError:
         remedy = "restore the inputs, or run without -resume to start again"
         return Refusal(f"{self.path}: cannot resume: {cause}; {remedy}")
 
     def set_aside(self, folder: Path) -> None:
-        """Move a dead run's journal into a folder, and hold the lock on a new one."""
-        if os.name != "posix":  # where an open file cannot be renamed
-            self._file.close()
+        """Move a dead run's journal into a folder, and open a new one."""
+        self._file.close()
         with writing(self.path):
             move(self.path, folder / self.path.name)
-        self._file.close()
-        self._file, self.header = open_locked(self.path, self.output), None
+        self._file, self.header = self._open(), None
 
     def begin(self, header: Header, is_cheap: bool, alert: Warn) -> None:
         """Write this header if there is none, and otherwise index what follows the stored one."""
@@ -216,11 +218,7 @@ class Journal:
                 data, self._writer = layout.format_switch(key) + data, key
             self._write(data)
             if not self.is_cheap or time.monotonic() - self._flushed >= _CHEAP_FLUSH_SECONDS:
-                self._flush()
-
-    def flush(self) -> None:
-        with self._lock:
-            self._flush()
+                self.flush()
 
     def _write(self, data: bytes) -> None:
         try:
@@ -236,8 +234,8 @@ class Journal:
             with writing(self.path):
                 raise
 
-    def _flush(self) -> None:
-        with writing(self.path):
+    def flush(self) -> None:
+        with self._lock, writing(self.path):
             self._file.flush()
             self._flushed = time.monotonic()
             self._synced = self._synced or self._flushed
@@ -245,14 +243,11 @@ class Journal:
                 os.fsync(self._file.fileno())
                 self._synced = self._flushed
 
-    def discard(self) -> None:
-        self.is_discarded = True
-
     def close(self) -> None:
         with self._lock, contextlib.suppress(OSError):  # a full disk has been reported
-            if self.is_discarded or self.header is None:
-                close_and_remove(self._file, self.path)
             self._file.close()
+        if self.is_discarded or self.header is None:
+            self.path.unlink(missing_ok=True)
 
 
 def agrees(then: float, now: float, scale: float) -> bool:

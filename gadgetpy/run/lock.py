@@ -16,14 +16,22 @@ def claimed(output: Path, flag: str) -> Iterator[None]:
     """Be the only writer of a file or a folder. Its parents are made, and removed if unused."""
     lock = _lock_for(output)
     missing = [folder for folder in lock.parents if not folder.exists()]
-    with writing(output):
-        lock.parent.mkdir(parents=True, exist_ok=True)
-    file = open_locked(lock, output, flag)
+    while True:
+        with writing(output):
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            file = open(lock, "ab")  # noqa: SIM115
+        _lock(file, output, flag)
+        with contextlib.suppress(FileNotFoundError):  # its last holder may have just deleted it
+            if os.path.samestat(os.fstat(file.fileno()), os.stat(lock)):
+                break
+        file.close()
     try:
         yield
     finally:
-        close_and_remove(file, lock)
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError), file:
+            if os.name != "posix":  # elsewhere it is removed while it is still locked
+                file.close()
+            lock.unlink()
             for folder in missing:
                 folder.rmdir()
 
@@ -37,27 +45,6 @@ def _lock_for(output: Path) -> Path:
     real = Path(os.path.realpath(output))
     is_inside = real.is_dir() and not os.access(real.parent, os.W_OK)
     return (real if is_inside else real.parent) / f".{real.name[:200]}.lock"
-
-
-def close_and_remove(file: BinaryIO, path: Path) -> None:
-    """While it is still locked, where the system can remove an open file."""
-    with contextlib.suppress(OSError), file:
-        if os.name != "posix":
-            file.close()
-        path.unlink()
-
-
-def open_locked(path: Path, output: Path, flag: str = "-p") -> BinaryIO:
-    """Open or create the file that guards an output."""
-    while True:
-        with writing(output):
-            flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
-            file = open(os.open(path, flags, 0o666), "r+b")  # noqa: SIM115
-        _lock(file, output, flag)
-        with contextlib.suppress(FileNotFoundError):  # its last holder may have just deleted it
-            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
-                return file
-        file.close()
 
 
 def _lock(file: BinaryIO, output: Path, flag: str) -> None:

@@ -101,7 +101,7 @@ def test_each_option_of_a_study(name):
 def dead_study(cli, monkeypatch):
     flags = f"retro -data {TABLE1} -peels 2 -seed 1 -resume"
     with monkeypatch.context() as patch:
-        patch.setattr("gadgetpy.engine.study._result", lambda *_: 1 / 0)
+        patch.setattr("gadgetpy.engine.study._fill_trace", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             cli(flags)
     return flags

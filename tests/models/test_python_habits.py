@@ -18,7 +18,7 @@ from gadgetpy.models import named_model
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.parallel import child_worker
-from gadgetpy.run.parallel.backends import open_backend, worker_for
+from gadgetpy.run.parallel.backends import Workers, worker_for
 from tests.support import ROOT, processes_here, size_of, start, wait_for, write, write_parameters
 
 START = Parameters.of([Parameter("x", 1, -9, 9)])
@@ -34,6 +34,13 @@ def f(p):
         time.sleep(600)
     return (p["x"] - 3) ** 2
 """
+
+
+@contextlib.contextmanager
+def open_backend(model, size=1):
+    with Workers(model) as workers:
+        workers.hire(size, None, print)
+        yield workers.backend
 
 
 def run_script(text, *arguments):

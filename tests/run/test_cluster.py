@@ -207,7 +207,7 @@ def test_a_broken_connection_to_the_scheduler_loses_no_point(cluster):
     cluster.need_worker()
     model = hanging_model()
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
-    with open_pool(worker_for(model, True), 1, cluster.address) as pool:
+    with open_pool(worker_for(model, True), 1, cluster.address, print) as pool:
         pending = pool.submit((np.ones(1), None, None))
         wait_for(lambda: size_of("pid"))
         remote = next(iter(pool._jobs)).remote

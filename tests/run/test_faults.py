@@ -119,7 +119,7 @@ def test_a_refit_that_failed_is_run_again_on_resuming():
 
 def test_rounds_that_built_on_a_failed_refit_are_void_once_it_works():
     def opened():
-        found = journal.Journal(Path("p"), "-p")
+        found = journal.Journal(Path("p"))
         found.begin(journal.Header({"seed": "1"}, []), False, pytest.fail)
         return found
 
@@ -209,7 +209,7 @@ def test_a_finished_study_is_run_again_if_anything_differs():
 def test_a_reused_fit_is_not_taken_for_one_of_a_run_without_reuse(monkeypatch):
     reweight(seed=1)
     with monkeypatch.context() as patch:
-        patch.setattr("gadgetpy.engine.study._result", lambda *_: 1 / 0)
+        patch.setattr("gadgetpy.engine.study._fill_trace", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             reweight(seed=1, reuse=True)
     with pytest.raises(gadgetpy.GadgetpyError, match="reused another fit of a"):

@@ -184,7 +184,7 @@ def napping_pool(address):
 
     model = FunctionModel(nap)
     model.bind(Parameters.of(Parameter(name, 0, 0, 999) for name in ("x", "seconds")))
-    return open_pool(worker_for(model, True), 2, address)
+    return open_pool(worker_for(model, True), 2, address, print)
 
 
 @pytest.mark.parametrize("on_dask", [False, True])

@@ -6,10 +6,10 @@ long batch. Which backend ran a point never changes its result.
 
 import contextlib
 import itertools
+import os
 import pickle
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Evaluation, failed
@@ -18,7 +18,7 @@ from gadgetpy.optimisers.search import Ask
 from gadgetpy.run.parallel.reruns import until_it_stands
 
 if TYPE_CHECKING:
-    from gadgetpy.run.parallel.pool import Pending, Pool, Worker
+    from gadgetpy.run.parallel.worker import Pending, Pool, Worker
 
 
 class Variant(NamedTuple):
@@ -52,8 +52,8 @@ class ModelWorker:
         self.model = model
         self._variants: dict[str, ModelWorker] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Model]]:
-        return ModelWorker, (self.model,)
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_variants": {}}
 
     def __call__(self, task: Task) -> Evaluation:
         if len(task) == 4:
@@ -145,10 +145,9 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
     return ModelWorker(model)
 
 
-def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Backend:
+def backend_of(model: Model, worker: "Worker") -> Backend:
     """Without a pool. The worker is for a model that does not take whole batches."""
-    is_whole = model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap
-    if is_whole or (model.isolation is Isolation.NONE and not is_journalled):
+    if model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap:
         return lambda ask: _answer(model, ask)
     is_here, evaluate = model.isolation is Isolation.NONE, model.evaluate
 
@@ -164,23 +163,45 @@ def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Ba
     return one_by_one
 
 
-@contextlib.contextmanager
-def open_backend(
-    model: Model,
-    workers: int = 1,
-    scheduler: str | None = None,
-    warn: Warn = warnings.warn,
-    is_journalled: bool = True,
-) -> Iterator[Backend]:
-    with contextlib.ExitStack() as stack:
-        stack.callback(ModelWorker(model).close)
-        if scheduler or (workers > 1 and not model.is_cheap):
-            from gadgetpy.run.parallel.pool import open_pool
+class Workers(contextlib.ExitStack):
+    """Where a run's model, and any variant of it, is evaluated. It has no pool until `hire`."""
 
-            pool = stack.enter_context(open_pool(worker_for(model, True), workers, scheduler, warn))
-            if not model.is_cheap:
-                yield Parallel(pool)
-                return
-        worker = worker_for(model, False)
-        stack.callback(worker.close)
-        yield backend_of(model, worker, is_journalled)
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.model = model
+        self.pool: Pool | None = None
+        self.searches = 1
+        """How many share the pool at the moment."""
+        self.callback(ModelWorker(model).close)
+        self._alone = worker_for(model, parallel=False)
+        self.callback(self._alone.close)
+        self.backend = backend_of(model, self._alone)
+
+    def hire(
+        self, size: int, scheduler: str | None, warn: Warn, whole: ModelWorker | None = None
+    ) -> None:
+        """A cheap model's points never go to the pool, but `whole` may take larger tasks there."""
+        if not scheduler and (size == 1 or (self.model.is_cheap and not whole)):
+            return
+        from gadgetpy.run.parallel.child_worker import ChildWorker
+        from gadgetpy.run.parallel.pool import open_pool
+
+        worker = ChildWorker(whole) if whole else worker_for(self.model, parallel=True)
+        self.pool = self.enter_context(open_pool(worker, size, scheduler, warn))
+        if not self.model.is_cheap:
+            self._alone.close()
+            self.backend = Parallel(self.pool)
+
+    def backend_for(self, model: Model, stack: contextlib.ExitStack | None = None) -> Backend:
+        """For the run's model or a variant. It serves until `stack`, or this object, closes."""
+        stack, pool = self if stack is None else stack, self.pool
+        if model is not self.model:
+            stack.callback(ModelWorker(model).close)
+        if pool is None or self.model.is_cheap:
+            return self.backend if model is self.model else backend_of(model, ModelWorker(model))
+        from gadgetpy.run.parallel.worker import packed
+
+        variant = None if model is self.model else Variant(os.urandom(8).hex(), packed(model))
+        backend = Parallel(pool, lambda: pool.size // self.searches, variant)
+        stack.callback(backend.forget)
+        return backend

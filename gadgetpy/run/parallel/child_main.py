@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from gadgetpy.errors import GadgetpyError, one_line
 from gadgetpy.models import sources
 from gadgetpy.models.python import FunctionModel
-from gadgetpy.run.parallel.worker import Reply, Worker, model_of, packed
+from gadgetpy.run.parallel.worker import Reply, Worker, packed
 
 
 class Parcel:
@@ -23,7 +23,7 @@ class Parcel:
         self._path = [p for p in map(os.path.abspath, sys.path) if sources.is_own(Path(p))]
         self._state = None
         script: dict[str, Any] = {}
-        if isinstance(model := model_of(worker), FunctionModel):
+        if isinstance(model := worker.model, FunctionModel):
             reach = sources.Reach(model.function)
             script = _script_names([*reach.unnamed, *reach.classes])
             if modules := {name for name in reach.modules if sources.locate(name)}:
@@ -101,7 +101,7 @@ def _answer_tasks(parcel: Parcel, tasks: BinaryIO, answers: BinaryIO) -> None:
     except Exception as error:
         return send(GadgetpyError(f"model: a worker cannot load it ({one_line(error)})"))
     send(Reply())
-    model = model_of(worker)
+    model = worker.model
     with contextlib.closing(worker):
         while (task := pickle.load(tasks)) is not None:
             try:

@@ -16,7 +16,7 @@ from typing import Any
 from gadgetpy.children import Child, missing_on_node
 from gadgetpy.errors import GadgetpyError, error_at
 from gadgetpy.run.parallel.child_main import Parcel
-from gadgetpy.run.parallel.worker import Reply, Worker, model_of, result_of
+from gadgetpy.run.parallel.worker import Reply, Worker, result_of
 
 # The working folder is taken off the path first, so that a user's pickle.py is not imported.
 _BOOT = (
@@ -30,17 +30,30 @@ _EXIT_SECONDS = 10.0  # for the model's exit handlers; a thread that never ends 
 _INTERRUPT_SECONDS = 2.0  # the same after an interruption, when the user is waiting
 
 
-class _Connection:
-    """Keeps a child that runs a packed worker. This process never unpacks the user's code."""
+class ChildWorker:
+    """Keeps a child that runs a worker.
 
-    def __init__(self, parcel: Parcel, timeout: float | None) -> None:
-        self._parcel, self._timeout = parcel, timeout
+    A copy has the worker only as a parcel, so that a pool's process never unpacks the user's code.
+    It answers with the child's `Reply`, which the original makes a result.
+    """
+
+    def __init__(self, worker: Worker, timeout: float | None = None) -> None:
+        self.__setstate__((Parcel(worker), timeout))
+        self._worker: Worker | None = worker
+        self.model = worker.model
+
+    def __getstate__(self) -> tuple[Parcel, float | None]:
+        return self._parcel, self._timeout
+
+    def __setstate__(self, state: tuple[Parcel, float | None]) -> None:
+        (self._parcel, self._timeout), self._worker = state, None
         self._child: Child | None = None
         self._busy = self._interrupted = self._away = False
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Connection, (self._parcel, self._timeout)
+    def lost(self, task: Any, cause: str) -> Any:
+        assert self._worker is not None
+        return self._worker.lost(task, cause)
 
     def open(self) -> None:
         """Starting is not timed: imports can take longer than an evaluation."""
@@ -73,7 +86,7 @@ class _Connection:
         if self._away and _NO_FILE.search(cause := getattr(reply.result, "failure", None) or ""):
             missing = missing_on_node("the run's folder")
             raise error_at(self._parcel.folder, None, f"{missing} ({cause})")
-        return reply
+        return result_of(self, task, reply) if self._worker else reply
 
     def _exchange(self, message: bytes, timeout: float | None) -> Reply:
         child = self._child
@@ -114,29 +127,3 @@ class _Connection:
                 child.process.stdin.write(pickle.dumps(None))
                 child.process.stdin.flush()
         child.stop(grace=_EXIT_SECONDS)
-
-
-class ChildWorker:
-    """A worker that runs in a child process. Its copies answer with a `Reply`."""
-
-    def __init__(self, worker: Worker, timeout: float | None = None) -> None:
-        self._worker, self.model = worker, model_of(worker)
-        self._connection = _Connection(Parcel(worker), timeout)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._connection.__reduce__()
-
-    def __call__(self, task: Any) -> Any:
-        return result_of(self, task, self._connection(task))
-
-    def lost(self, task: Any, cause: str) -> Any:
-        return self._worker.lost(task, cause)
-
-    def open(self) -> None:
-        self._connection.open()
-
-    def interrupt(self) -> None:
-        self._connection.interrupt()
-
-    def close(self) -> None:
-        self._connection.close()

@@ -5,7 +5,6 @@ import os
 import pickle
 import queue
 import threading
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -21,8 +20,6 @@ from gadgetpy.run.parallel.worker import (
     packed,
     result_of,
 )
-
-__all__ = ["Pending", "Pool", "Worker", "available_cores", "open_pool"]
 
 
 def available_cores() -> int:
@@ -81,9 +78,7 @@ class LocalPool:
 
 
 @contextlib.contextmanager
-def open_pool(
-    worker: Worker, size: int, scheduler: str | None, warn: Warn = warnings.warn
-) -> Iterator[Pool]:
+def open_pool(worker: Worker, size: int, scheduler: str | None, warn: Warn) -> Iterator[Pool]:
     """`warn` may be called from any thread, and must show its text at once."""
     pool: Pool
     if scheduler:

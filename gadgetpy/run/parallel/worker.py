@@ -13,6 +13,8 @@ Pending = Future[Any]
 class Worker(Protocol):
     """It opens what it needs on its first task, and again after `close`."""
 
+    model: Any
+
     def __call__(self, task: Any, /) -> Any: ...
 
     def lost(self, task: Any, cause: str, /) -> Any:
@@ -55,7 +57,7 @@ def result_of(original: Worker, task: Any, answer: Any) -> Any:
     if not isinstance(answer, Reply):
         return answer
     if answer.imported is not None:
-        model_of(original).note_imported(answer.imported)
+        original.model.note_imported(answer.imported)
     return answer.result if answer.lost is None else original.lost(task, answer.lost)
 
 
@@ -74,10 +76,6 @@ def close_all(closable: Iterable[Any]) -> None:
         thread.start()
     for thread in threads:
         thread.join()
-
-
-def model_of(worker: Worker) -> Any:
-    return getattr(worker, "model", None)
 
 
 def packed(value: object) -> bytes:

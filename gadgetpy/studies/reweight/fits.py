@@ -124,7 +124,6 @@ class Reweighting:
         seconds = {name: record for name, record in self._run(again).items() if not record.failure}
         for name, record in seconds.items():
             record.evaluations += records[name].evaluations
-            record.failed_evaluations += records[name].failed_evaluations
             record.course["stages"][:0] = records[name].course["stages"]
         return seconds
 
