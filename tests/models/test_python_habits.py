@@ -355,6 +355,6 @@ def test_a_node_without_the_runs_folder_is_no_failure_of_the_model(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     Path("gone").rmdir()
     with pure as worker:
-        assert worker((START.values, None)).score == 5
+        assert worker((START.values, None, None)).score == 5
     with reading as worker, pytest.raises(GadgetpyError, match="gone: the run's folder is not"):
-        worker((START.values, None))
+        worker((START.values, None, None))
