@@ -44,6 +44,7 @@ def read_stock(context: Context, scan: Scanner) -> Stock:
     prey = None
     if does("iseaten"):
         prey_groups = _coarser(context, scan, "preylengths", lengths, high)
+        _check_prey_start(context, scan.place, lengths, prey_groups)
         prey = Prey(prey_groups, read_energy(context, scan))
     predation = processes.read_predation(context, scan) if does("doeseat") else None
     initial = read_initial(context, scan, extent)
@@ -101,6 +102,19 @@ def _coarser(context: Context, scan: Scanner, keyword: str, fine: Lengths, high:
         context.warn(scan.place, keyword, text)
     check_nested(fine, groups, ("the stock", keyword), scan.place)
     return groups
+
+
+def _check_prey_start(context: Context, place: Place, lengths: Lengths, groups: Lengths) -> None:
+    """With groups of the stock's own width, Gadget applies their offset in the wrong direction."""
+    below = lengths.edges[0] - groups.edges[0]
+    if below > CLOSE and abs(groups.width - lengths.width) < CLOSE:
+        text = (
+            f"preylengths starts {below:g} below {context.owner}'s minlength, so in every step"
+            f" Gadget removes all fish under {lengths.edges[0] + 2 * below:g} and shifts the"
+            " catches of the rest; start it at minlength"
+        )
+        context.warn(place, "preylengths", text)
+        context.refuse(place, "preylengths", "preylengths starts below the stock's minlength")
 
 
 def _reference_weights(context: Context, name: str, place: Place, needed: list[Lengths]) -> Array:
