@@ -9,27 +9,22 @@ from gadgetpy.fisheries.reading import catches, indices, precision
 from gadgetpy.fisheries.reading.choice import RATE, Choice, Lines, Reading
 from gadgetpy.fisheries.reading.evidence import refine
 from gadgetpy.fisheries.reading.indices import Found
-from gadgetpy.fisheries.reading.series import (
-    Series,
-    no_such_series,
-    spellings,
-    split,
-    titled,
-    typed,
-)
-from gadgetpy.formats.choices import find_column, matches, names_in
+from gadgetpy.fisheries.reading.series import Series, check_ignored, split, titled, typed
+from gadgetpy.formats.choices import find_column
 from gadgetpy.formats.tables import Table
 from gadgetpy.keywords import SettingError
 
 
 class Assembly:
+    """`reading` is what is fitted, and `rivals` has the lines of what else might have been."""
+
     def __init__(self, naming: Inputs, tables: dict[str, Table], condition: str) -> None:
         self.naming, self.tables, self.table = naming, tables, tables["datafile"]
         self.own = self._split(self.table, has_catch=True)
         other = tables.get("indexfile")
         self._other = self._split(other, False) if other and not other.is_same(self.table) else []
         self.series = self.own + self._other
-        self._check_ignored()
+        check_ignored(naming, self.series, list(tables.values()))
         choice = Choice(self.own, self._other, naming)
         catch, effort, chosen = choice.first
         self.years, self.lines, self.catch = self._catches(catch, effort)
@@ -46,18 +41,15 @@ class Assembly:
             raise SettingError(keyword, f"{keyword} needs condition catch")
         self.has_gap = not self.needs_catch and bool(np.isnan(self.effort).any())
         self.needs_catch = "has no effort for some year" if self.has_gap else self.needs_catch
-        self.on_effort = bool(self.whole) and (
-            condition == "effort" or not (condition or self.needs_catch)
-        )
+        driver = condition or ("catch" if self.needs_catch else "effort")
+        self.on_effort = bool(self.whole) and driver == "effort"
         repeats = [each.series for each in found if self.is_rate(each)]
         if self.on_effort:
             found = self.found = self.rates
         has_rate = self.on_effort or any(each.is_rate for each in found)
         fitted = [each.series for each in found if not each.is_rate]
         self.reading = Reading(catch, effort if has_rate else [], fitted)
-        self.rivals = choice.rivals(
-            self.reading, with_indices=not (condition == "effort" and self.whole)
-        )
+        self.rivals = choice.rivals(self.reading, with_indices=not (condition and self.on_effort))
         used = {*catch, *self.reading.effort, *fitted, *repeats, *(effort if repeats else ())}
         self.unused = [s for s in self.series if s not in used and not s.ignored and s.has_values]
 
@@ -74,12 +66,6 @@ class Assembly:
             series.ignored |= series.column in spoken_for
         refine(found, has_catch)
         return found
-
-    def _check_ignored(self) -> None:
-        known = [*spellings(self.series), *(h for t in self.tables.values() for h in t.headers)]
-        for name in names_in(self.naming.ignore, known):
-            if not matches(name, known) and find_column(self.table, name) is None:
-                raise no_such_series("ignore", name, self.series)
 
     def _catches(self, parts: list[Series], effort: list[Series]) -> tuple[Array, list[int], Array]:
         """The years, their lines and their catch, less empty years at either end."""

@@ -65,21 +65,16 @@ class Offers:
         found = self.checked(read.rivals)
         found.pop(taken, None)
         readings = [f"for {reading}, {lines}" for reading, lines in found.items()]
-        readings += [
-            f"for {text}, as now, {spelt}" for text, spelt in self.checked([lines]).items()
-        ]
+        if spelt := self.checked([lines]).get(taken):
+            readings.append(f"for {taken}, as now, {spelt}")
         cause = "the names of the columns leave their meaning in doubt"
         if left := self._disputed(read):
             cause = f"not using {titled(left, read.series)}, which may belong in the fit"
-        remedy = (
-            f"check what the columns hold, and say which reading is meant: {'; '.join(readings)}"
-        )
-        return f"{cause}, so the result is provisional; {remedy}"
+        remedy = "check what the columns hold, and say which reading is meant"
+        return f"{cause}, so the result is provisional; {remedy}: {'; '.join(readings)}"
 
     def _disputed(self, read: Assembly) -> list[Series]:
-        words = {
-            word for lines in read.rivals for value in lines.values() for word in value.split()
-        }
+        words = set(" ".join(value for lines in read.rivals for value in lines.values()).split())
         words |= {s.word for s in read.unused if s.kind is Kind.EFFORT and RATE in words}
         return [s for s in read.unused if {s.word, typed([s], [])} & words]
 
@@ -109,10 +104,8 @@ class Offers:
         return "; ".join([f"not using {titled(left, read.series, why=True)}", *remedies])
 
     def several_indices(self, read: Assembly) -> str:
-        titles = (
-            f"{f.series.fleet} {RATE}".strip() if f.is_rate else titled([f.series])
-            for f in read.found
-        )
+        titles = [f"{each.series.fleet} {RATE}".strip() for each in read.found if each.is_rate]
+        titles += [titled([each.series]) for each in read.found if not each.is_rate]
         fitted = f"fitting {len(read.found)} indices, each with its own q: {listed(titles, 60)}"
         line = self._naming.line("indices", read.lines_of()["indices"].replace("none", RATE))
         return f"{fitted}; to confirm, or to choose among them, add {line}"

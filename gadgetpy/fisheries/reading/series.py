@@ -16,6 +16,7 @@ from gadgetpy.fisheries.reading.layout import Layout, find_layout, times_in
 from gadgetpy.fisheries.reading.vocabulary import Kind, Unit, is_just, kind_of, wording
 from gadgetpy.formats.choices import (
     columns_present,
+    find_column,
     matches,
     names_in,
     spelt,
@@ -233,6 +234,13 @@ def named(keyword: str, text: str, among: Sequence[Series], *kinds: Kind) -> lis
 def no_such_series(keyword: str, name: str, among: Sequence[Series]) -> SettingError:
     there = f"expected one of {listed(dict.fromkeys(s.word for s in among), 20)}"
     return SettingError(keyword, f"{keyword}: no column of numbers is {quoted(name)}; {there}")
+
+
+def check_ignored(naming: Naming, series: Sequence[Series], tables: Sequence[Table]) -> None:
+    known = [*spellings(series), *(header for table in tables for header in table.headers)]
+    for name in names_in(naming.ignore, known):
+        if not matches(name, known) and find_column(tables[0], name) is None:
+            raise no_such_series("ignore", name, series)
 
 
 def _whole_columns(some: Sequence[Series], among: Sequence[Series]) -> set[tuple[Path, int]]:

@@ -42,17 +42,18 @@ class Unit(Enum):
     """The value matches a name with its brackets. The first that matches counts."""
 
     MONEY = (
-        "[€$£¥]|[km]?(eur|euros?|usd|gbp|nok|isk|dkk|sek|cad|aud|nzd|jpy|zar|kr)|dollars?|yen|kroner"
-        "|prices?|revenues?|costs?|income|earnings|profit|vpue|precios?|prix|preco|preis|ingresos"
+        "[€$£¥]|[km]?(eur|euros?|usd|gbp|nok|isk|dkk|sek|cad|aud|nzd|jpy|zar|kr)|dollars?"
+        "|yen|kroner|prices?|revenues?|costs?|income|earnings|profit|vpue"
+        "|precios?|prix|preco|preis|ingresos"
     )
-    SHARE = "shares?|prop|proportion|fraction|mortality|exploitation|uptake|taux|tasa|andel"
+    SHARE = "shares?|prop|proportion|fraction|mortality|exploitation|uptake|andel"
     PERCENT = "%|pct|percent|percentage|ratio"
     RATE = (
         rf"(per|por|par|pr|/) (\d+ )?({_FISHING}|{BOATS}|effort|unit|h|km|nm|min|man|fisher)"
         rf"|({_MASS}|n|no|numbers?) (per|/) (\d+ )?[a-z]+"
     )
-    FISHING = _FISHING
     MASS = _MASS
+    FISHING = _FISHING
     NUMBERS = "n|no|nos|numbers?|individuals|pieces"
     NONE = ".*"
 
@@ -70,10 +71,12 @@ LANDED = "landings?|landed|harvest|yields?|desembarques|debarquements"
 SECTOR = "recreational|sport|subsistence|artisanal|commercial|foreign|illegal|others?"
 AMOUNT = "c|tc|tcbest|tl|quantity|tonnage|production|mass|total weight"
 EFFORT = "efforts?|obs ?e|esfuerzo|esforco|sokn|innsats|sforzo|aufwand"
+RATES = "rates?|taux|tasa"
 ANY_INDEX = "index|indices|indice|idx|indeks|indicator|visitala"
 INDEX = (
     rf"[cl]pue|cpua|{ANY_INDEX}|abundance|bt|obs ?i"
-    r"|catch rates?|(catch|landings) (per|/) (?!y(ea)?r\b)\w+"
+    "|catch rates?|(taux|tasa) de captur[ea]s?|rendements?|rendimientos?"
+    rf"|({CATCH}) (per|por|par|pr|/) (?!({YEAR}|an|annum|recruit)\b)\w+"
 )
 SURVEY = "surveys?|acoustic|[a-z]?i?bts|uwtv|campanas?|campagnes?|tokt"
 GEAR = "trawl(ers?)?|long ?lin(e|ers?)|seine|gill ?net|ll|ps|bb|otb|commercial|fleet|spring|autumn"
@@ -94,7 +97,6 @@ LIMIT = "(ci)?(lower|upper)(c[il]|limit|bound)?|lwr|upr|[lu]c[ilb]|[lu] 9[05]"
 LIMIT += "|ci|ci(lo|low|hi|high)|conf|confidence|quantile|percentile"
 END = r"lo|hi|low|high|upp|min|max|[lu]b|cl|[qp] (0\d+|2 5|97 5|5|9\d+)|x? ?(2|97) 5"
 """These mark a limit only alone, or beside the series' own name."""
-FISHING_UNITS = "trips|vessels|boats|hooks|days|hours|nets|pots|traps"
 LOG = "log|ln|selog|logse|logsd|sdlog"
 STANDARDISED = "std|stand|stdz|standardi[sz]ed|glm|gam"
 NOMINAL = "nominal|nom|raw|unstandardi[sz]ed"
@@ -119,7 +121,8 @@ _SAMPLES = "hauls|samples|sample size|nobs|ntows|nhauls|nsamp"
 _WEAK = {
     Kind.LIMIT: END,
     Kind.SPREAD: "precision|uncertainty|spread",
-    Kind.COUNT: f"n|tows|sets|stations|records|nrec|{FISHING_UNITS}",
+    Kind.COUNT: "n|tows|sets|stations|records|nrec"
+    "|trips|vessels|boats|hooks|days|hours|nets|pots|traps",
     Kind.PERIOD: "months?|mon|quarters?|qtr|seas|season|semester|week|day|doy|date|timing|step",
     Kind.COVARIATE: "temp|temperature|sst|depth|lat|latitude|lon|long|longitude|salinity|nao"
     "|length|(mean|avg|average) (weight|wt|age)|prop|proportion|positives?|ice|wind|coverage",
@@ -129,7 +132,8 @@ _FILLER = f"{VALUE}|of|the|no|number|num|avg|average|bottom|surface|survey|bound
 _NEUTRAL = (
     f"{CATCH}|{EFFORT}|{INDEX}|{TOTAL}|{VALUE}|{STANDARDISED}|{NOMINAL}|{SURVEY}|{BIOMASS}|{_MASS}"
     f"|{_FISHING}|{BOATS}|{YEAR}|of|the|in|at|de|en|per|/|unit|annual|yearly|fishing|fished|fishery"
-    r"|metric|millions?|sea|mer|pesca|peche|live|round|weight|wt|reported|relative|stock|size|kw|no|number|thousands?|\d+|\w"
+    r"|metric|millions?|sea|mer|pesca|peche|live|round|weight|wt"
+    r"|reported|relative|stock|size|kw|no|number|thousands?|\d+|\w"
 )
 NO_AMOUNTS = (Kind.MONEY, Kind.SHARE, Kind.YEAR, Kind.COUNTER, Kind.COVARIATE)
 _JOINED = re.compile(
@@ -209,7 +213,7 @@ def kind_in_unit(kind: Kind, unit: Unit, label: str, header: str) -> Kind:
         return labelled
     if unit is Unit.MONEY:
         return Kind.MONEY
-    is_relative = unit is Unit.PERCENT or has(wording(f"{label} {header}"), "rates?")
+    is_relative = unit is Unit.PERCENT or has(wording(f"{label} {header}"), RATES)
     if unit is Unit.SHARE or (is_catch and is_relative):
         return Kind.SHARE
     return Kind.INDEX if kind is Kind.CATCH and unit is Unit.RATE else kind

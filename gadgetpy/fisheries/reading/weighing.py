@@ -4,7 +4,7 @@ No vocabulary knows every word. So a name is plain only if all its words are acc
 index" and "Norway catch" say less than "Index" and "Catch", whatever Price and Norway may be.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -52,10 +52,12 @@ class Candidate:
 def _as_catch(series: Series) -> Weight:
     words, is_qualified = series.words, bool(series.subject)
     if series.kind is Kind.CATCH:
-        is_odd = series.unit is Unit.NUMBERS or not (series.glance > 1).any()  # perhaps a rate
+        is_odd = series.unit in (Unit.NUMBERS, Unit.FISHING) or not (series.glance > 1).any()
         is_other = is_qualified or is_odd or has(words, f"{names.SURVEY}|mean")
         return Weight.NAMED if is_other else Weight.PLAIN
-    is_other = has(words, f"{names.SURVEY}|{names.BIOMASS}|rates?") or series.unit in _RELATIVE
+    is_other = (
+        has(words, f"{names.SURVEY}|{names.BIOMASS}|{names.RATES}") or series.unit in _RELATIVE
+    )
     if kind_of(words) is not Kind.UNKNOWN or is_other or series.kind in names.NO_AMOUNTS:
         return Weight.NONE
     if series.unit is Unit.MASS:
@@ -83,8 +85,8 @@ def _as_index(series: Series) -> Weight:
     words = series.words
     if series.kind not in (Kind.INDEX, Kind.UNKNOWN):
         return Weight.GUESSED if series.kind is Kind.CATCH and has(words, "survey") else Weight.NONE
-    is_of_catch = series.unit is not Unit.RATE and kind_of(names.without(words, "index"))
-    is_of_other = has(words, f"{names.YOUNG}|{names.DISCARDS}") or is_of_catch is Kind.CATCH
+    rest = series.unit is not Unit.RATE and kind_of(names.without(words, "index|[cl]pue"))
+    is_of_other = has(words, f"{names.YOUNG}|{names.DISCARDS}") or rest in (Kind.CATCH, Kind.EFFORT)
     if is_of_other or series.unit is Unit.PERCENT:
         return Weight.GUESSED if series.kind is Kind.INDEX else Weight.POSSIBLE
     is_survey = has(words, names.SURVEY) or series.unit is Unit.RATE
@@ -111,7 +113,7 @@ def weigh(own: list[Series], other: list[Series]) -> tuple[list[Candidate], list
 def _weighed(
     series: list[Series],
     values: dict[Series, Array],
-    judges: dict[Kind, Callable[[Series], Weight]],
+    judges: Mapping[Kind, Callable[[Series], Weight]],
 ) -> list[Candidate]:
     groups: dict[tuple[int, str, Kind], list[Series]] = {}
     for each in series:
