@@ -14,7 +14,18 @@ MODULES = {
     for path in PACKAGE.rglob("*.py")
     if path.parent.parent.name != "examples"
 }
-LAYERS = ["api", "cli", "engine", "studies", "report", "analysis", "run", "models", "fisheries"]
+LAYERS = [
+    "api",
+    "cli",
+    "engine",
+    "studies",
+    "report",
+    "analysis",
+    "uncertainty",
+    "run",
+    "models",
+    "fisheries",
+]
 
 
 def imports_of(name):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import SuggestsStarts, derived
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.optimisers import wide_descent
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan
@@ -30,11 +30,11 @@ class Rival(NamedTuple):
 
 def rivals(model: Model, fit: Fit, evaluator: Evaluator) -> list[Rival]:
     """The best first, and one for each status."""
-    if not isinstance(model, SuggestsStarts) or "penalty" in fit.stages[-1].notes:
+    if not isinstance(model, GuidesSearch) or "penalty" in fit.stages[-1].notes:
         return []
-    own, found = derived(model, fit.parameters.values), dict[tuple[bool, ...], Rival]()
+    own, found = model.derived(fit.parameters.values), dict[tuple[bool, ...], Rival]()
     for score, parameters in sorted(_minima(model, fit, evaluator), key=lambda end: end[0]):
-        other = derived(model, parameters.values)
+        other = model.derived(parameters.values)
         rise = model.objective.loss(score, fit.evaluation.score, len(fit.evaluation.vector))
         differs = any(
             (own[key] > 1) != (other[key] > 1) and abs(own[key] - other[key]) > _APART

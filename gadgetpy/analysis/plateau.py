@@ -13,11 +13,11 @@ import numpy as np
 
 from gadgetpy.analysis.convergence import Verdict
 from gadgetpy.analysis.result import Result
-from gadgetpy.analysis.uncertainty import Uncertainty
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator
+from gadgetpy.uncertainty.covariance import Uncertainty
 
 _UNFELT = 1e-11  # of the score, for the final check's steps of 0.1%
 FLAT = 1e-8  # of the score; a step of one standard error changes it by about 1 / observations

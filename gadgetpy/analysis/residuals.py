@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.models.capabilities import ResidualSeries
+from gadgetpy.models.stock import ResidualSeries
 
 LEVEL = 0.05
 """A test fails below this p-value, as in SPiCT and JABBA."""

@@ -9,11 +9,11 @@ import numpy as np
 from gadgetpy import __version__
 from gadgetpy.analysis.convergence import Convergence, Verdict
 from gadgetpy.analysis.minima import Rival
-from gadgetpy.analysis.uncertainty import Uncertainty
 from gadgetpy.evaluation import Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Assessment, Model
 from gadgetpy.run.driver import Fit, Stage
+from gadgetpy.uncertainty.covariance import Uncertainty
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Result:
     convergence: Convergence | None = None
     """None where nothing was optimised."""
     uncertainty: Uncertainty | None = None
-    """After a fit with residuals."""
+    """After a fit of residuals or of a likelihood."""
     rivals: Sequence[Rival] = ()
     sections: dict[str, Any] = field(default_factory=dict)
     """Further keys, such as a study's findings."""
@@ -90,8 +90,8 @@ class Result:
                     name: dict(zip(found.names, row, strict=True))
                     for name, row in zip(found.names, matrix.tolist(), strict=True)
                 }
-            if region:
-                from gadgetpy.analysis.region import confidence_region
+            if region and "mean_square" in table:
+                from gadgetpy.uncertainty.region import confidence_region
 
                 result["confidence_region"] = confidence_region(found)
         return result

@@ -9,14 +9,17 @@ from gadgetpy.analysis.minima import rivals
 from gadgetpy.analysis.plateau import plateau_warning
 from gadgetpy.analysis.residuals import residual_tests
 from gadgetpy.analysis.result import Result
-from gadgetpy.analysis.uncertainty import Uncertainty, estimate_uncertainty, least_squares_table
 from gadgetpy.errors import Warn, listed
+from gadgetpy.evaluation import Objective
 from gadgetpy.keywords import keywords_of
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import HasSeries, Projects
+from gadgetpy.models.stock import StockModel
 from gadgetpy.optimisers.search import Stop
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.run.evaluator import Evaluator
+from gadgetpy.uncertainty.covariance import Uncertainty
+from gadgetpy.uncertainty.hessian import from_hessian, likelihood_table
+from gadgetpy.uncertainty.linearised import estimate_uncertainty, least_squares_table
 
 
 def summarise(
@@ -36,11 +39,11 @@ def summarise(
     if not fit.stages:
         _warn_of_failures(fit, warn)
         return result
-    if isinstance(model, HasSeries):
+    if isinstance(model, StockModel):
         series = model.residual_series(fit.parameters)
         result.sections["residual_tests"] = {n: residual_tests(one) for n, one in series.items()}
     warnings: list[str] = []
-    if result.objective.has_residuals and not model.stochastic:
+    if result.objective is not Objective.COMPONENTS and not model.stochastic:
         result.uncertainty = _uncertainty(result, evaluator, warnings.append)
         if result.uncertainty.is_short and convergence and convergence.verdict is Verdict.CONVERGED:
             result.convergence = convergence = replace(convergence, verdict=Verdict.UNCONFIRMED)
@@ -51,10 +54,10 @@ def summarise(
             f"the model's gradient is not that of its score in {listed(convergence.wrong_slopes)}"
         )
         warn(f"{cause}; correct it, or leave it out so that differences are taken")
-    if isinstance(model, Projects):
+    if isinstance(model, StockModel):
         _doubt_status(result, evaluator)
     elif plateau := plateau_warning(result, evaluator):
-        warnings = [plateau, *(text for text in warnings if "Jacobian is singular" not in text)]
+        warnings = [plateau, *(text for text in warnings if " is singular" not in text)]
     is_minimum = result.convergence is not None and result.convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
     is_routine = model.is_cheap and 100 * fit.failures < fit.evaluations
@@ -109,12 +112,17 @@ def _on_bounds(pinned: dict[str, str]) -> str:
 
 def _uncertainty(result: Result, evaluator: Evaluator, warn: Warn) -> Uncertainty:
     model, fit, estimate = result.model, result.fit, result.fit.parameters
-    if result.assessment.overconfident:
-        found = Uncertainty(least_squares_table(model, estimate, fit.evaluation))
-    elif result.assessment.degenerate:
-        found = Uncertainty(least_squares_table(model, estimate, fit.evaluation))
-        found.warnings.append("no standard errors: they would mean nothing for such a fit")
-    else:
+    has_residuals, assessment = result.objective.has_residuals, result.assessment
+    table = least_squares_table if has_residuals else likelihood_table
+    found = Uncertainty(table(model, estimate, fit.evaluation))
+    is_short = result.convergence is not None and result.convergence.verdict is Verdict.SHORT
+    if assessment.degenerate:
+        found.without_errors("they would mean nothing for such a fit")
+    elif not has_residuals and is_short:
+        found.without_errors("the fit has stopped short of a minimum; go on from it first")
+    elif not has_residuals:
+        found = from_hessian(model, evaluator.aside, estimate, fit.evaluation)
+    elif not assessment.overconfident:
         barrier = "penalty" in fit.stages[-1].notes and fit.stages[-1].stop is Stop.CONVERGED
         found = estimate_uncertainty(model, evaluator.aside, estimate, fit.evaluation, barrier)
     if pinned := estimate.on_bounds():

@@ -18,7 +18,7 @@ from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation, as_given
 from gadgetpy.formats.output import beside, is_stream
 from gadgetpy.formats.text import format_number
-from gadgetpy.models.capabilities import SuggestsStarts
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.optimisers import optimiser_class, wide_descent
 from gadgetpy.run.driver import Driver, Fit, Observer, Plan, Sequel
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -68,7 +68,7 @@ def _plan(job: Job, checker: Checker) -> Plan:
     sequel = None
     if not job.chain_is_given and job.model.objective.has_residuals:
         sequel = Sequel(optimiser_class("levmar")(), checker.needs_levmar)
-        if isinstance(job.model, SuggestsStarts) and wide_descent() not in job.chain:
+        if isinstance(job.model, GuidesSearch) and wide_descent() not in job.chain:
             sequel = Sequel(wide_descent(), lambda _: True)
     return Plan(job.chain, job.seed, job.state, sequel)
 

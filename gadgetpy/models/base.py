@@ -110,6 +110,10 @@ class Model(ABC):
         """
         return self.evaluate(points)
 
+    def log_likelihood(self, evaluation: Evaluation) -> float:
+        """Where the score is a likelihood: that of the data, with any constants that it omits."""
+        return -evaluation.score
+
     def learn(self, start: Evaluation) -> None:  # noqa: B027
         """Take note of the first evaluation, if only that can show its objective or its files."""
 
@@ -138,9 +142,16 @@ class Model(ABC):
     def assess(self, estimate: Parameters) -> Assessment:
         return Assessment(self.derived(estimate.values))
 
-    def derived(self, point: Array) -> dict[str, float]:
-        """Smooth functions of the parameters, which get standard errors by the delta method."""
+    def derived_rows(self, points: Array) -> dict[str, Array]:
+        """Smooth functions of the parameters, with a value a point. They get standard errors."""
         return {}
+
+    def derived(self, point: Array) -> dict[str, float]:
+        return {name: float(row[0]) for name, row in self.derived_rows(point[None]).items()}
+
+    def quantities(self, points: Array) -> dict[str, Array]:
+        """Those, and any others that can be profiled."""
+        return self.derived_rows(points)
 
     def input_warnings(self) -> list[str]:
         """Those that are known only once it is bound."""

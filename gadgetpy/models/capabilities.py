@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from gadgetpy.evaluation import Array, Evaluation, Indices, Mask
+from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
 
@@ -20,44 +20,27 @@ class Printing:
 
 
 @runtime_checkable
-class Derives(Protocol):
-    def derived(self, point: Array) -> dict[str, float]:
-        """Smooth functions of the parameters, which get standard errors by the delta method."""
+class GuidesSearch(Protocol):
+    """It knows where its minima may lie, and what makes the valleys to them narrow."""
 
-
-@runtime_checkable
-class DerivesRows(Protocol):
-    """It derives quantities for many points at once, with a value for each point."""
-
-    def derived_rows(self, points: Array) -> dict[str, Array]:
-        """Those of `derived`."""
-
-    def quantities(self, points: Array) -> dict[str, Array]:
-        """Those, and any others that can be profiled."""
-
-
-@runtime_checkable
-class Sensitive(Protocol):
     def sensitive(self, points: Array) -> Array:
         """The quantity that can make its valleys narrow, as `valley.Quantity` describes."""
 
-
-@runtime_checkable
-class SuggestsStarts(Protocol):
     def other_starts(self, start: Parameters) -> Array:
         """Points within the bounds that may lead to other minima, the most promising first."""
 
 
 @runtime_checkable
-class FullLikelihood(Protocol):
-    def log_likelihood(self, evaluation: Evaluation) -> float:
-        """That of its data, with the constants that the score leaves out."""
+class Resamples(Protocol):
+    """It makes new data from residuals. A bootstrap of any other model shifts its residuals.
 
+    A copy with many data sets fits the i-th of its points to the i-th.
+    """
 
-class DataSets(DerivesRows, Protocol):
-    """A model with many data sets. It fits the i-th of its points to the i-th."""
+    def data_sets(self, point: Array, residuals: Array) -> "Resamples":
+        """For each row, the data that would leave those residuals at this point."""
 
-    def select(self, rows: Indices) -> "DataSets":
+    def select(self, rows: Indices) -> "Resamples":
         """A copy with these of the sets, which may repeat."""
 
     def alone(self, row: int) -> Model:
@@ -65,16 +48,10 @@ class DataSets(DerivesRows, Protocol):
 
     def evaluate(self, points: Array) -> list[Evaluation]: ...
 
+    def derived_rows(self, points: Array) -> dict[str, Array]: ...
+
     def residual_rows(self, points: Array) -> Array:
         """The residuals alone. A point that fails has some that are not finite."""
-
-
-@runtime_checkable
-class RebuildsData(Protocol):
-    """It makes new data from residuals. A bootstrap of any other model shifts its residuals."""
-
-    def data_sets(self, point: Array, residuals: Array) -> DataSets:
-        """For each row, the data that would leave those residuals at this point."""
 
 
 class Yearly(NamedTuple):
@@ -90,85 +67,16 @@ class Yearly(NamedTuple):
 
 
 @runtime_checkable
-class GivesYears(Protocol):
+class Peelable(Protocol):
+    """It has series by year, and its last years can be taken away."""
+
     def yearly(self, point: Array) -> Yearly: ...
-
-
-@runtime_checkable
-class Peelable(GivesYears, Protocol):
-    """Its last years can be taken away."""
 
     def peeled(self, last_year: int) -> Model:
         """A copy, ready to evaluate, that ends with this year."""
 
     def uninformed(self) -> list[str]:
         """Parameters on which its data have no bearing."""
-
-
-class Courses(Protocol):
-    """Several versions of one stock through the same years: a row each, and a column a year."""
-
-    years: Array
-    biomass: Array
-    """At the start of each year, and in one more column at the end of the last."""
-    catch: Array
-    f: Array
-    short: Mask
-    """Where the stock could not give the catch that was asked of it."""
-    msy: Array
-    bmsy: Array
-    fmsy: Array
-    """Each reference point is a single column. This one is a fishing mortality."""
-
-    def under_catch(self, catches: Array) -> "Courses":
-        """The years that follow, with one of these catches in each."""
-
-    def under_f(self, rates: Array) -> "Courses":
-        """The years that follow, with a row of fishing mortalities for each version."""
-
-
-@runtime_checkable
-class Projects(Protocol):
-    """It is of one stock with MSY reference points, which it can run forward."""
-
-    def courses(self, estimates: Sequence[Mapping[str, float]]) -> Courses:
-        """Through the years of its data. An estimate has parameters and derived quantities."""
-
-
-class Abundance(NamedTuple):
-    """An index, or catch per effort, in the years that have a value."""
-
-    years: Array
-    observed: Array
-    predicted: Array
-
-
-@runtime_checkable
-class PredictsAbundance(Protocol):
-    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
-        """By series. The estimate, as for `Projects`, may be that of a fit to fewer years."""
-
-
-class ResidualSeries(NamedTuple):
-    """Errors that the fit takes to be independent and of one variance, as shares of the data."""
-
-    years: Array
-    values: Array
-    own_level: bool = False
-    """A free parameter scales this series alone, so its mean error can show no bias."""
-
-
-@runtime_checkable
-class HasSeries(Protocol):
-    def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]: ...
-
-    def remedy_for_runs(self) -> str:
-        """What its user can do about residuals that come in runs of one sign."""
-
-
-class SimulatedSets(DataSets, Protocol):
-    def automatic_starts(self) -> list[Parameters]:
-        """One for each set, as `defaults` would give."""
 
 
 class DataComponent(NamedTuple):
@@ -214,11 +122,14 @@ class LeavesOut(Protocol):
 
 
 @runtime_checkable
-class SimulatesData(Protocol):
+class SimulatesData(Resamples, Protocol):
     def with_noise(
         self, point: Array, sigmas: Sequence[float], seeds: Sequence[int]
-    ) -> SimulatedSets:
+    ) -> "SimulatesData":
         """Data simulated at this point: a set for each relative error and seed."""
+
+    def automatic_starts(self) -> list[Parameters]:
+        """One for each set, as `defaults` would give."""
 
     def degeneracies(self, estimate: Parameters) -> Iterator[str]:
         """Faults of a fit that leave its standard errors without meaning."""
@@ -232,10 +143,6 @@ class Reviewed(NamedTuple):
     penalties: Sequence[str]
     """The components that have no data."""
     warnings: Sequence[str]
-
-
-def derived(model: Model, point: Array) -> dict[str, float]:
-    return model.derived(point) if isinstance(model, Derives) else {}
 
 
 @runtime_checkable

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from gadgetpy.fisheries.result import Row, StockResult
 from gadgetpy.report.drawing import (
     BLUE,
     GREY,
@@ -15,16 +16,15 @@ from gadgetpy.report.drawing import (
     label,
     picture,
 )
-from gadgetpy.report.years import index_rows
 
 
 def pictures(result: Json) -> Iterator[Picture]:
     if any("catch_q50" in year for year in result.get("years", ())):
         caption = "The median, and the bands that hold 50% and 90% of fresh replicates."
         yield picture("Spread of catches", caption, partial(_catches, result["years"]))
-    if "equilibrium" not in result:
+    if not (stock := StockResult.read(result)):
         return
-    years, indices = index_rows(result), result["indices"]
+    years, indices = stock.index_rows(), stock.indices
     series = [(name, f"observed_{name}", f"fitted_{name}") for name in indices]
     for name, observed, fitted in series or [("catch", "catch", "fitted_catch")]:
         caption = "Points are observed, and the line is fitted."
@@ -33,10 +33,11 @@ def pictures(result: Json) -> Iterator[Picture]:
     caption = "A trend, or long runs of one sign, mean a fault in the model."
     yield picture("Residuals", caption, partial(_residuals, years, keys))
     yield picture(
-        "Biomass", "At the start of each year. The dashed line is Bmsy.", partial(_biomass, result)
+        "Biomass", "At the start of each year. The dashed line is Bmsy.", partial(_biomass, stock)
     )
-    caption = "The catch that each level of fishing sustains, dashed beyond the years observed."
-    yield picture("Equilibrium yield", caption, partial(_yield_curve, result))
+    if curve := stock.equilibrium:
+        caption = "The catch that each level of fishing sustains, dashed beyond the years observed."
+        yield picture("Equilibrium yield", caption, partial(_yield_curve, stock, curve))
 
 
 def _fit(years: list[Json], name: str, observed: str, fitted: str, axes: Axes) -> None:
@@ -66,23 +67,22 @@ def _residuals(years: list[Json], keys: dict[str, str], axes: Axes) -> None:
     )
 
 
-def _biomass(result: Json, axes: Axes) -> None:
-    axes.plot(column(result["years"], "year"), column(result["years"], "biomass"))
-    axes.axhline(result["derived"]["bmsy"] or 0, color=GREY, linestyle="--", linewidth=0.8)
+def _biomass(stock: StockResult, axes: Axes) -> None:
+    axes.plot(stock.series("year"), stock.series("biomass"))
+    axes.axhline(stock.estimates["bmsy"] or 0, color=GREY, linestyle="--", linewidth=0.8)
     axes.set(xlabel="Year", ylabel="Biomass", ylim=(0, None))
 
 
-def _yield_curve(result: Json, axes: Axes) -> None:
+def _yield_curve(stock: StockResult, curve: Row, axes: Axes) -> None:
     """Figure 3 of Rivard & Bledsoe."""
-    years, curve = result["years"], result["equilibrium"]
-    q = 1.0 if result["indices"] else result["parameters"]["q"]
+    years, q = stock.years, 1.0 if stock.indices else stock.estimates["q"] or np.nan
     fishing, rates = column(years, "f") / q, np.array(curve["f"], float) / q
     catch = np.array(curve["catch"], float)
     axes.plot(rates, catch, "--", color=BLUE, linewidth=1)
     axes.plot(rates[rates <= fishing.max()], catch[rates <= fishing.max()], color=BLUE, linewidth=2)
     axes.plot(fishing, column(years, "catch"), "o-", color="black", linewidth=0.4)
     axes.set(
-        xlabel="Fishing mortality" if result["indices"] else "Effort",
+        xlabel="Fishing mortality" if stock.indices else "Effort",
         ylabel="Catch",
         xlim=(0, None),
         ylim=(0, None),

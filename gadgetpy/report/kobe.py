@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.result import StockResult
 from gadgetpy.report.drawing import (
     BLUE,
     GREEN,
@@ -13,69 +14,60 @@ from gadgetpy.report.drawing import (
     ORANGE,
     RED,
     Axes,
-    Json,
     Picture,
     column,
     picture,
 )
 from gadgetpy.report.projections import band, percent
-from gadgetpy.report.status import interval, refitted
 
 _YELLOW = "#f0e442"
 _MOST_DOTS = 1000  # more would hide no gap in the cloud, and only enlarge the page
 _TAIL = 0.99  # the axes hold this share of the cloud, so that a stray refit cannot shrink the rest
 
 
-def pictures(result: Json) -> Iterator[Picture]:
-    if "equilibrium" not in result:
-        return
-    refits = refitted(result)
-    holds = f" The band holds {100 * refits['level']:g}% of the refits." if refits else ""
+def pictures(stock: StockResult) -> Iterator[Picture]:
+    spread = stock.spread
+    holds = f" The band holds {100 * spread.level:g}% of the {spread.noun}." if spread else ""
     caption = f"At the end of each year. Below the dashed line the stock is overfished.{holds}"
-    yield picture("B/Bmsy", caption, partial(_ratio, result, "end_b_bmsy", "B/Bmsy"))
+    yield picture("B/Bmsy", caption, partial(_ratio, stock, "end_b_bmsy", "B/Bmsy"))
     caption = f"Above the dashed line there is overfishing.{holds}"
-    yield picture("F/Fmsy", caption, partial(_ratio, result, "f_fmsy", "F/Fmsy"))
+    yield picture("F/Fmsy", caption, partial(_ratio, stock, "f_fmsy", "F/Fmsy"))
     caption = "Each year's fishing mortality, and the biomass that it left."
-    if refits:
-        caption += " Blue dots are the refits' last year; each quarter shows its share of them."
-    elif interval(result, "b_bmsy"):
+    if spread:
+        caption += (
+            f" Blue dots are the {spread.noun}' last year; each quarter shows its share of them."
+        )
+    elif stock.interval("b_bmsy"):
         caption += " The cross spans the last year's 95% intervals."
-    yield picture("Kobe plot", caption, partial(_kobe, result), 3.6)
-    caption = "The dashed line is MSY" + (", with its interval." if interval(result, "m") else ".")
-    yield picture("Catch", caption, partial(_catches, result), 3.6)
+    yield picture("Kobe plot", caption, partial(_kobe, stock), 3.6)
+    caption = "The dashed line is MSY" + (", with its interval." if stock.interval("m") else ".")
+    yield picture("Catch", caption, partial(_catches, stock), 3.6)
 
 
-def _series(result: Json, key: str) -> Array:
-    years = result["years"]
-    if key == "end_b_bmsy":  # the first release's results have no such column
-        return column([*years[1:], result["derived"]], "b_bmsy")
-    return column(years, key)
-
-
-def _ratio(result: Json, key: str, words: str, axes: Axes) -> None:
-    values = _series(result, key)
-    axes.plot(column(result["years"], "year"), values, color=BLUE)
-    if refits := refitted(result):
-        band(refits["years"], key, axes)
+def _ratio(stock: StockResult, key: str, words: str, axes: Axes) -> None:
+    values = stock.series(key)
+    axes.plot(column(stock.years, "year"), values, color=BLUE)
+    if stock.spread:
+        band(stock.spread.years, key, axes)
     axes.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
     top = min(axes.get_ylim()[1], 3 * max(1.0, float(np.nanmax(values))))
     axes.set(xlabel="Year", ylabel=words, ylim=(0, max(top, 1.1)))
 
 
-def _catches(result: Json, axes: Axes) -> None:
-    years = result["years"]
+def _catches(stock: StockResult, axes: Axes) -> None:
+    years = stock.years
     axes.bar(column(years, "year"), column(years, "catch"), color="#aaaaaa")
-    axes.axhline(result["parameters"]["m"], color="black", linestyle="--", linewidth=0.8)
-    if ends := interval(result, "m"):
+    axes.axhline(stock.estimates["m"] or 0, color="black", linestyle="--", linewidth=0.8)
+    if ends := stock.interval("m"):
         top = axes.get_ylim()[1]
         axes.axhspan(*ends, color=BLUE, alpha=0.22, linewidth=0)
         axes.set_ylim(0, min(max(top, 1.05 * ends[1]), 1.5 * top))
     axes.set(xlabel="Year", ylabel="Catch")
 
 
-def _kobe(result: Json, axes: Axes) -> None:
-    years, cloud = result["years"], refitted(result).get("cloud", {})
-    biomass, fishing = (_series(result, key) for key in ("end_b_bmsy", "f_fmsy"))
+def _kobe(stock: StockResult, axes: Axes) -> None:
+    years, cloud = stock.years, stock.spread.cloud if stock.spread else {}
+    biomass, fishing = (stock.series(key) for key in ("end_b_bmsy", "f_fmsy"))
     x, y = (np.array(cloud.get(key, ()), float) for key in ("end_b_bmsy", "f_fmsy"))
     right, top = _limit(biomass, x), _limit(fishing, y)
     for is_above, is_below, colour in (
@@ -90,9 +82,9 @@ def _kobe(result: Json, axes: Axes) -> None:
             share = np.mean(((x > 1) == is_above) & ((y < 1) == is_below))
             _corner(f"{percent(float(share))}%", sides[1], 1 if is_below else top, axes)
     axes.plot(x[:_MOST_DOTS], y[:_MOST_DOTS], ".", color=BLUE, alpha=0.35, markeredgewidth=0)
-    if not cloud and (across := interval(result, "b_bmsy")):
+    if not cloud and (across := stock.interval("b_bmsy")):
         axes.hlines(fishing[-1], *across, BLUE, linewidth=1.5)
-        if upright := interval(result, "f_fmsy"):
+        if upright := stock.interval("f_fmsy"):
             axes.vlines(biomass[-1], *upright, BLUE, linewidth=1.5)
     axes.plot(biomass, fishing, "o-", color="black", linewidth=0.6, markersize=2.5)
     for end, marker in ((0, "s"), (-1, "o")):

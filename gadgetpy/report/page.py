@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jinja2
 
+from gadgetpy.fisheries.result import StockResult
 from gadgetpy.formats.display import Listing, fit_listings, shown
 from gadgetpy.formats.output import banner
 from gadgetpy.report import fisheries, general, kobe, years
@@ -30,7 +31,7 @@ def render(result: Json, study: Section | None = None) -> str:
     """`result` is in JSON's own types, with None for a number that is not finite."""
     description = result.get("description") or f"the {result['model']} model"
     with styled():
-        status_pictures = list(kobe.pictures(result))
+        status_pictures = list(kobe.pictures(stock)) if (stock := StockResult.read(result)) else []
         study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))

@@ -48,7 +48,7 @@ def listings(result: Json) -> Iterator[Listing]:
     if short := [one for one in scenarios if any(row["p_short"] for row in one["years"])]:
         yield _matrix(short, "p_short", *_SHORT)
     year, level = scenarios[0]["years"][-1]["year"], f"{100 * found['level']:g}%"
-    msy = result["parameters"]["m"]
+    msy = (result["parameters"] | result["derived"])["m"]
     names = {"end_b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy", "catch": "Catch"}
     rows = [
         [one["label"], *(_interval(one["years"][-1], key, msy) for key in names)]
@@ -83,7 +83,7 @@ def pictures(result: Json) -> Iterator[Picture]:
     before = [*past, *found["interim"]]
     for key, words in _AXES.items():
         title = f"Projected {words.partition(' ')[0]}"
-        caption = "The median of the refits under each scenario."
+        caption = "The median under each scenario."
         yield picture(title, caption, partial(_medians, before, scenarios, key), 3.4)
     yield _bands(before, scenarios, found["level"])
 
@@ -133,5 +133,5 @@ def _bands(before: Sequence[Json], scenarios: Sequence[Json], level: float) -> P
         axes.set_visible(False)
     panels[0].set_ylim(bottom=0)
     figure.supylabel(_AXES["end_b_bmsy"], fontsize=9)
-    caption = f"The median, and the band that holds {100 * level:g}% of the refits."
+    caption = f"The median, and the band that holds {100 * level:g}% of the outcomes."
     return finished("B/Bmsy under each scenario", caption, figure)

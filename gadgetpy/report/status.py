@@ -1,16 +1,14 @@
 """A stock's status in words and numbers, with which its report opens."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gadgetpy.fisheries.result import StockResult
 from gadgetpy.formats.display import Listing, shown
 from gadgetpy.report.drawing import Json
 from gadgetpy.report.projections import percent
 from gadgetpy.report.words import in_prose, named
 
-_Z = 1.96  # standard errors either side of an estimate that hold 95%
-_WIDEST = 10.0  # in logs; a wider interval says no more than "unknown", and would overflow
 _REFERENCE_POINTS = ("m", "bmsy", "fmsy_rate", "binf", "b_bmsy", "f_fmsy")
 _VERDICTS = {
     (True, True): ("green", "The stock is not overfished, and there is no overfishing."),
@@ -30,66 +28,41 @@ class Status(NamedTuple):
     table: Listing
 
 
-def refitted(result: Json) -> Json:
-    """What bootstrap refits found of the stock, if the run made any."""
-    found: Json = result.get(result.get("study", ""), {}).get("stock", {})
-    return found
-
-
-def interval(result: Json, key: str) -> tuple[float, float] | None:
-    """From the bootstrap if there is one, and otherwise log-normal from the standard error."""
-    if refitted(result):
-        ends = result[result["study"]]["intervals"].get(key)
-        varies = ends and not math.isclose(ends["lower"], ends["upper"])
-        return (ends["lower"], ends["upper"]) if varies else None
-    value, error = _estimates(result).get(key), result["standard_errors"].get(key)
-    if not value or not error:
-        return None
-    factor = math.exp(min(_Z * error / value, _WIDEST))
-    return value / factor, value * factor
-
-
-def _estimates(result: Json) -> dict[str, float | None]:
-    return {**result["parameters"], **result["derived"]}
-
-
 def status(result: Json) -> Status | None:
-    if "equilibrium" not in result:
+    if not (stock := StockResult.read(result)):
         return None
-    values = _estimates(result)
+    values = stock.estimates
     biomass, fishing, msy = values["b_bmsy"], values["f_fmsy"], values["m"]
     if biomass is None or fishing is None or not msy:
         return None
-    last = result["years"][-1]
+    last = stock.years[-1]
     colour, verdict = _VERDICTS[biomass > 1, fishing < 1]
     text = [
         f"At the end of {last['year']} the biomass was {_ratio(biomass)} times Bmsy, the biomass"
-        f" that gives the maximum sustainable yield (MSY){_range(result, 'b_bmsy')}.",
+        f" that gives the maximum sustainable yield (MSY){_range(stock, 'b_bmsy')}.",
         f"In {last['year']} the fishing mortality was {_ratio(fishing)} times Fmsy, the rate that"
-        f" gives MSY{_range(result, 'f_fmsy')}.",
+        f" gives MSY{_range(stock, 'f_fmsy')}.",
     ]
     if (catch := last["catch"]) is not None:
         text.append(f"That year's catch was {_amount(catch)}, and MSY is {_amount(msy)}.")
-    if result.get("provisional"):
+    if stock.provisional:
         colour, verdict = "grey", _PROVISIONAL
         text.insert(0, "These figures hold only if the table was read as you meant it.")
-    elif fault := _fault(result):
+    elif fault := _fault(result, stock):
         colour, verdict = "grey", f"{fault} As it stands, t{verdict[1:]}"
-    elif _unsettled(result):
+    elif _unsettled(stock):
         verdict = f"By the best estimate, t{verdict[1:]} This is uncertain."
-    paragraphs = [" ".join(text), " ".join(_certainty(result))]
-    return Status(colour, verdict, paragraphs, list(_doubts(result)), _table(result))
+    paragraphs = [" ".join(text), " ".join(_certainty(result, stock))]
+    return Status(colour, verdict, paragraphs, list(_doubts(result, stock)), _table(result, stock))
 
 
-def _fault(result: Json) -> str:
+def _fault(result: Json, stock: StockResult) -> str:
     if not result["stages"]:
         return "This is no assessment: the parameters were given, not fitted."
     if result.get("convergence", {}).get("verdict") == "short":
         return "Do not rely on this status: the fit has not converged."
-    if result.get("degenerate"):
-        return "Do not rely on this status: the data do not determine the fit."
-    if reasons := result.get("status_doubts"):
-        return f"Do not rely on this status: {'; '.join(reasons)}."
+    if stock.doubts:
+        return f"Do not rely on this status: {'; '.join(stock.doubts)}."
     return ""
 
 
@@ -103,40 +76,40 @@ def _amount(value: float) -> str:
     return shown(float(value), 4)
 
 
-def _level(result: Json) -> str:
-    return f"{100 * refitted(result).get('level', 0.95):g}%"
+def _level(stock: StockResult) -> str:
+    return f"{100 * (stock.spread.level if stock.spread else 0.95):g}%"
 
 
-def _range(result: Json, key: str) -> str:
-    ends = interval(result, key)
-    return f"; the {_level(result)} interval is {' to '.join(map(_ratio, ends))}" if ends else ""
+def _range(stock: StockResult, key: str) -> str:
+    ends = stock.interval(key)
+    return f"; the {_level(stock)} interval is {' to '.join(map(_ratio, ends))}" if ends else ""
 
 
-def _certainty(result: Json) -> Iterator[str]:
+def _certainty(result: Json, stock: StockResult) -> Iterator[str]:
     yield "Overfished means that biomass is below Bmsy, and overfishing that F is above Fmsy."
-    if refits := refitted(result):
-        last = refits["years"][-1]
+    if spread := stock.spread:
+        last, drawn = spread.years[-1], "bootstrap refits" if spread.are_refits else "draws"
         above, below, both = (percent(last[key]) for key in ("p_biomass", "p_f", "p_both"))
         yield (
-            f"Of {refits['refits']:,} bootstrap refits, {above}% have the biomass above Bmsy,"
+            f"Of {spread.count:,} {drawn}, {above}% have the biomass above Bmsy,"
             f" {below}% have F below Fmsy, and {both}% have both."
         )
-    elif result["standard_errors"]:
+    elif stock.standard_errors:
         yield "Intervals are approximate, from standard errors; 'gadgetpy project' gives the risks."
-    elif result.get("status_doubts"):
+    elif stock.doubts:
         yield "The fit has no standard errors; the warnings say why."
     elif result["stages"]:
         yield "The fit has no standard errors; 'gadgetpy project' gives intervals and risks."
 
 
-def _unsettled(result: Json) -> list[str]:
+def _unsettled(stock: StockResult) -> list[str]:
     questions = {"b_bmsy": "the stock is overfished", "f_fmsy": "there is overfishing"}
-    intervals = {words: interval(result, key) for key, words in questions.items()}
+    intervals = {words: stock.interval(key) for key, words in questions.items()}
     return [words for words, ends in intervals.items() if ends and ends[0] < 1 < ends[1]]
 
 
-def _doubts(result: Json) -> Iterator[str]:
-    if questions := _unsettled(result):
+def _doubts(result: Json, stock: StockResult) -> Iterator[str]:
+    if questions := _unsettled(stock):
         yield f"The data do not settle whether {' or whether '.join(questions)}."
     if pinned := [in_prose(result, name) for name in result["on_bounds"]]:
         yield f"A bound, and not the data, sets {' and '.join(pinned)}."
@@ -148,13 +121,13 @@ def _doubts(result: Json) -> Iterator[str]:
         yield f"Read {which} below before you use these figures."
 
 
-def _table(result: Json) -> Listing:
+def _table(result: Json, stock: StockResult) -> Listing:
     rows = []
     for key in _REFERENCE_POINTS:
-        if (value := _estimates(result).get(key)) is not None:
+        if (value := stock.estimates.get(key)) is not None:
             show = _ratio if key in ("b_bmsy", "f_fmsy") else _amount
-            ends = " to ".join(map(show, interval(result, key) or ()))
+            ends = " to ".join(map(show, stock.interval(key) or ()))
             rows.append([named(result, key), show(value), ends])
-    headers = ["", "Estimate", f"{_level(result)} interval"]
+    headers = ["", "Estimate", f"{_level(stock)} interval"]
     width = 2 + any(row[2] for row in rows)
     return Listing("Reference points", headers[:width], [row[:width] for row in rows])

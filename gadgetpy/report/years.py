@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from gadgetpy.fisheries.result import INDEX_COLUMNS, StockResult
 from gadgetpy.formats.display import Listing
 from gadgetpy.report.drawing import Json
-from gadgetpy.report.status import refitted
 from gadgetpy.report.words import header
 
-_KINDS = ("observed", "fitted", "residual")
 _MOST_INDICES = 3  # in one table, at three columns each
 _DIGITS = 4  # of a column's largest value; `-csv` and `-json` have them all
 
@@ -17,35 +16,28 @@ _DIGITS = 4  # of a column's largest value; `-csv` and `-json` have them all
 def listings(result: Json) -> Iterator[Listing]:
     if not (years := result.get("years")):
         return
-    indices = result.get("indices", [])
-    of_indices = {f"{kind}_{name}" for name in indices for kind in _KINDS}
+    stock = StockResult.read(result)
+    indices = stock.indices if stock else []
+    of_indices = {f"{kind}_{name}" for name in indices for kind in INDEX_COLUMNS}
     keys = [key for key in years[0] if key not in of_indices]
     if "end_b_bmsy" in keys:
         keys.remove("end_b_bmsy")
         keys.insert(keys.index("b_bmsy") + 1, "end_b_bmsy")
     yield _table("By year", years, {key: header(result, key) for key in keys})
-    if refits := refitted(result):
+    if not stock:
+        return
+    if spread := stock.spread:
         words = {"year": "Year"}
         for key in ("end_b_bmsy", "f_fmsy"):
             words[key] = header(result, key)
             words |= {f"{key}_{end}": end.capitalize() for end in ("lower", "median", "upper")}
-        title = f"Status by year, with {100 * refits['level']:g}% intervals"
-        yield _table(title, refits["years"], words)
-    rows = index_rows(result)
+        title = f"Status by year, with {100 * spread.level:g}% intervals"
+        yield _table(title, spread.years, words)
+    rows = stock.index_rows()
     for first in range(0, len(indices), _MOST_INDICES):
         names = indices[first : first + _MOST_INDICES]
-        words = {f"{kind}_{name}": f"{name}, {kind}" for name in names for kind in _KINDS}
+        words = {f"{kind}_{name}": f"{name}, {kind}" for name in names for kind in INDEX_COLUMNS}
         yield _table("Indices by year", rows, {"year": "Year"} | words)
-
-
-def index_rows(result: Json) -> list[Json]:
-    """The years, and one more if an index runs past the catches."""
-    years = list(result["years"])
-    after = {"year": years[-1]["year"] + 1}
-    for name, fit in result.get("index_fits", {}).items():
-        if fit["year"][-1:] == [after["year"]]:
-            after |= {f"{kind}_{name}": fit[kind][-1] for kind in _KINDS}
-    return [*years, after] if len(after) > 1 else years
 
 
 def _table(title: str, rows: Sequence[Json], words: Mapping[str, str]) -> Listing:

@@ -11,7 +11,7 @@ from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Sensitive, SuggestsStarts
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -209,8 +209,8 @@ class Driver:
             weights=np.array([component.weight for component in components]),
             budget=max(0, limit - self._count),
             components=components,
-            sensitive=self._sensitive if isinstance(self._model, Sensitive) else None,
-            other_starts=self._other_starts if isinstance(self._model, SuggestsStarts) else None,
+            sensitive=self._sensitive if isinstance(self._model, GuidesSearch) else None,
+            other_starts=self._other_starts if isinstance(self._model, GuidesSearch) else None,
             objective=self._model.objective.under(weights),
             penalties=self._model.objective is Objective.ABSOLUTE and self._penalties(),
             exact_columns=free if self._model.has_gradient else None,
@@ -221,11 +221,11 @@ class Driver:
         return np.repeat([group.penalty for group in groups], [group.size for group in groups])
 
     def _other_starts(self) -> Array:
-        assert isinstance(self._model, SuggestsStarts)
+        assert isinstance(self._model, GuidesSearch)
         return self._model.other_starts(self._evaluator.parameters)[:, self._evaluator.free]
 
     def _sensitive(self, points: Array) -> Array:
-        assert isinstance(self._model, Sensitive)
+        assert isinstance(self._model, GuidesSearch)
         return self._model.sensitive(self._evaluator.complete(points))
 
     def _drive(self, search: Search, limit: int) -> Stop:

@@ -9,7 +9,6 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import derived
 from gadgetpy.optimisers import optimiser_class, wide_descent
 from gadgetpy.optimisers.search import Ask, Optimiser, Stop
 from gadgetpy.parameters import Parameters
@@ -176,7 +175,7 @@ def reweighted(backend: Backend, model: Model, weights: Mapping[str, float]) -> 
 
 def record_of(fit: Fit, model: Model) -> Record:
     stop = fit.stages[-1].stop if fit.stages else Stop.CONVERGED
-    quantities = derived(model, fit.parameters.values)
+    quantities = model.derived(fit.parameters.values)
     return Record(
         failure="the model fails beside the best point" if stop is Stop.ERROR else None,
         score=fit.evaluation.score,

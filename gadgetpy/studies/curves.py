@@ -10,7 +10,7 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Sensitive
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.refits import Record, Refit, Refitter, Task, best_of
 from gadgetpy.studies.holding import HeldFit, value_of
@@ -90,7 +90,7 @@ class Curve:
         """From the source with this value, moved back into its valley if that scores better."""
         model, start = self._model, replace(self._fit.parameters, optimise=self._free)
         point = np.where(self._held, value, source)
-        if isinstance(model, Sensitive) and start.free.any():
+        if isinstance(model, GuidesSearch) and start.free.any():
             # On a bound, the held parameter has its elasticity measured but is not replaced.
             lower = np.where(start.free, start.lower, source)
             upper = np.where(self._held, np.inf, np.where(start.free, start.upper, source))

@@ -15,9 +15,10 @@ import numpy as np
 
 from gadgetpy.formats.display import Listing, shown
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Peelable, PredictsAbundance
+from gadgetpy.models.stock import StockModel
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, column, label, picture
 from gadgetpy.run.refits import Record
+from gadgetpy.uncertainty.draws import Draws
 
 _FEW = 3  # predictions; with fewer, one lucky year decides the MASE
 _YEARS_BEFORE = 6  # of observations in a figure, to show the scatter that is usual
@@ -25,15 +26,14 @@ _YEARS_BEFORE = 6  # of observations in a figure, to show the scatter that is us
 
 def hindcasts(model: Model, ends: Sequence[int], records: Sequence[Record]) -> dict[str, Any]:
     """The key `hindcast` of the findings. Each record is of the peel that ends in that year."""
-    if not isinstance(model, PredictsAbundance) or not isinstance(model, Peelable):
+    if not isinstance(model, StockModel):
         return {}
     found: dict[str, Any] = {}
     for end, record in zip(ends, records, strict=True):
         if record.failure:
             continue
-        estimate, peel = record.parameters | record.derived, model.peeled(end)
-        assert isinstance(peel, PredictsAbundance)
-        known, final = peel.abundance(estimate), model.yearly(record.point).rows[-1]["year"]
+        estimate = Draws.of_refits([record]).values
+        known, final = model.peeled(end).abundance(estimate), model.fishery.years[-1]
         for name, (years, observed, predicted) in model.abundance(estimate).items():
             usable = observed > 0  # a year of effort without catch has no log
             series = {"years": years[usable].astype(int), "observed": observed[usable]}

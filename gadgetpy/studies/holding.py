@@ -12,7 +12,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, Objective, scored
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import DerivesRows, Sensitive
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.refits import Record, RefitFailed, Refitter, record_of
 
@@ -22,7 +22,6 @@ _MOST_FITS = 5
 
 
 def value_of(model: Model, name: str, points: Array) -> Array:
-    assert isinstance(model, DerivesRows)
     return model.quantities(points)[name]
 
 
@@ -50,7 +49,10 @@ class _Held(Model):
 
     def sensitive(self, points: Array) -> Array:
         model = self._model
-        return model.sensitive(points) if isinstance(model, Sensitive) else np.ones(len(points))
+        return model.sensitive(points) if isinstance(model, GuidesSearch) else np.ones(len(points))
+
+    def other_starts(self, start: Parameters) -> Array:
+        return np.empty((0, len(start.names)))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from gadgetpy.errors import GadgetpyError, listed
 from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.display import Listing, listing, shown
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import GivesYears, LeavesOut, Weighable, derived
+from gadgetpy.models.capabilities import LeavesOut, Peelable, Weighable
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, label, picture
@@ -63,7 +63,7 @@ class _Without:
         record.extra["held"] = [name for name in self.estimate.free_names if name in held]
         if not record.failure:
             try:
-                if isinstance(model, GivesYears):
+                if isinstance(model, Peelable):
                     record.extra["years"] = model.yearly(record.point).rows
                 loose = [*record.extra["held"], *self.idle]
                 record.extra["not_determined"] = self._moved_by(loose, model, record.point)
@@ -73,10 +73,10 @@ class _Without:
 
     def _moved_by(self, names: Sequence[str], model: Model, point: Array) -> list[str]:
         def figures(point: Array) -> dict[str, float]:
-            if isinstance(model, GivesYears):
+            if isinstance(model, Peelable):
                 rows = series.until(model.yearly(point).rows, self.last_year)
                 return {k: v for row in rows[-2:] for k, v in row.items() if v is not None}
-            return {**self.estimate.at(point).named(), **derived(model, point)}
+            return {**self.estimate.at(point).named(), **model.derived(point)}
 
         here = figures(point) if names else {}
         beside = [figures(_stepped(self.estimate.at(point), name)) for name in names]
@@ -95,7 +95,7 @@ class LeaveOut(Study):
     def check(self, job: Job, start: Evaluation) -> None:
         require_components(self, job, start, by_weights=not isinstance(job.model, LeavesOut))
         self._groups(job, start)
-        if isinstance(job.model, GivesYears):
+        if isinstance(job.model, Peelable):
             job.model.yearly(job.parameters.values)  # a file that cannot be read shows now
 
     def _groups(self, job: Job, start: Evaluation) -> list[Group]:

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from gadgetpy.analysis.uncertainty import estimate_uncertainty
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import SEVERAL, Range, keyword
-from gadgetpy.models.capabilities import SimulatesData, derived
+from gadgetpy.models.capabilities import SimulatesData
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.report.spread import histogram
@@ -26,7 +25,8 @@ from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refitter
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
-from gadgetpy.studies.replicates import fit_sets
+from gadgetpy.uncertainty.linearised import estimate_uncertainty
+from gadgetpy.uncertainty.replicates import fit_sets
 
 COVERAGE_WIDTH = 2.0
 """Intervals are the estimate plus or minus this many standard errors, as in the paper."""
@@ -90,7 +90,7 @@ class MonteCarlo(Study):
         result = context.unfitted() if context.job.given else context.fit()
         truth, count = result.fit.parameters, self.replicates
         true = {name: truth.named()[name] for name in truth.free_names}
-        true |= derived(context.job.model, truth.values)
+        true |= context.job.model.derived(truth.values)
         seeds = list(map(context.seed_for, range(count)))
         tasks = [_Replicate(truth, sigma, seed) for sigma in self.sigma for seed in seeds]
         records = context.refit(tasks)

@@ -10,7 +10,7 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, Range, keyword
-from gadgetpy.models.capabilities import SuggestsStarts
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
 from gadgetpy.run.job import Job
@@ -75,7 +75,7 @@ class Multistart(Study):
     def _others(self, context: Context) -> Iterator[_Start]:
         """Up to half are the model's own suggestions, which random starts would miss."""
         model, start = context.job.model, context.job.parameters
-        suggested = model.other_starts(start) if isinstance(model, SuggestsStarts) else ()
+        suggested = model.other_starts(start) if isinstance(model, GuidesSearch) else ()
         for i in range(1, self.starts):
             rng = np.random.default_rng(seed := context.seed_for(i))
             values = drawn(start, rng) if self.random else jittered(start, self.jitter, rng)

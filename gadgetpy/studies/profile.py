@@ -14,12 +14,11 @@ from functools import partial
 import numpy as np
 
 from gadgetpy.analysis.result import Result
-from gadgetpy.analysis.uncertainty import row_kinds
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.evaluation import Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import SEVERAL, keyword
-from gadgetpy.models.capabilities import DerivesRows, OwnOutput
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.report.drawing import GREY, RED, Axes, Json, Picture, label, picture
 from gadgetpy.report.words import in_prose, named
 from gadgetpy.run.driver import Fit
@@ -27,6 +26,7 @@ from gadgetpy.run.job import Job
 from gadgetpy.studies import conflicts
 from gadgetpy.studies.base import Context, Findings, Study, flat, level_option, tally
 from gadgetpy.studies.curves import Curve, DerivedCurve
+from gadgetpy.uncertainty.linearised import row_kinds
 
 _WIDENINGS = 4
 _REFINEMENTS = 3
@@ -67,7 +67,7 @@ def chosen_names(job: Job, wanted: Sequence[str], has_range: bool) -> list[str]:
     """Parameters, or derived quantities that move with the free ones."""
     start, model = job.parameters, job.model
     moves = {}
-    if wanted and isinstance(model, DerivesRows):
+    if wanted:
         points = start.values * (1 + 0.01 * np.vstack([0 * start.free, np.diag(start.free)]))
         moves = {n: not np.allclose(v, v[0], 1e-12, 0) for n, v in model.quantities(points).items()}
     known = {name.lower(): name for name in (*start.names, *moves)}

@@ -1,7 +1,7 @@
-"""Projections: run each bootstrap refit forward, under constant catches or multiples of F.
+"""Projections: run each draw of the parameters forward, under constant catches or multiples of F.
 
-Each refit keeps its own parameters, final biomass and reference points. A probability is the share
-of the refits that are in a state; the table of those by scenario and year is the Kobe matrix.
+Each draw keeps its own parameters, final biomass and reference points. A probability is the share
+of the draws that are in a state; the table of those by scenario and year is the Kobe matrix.
 """
 
 import math
@@ -11,20 +11,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gadgetpy.analysis.result import Result
 from gadgetpy.errors import GadgetpyError, Warn, listed
 from gadgetpy.evaluation import Evaluation
+from gadgetpy.fisheries.courses import Courses, Stream
 from gadgetpy.formats.display import Listing
 from gadgetpy.keywords import SEVERAL, Range, keyword
-from gadgetpy.models.capabilities import Courses, Projects
+from gadgetpy.models.stock import StockModel
 from gadgetpy.report import projections
 from gadgetpy.report.drawing import Json, Picture
+from gadgetpy.run.driver import random_stream
 from gadgetpy.run.job import Job
-from gadgetpy.run.refits import Record
-from gadgetpy.studies.base import Context, Findings, Study, level_option
-from gadgetpy.studies.bootstrap import Bootstrap
-from gadgetpy.studies.status import fitted_courses, states, year_rows
+from gadgetpy.studies.base import Context, Findings, Study, level_option, tally
+from gadgetpy.studies.bootstrap import bootstrap_draws
+from gadgetpy.studies.status import fitted_courses, states, summary, year_rows
+from gadgetpy.uncertainty.draws import Draws
 
 _CATCH, _MULTIPLE = Range(0, 1e100), Range(0, 20)
+_STREAM = 4  # of the random streams, which other purposes number from 0
 _MOST_STEPS = 8  # among the default catches: a matrix that can be read at a glance
 _OTHER_UNITS = 100  # a catch this far from all on record is more likely kg for tonnes than a plan
 _NOTABLE = 0.01  # of a probability, which the matrix shows in whole percent
@@ -41,12 +45,12 @@ class Scenario(NamedTuple):
         base = f"F of {last_year:.0f}" if self.rule == "fmult" else "Fmsy"
         return base if self.value == 1 else f"{self.value:g} x {base}"
 
-    def after(self, start: Courses, past: Courses, years: int) -> Courses:
+    def after(self, start: Courses, past: Courses, years: int, rng: Stream) -> Courses:
         """`start` is the past, or the interim years that follow it."""
         if self.rule == "catch":
-            return start.under_catch(np.full(years, self.value))
+            return start.under_catch(np.full(years, self.value), rng)
         base = past.f[:, -1:] if self.rule == "fmult" else past.fmsy
-        return start.under_f(np.repeat(self.value * base, years, 1))
+        return start.under_f(np.repeat(self.value * base, years, 1), rng)
 
 
 def default_scenarios(past: Courses) -> list[Scenario]:
@@ -75,7 +79,7 @@ def _several(name: str, meaning: str, allowed: Range) -> Any:
 @dataclass(frozen=True)
 class Project(Study):
     name = "project"
-    summary = "Run bootstrap fits forward under catches or F, and give the Kobe matrix."
+    summary = "Run a stock forward under catches or F, and give the Kobe matrix."
 
     catches: tuple[float, ...] = _several("catch", "Constant catches. Default: a range.", _CATCH)
     multiples: tuple[float, ...] = _several("fmult", "Multiples of the last year's F.", _MULTIPLE)
@@ -84,45 +88,69 @@ class Project(Study):
         "interim", "The catch of each year between the data and the scenarios.", _CATCH
     )
     years: int = keyword("years", 10, "Years of each scenario.", Range(1, 200), may_differ=True)
-    replicates: int = keyword("replicates", 1000, "Refits.", SEVERAL)
+    replicates: int = keyword("replicates", 1000, "Draws of the parameters.", SEVERAL)
+    draws: str = keyword(
+        "draws",
+        "",
+        "Refits, or draws from the fit's covariance. Default: refits, if there are residuals.",
+        choices=("bootstrap", "normal"),
+        added=True,
+    )
     level: float = level_option(may_differ=True)
 
     def check(self, job: Job, start: Evaluation) -> None:
-        if not isinstance(job.model, Projects) or not job.model.objective.has_residuals:
+        if not isinstance(job.model, StockModel):
             raise self.needs(job, "a surplus-production model")
-        past = job.model.courses([job.parameters.named()])
+        if self.draws == "bootstrap" and not job.model.objective.has_residuals:
+            raise GadgetpyError("-draws: a bootstrap needs residuals to resample; use normal")
+        past = job.model.courses(job.model.by_name(job.parameters.values))
         if self.multiples and past.f[0, -1] == 0:
             cause = f"there was no fishing in {past.years[-1]:.0f}, so its F has no multiples"
             raise GadgetpyError(f"-fmult: {cause}; use -fmsy or -catch")
 
     def run(self, context: Context) -> Findings:
-        findings = Bootstrap(replicates=self.replicates, level=self.level).run(context)
-        result, records = findings.result, findings.records
-        if "stock" not in findings.found:
-            first = next(record.failure for record in records if record.failure)
+        result, seed = context.fit(), context.job.seed
+        draws, found = self._draw(context, result)
+        found |= summary(result, draws, self.level, context.warn)
+        if "stock" not in found:
+            first = next(record.failure for record in draws.records if record.failure)
             raise GadgetpyError(f"project: fewer than two refits worked; the first fault: {first}")
-        start = past = fitted_courses(result, records)
+        start = past = fitted_courses(result, draws)
         self._check_units(past, context.warn)
         futures, interim = {}, []
         if self.interim:
-            futures["the interim catches"] = start = past.under_catch(np.array(self.interim))
+            start = past.under_catch(np.array(self.interim), random_stream(seed, _STREAM, 1))
+            futures["the interim catches"] = start
             interim = year_rows(start, self.level)
-        rows = [{"rule": "fitted", "value": None} | row for row in findings.found["stock"]["years"]]
+        rows = [{"rule": "fitted", "value": None} | row for row in found["stock"]["years"]]
         for catch, row in zip(self.interim, interim, strict=True):
             rows.append({"rule": "interim", "value": catch} | row)
         scenarios = []
         for scenario in self._given() or default_scenarios(past):
             label = scenario.label(past.years[-1])
-            futures[label] = scenario.after(start, past, self.years)
+            rng = random_stream(seed, _STREAM, 2)  # every scenario meets the same luck
+            futures[label] = scenario.after(start, past, self.years, rng)
             years = year_rows(futures[label], self.level)
             scenarios.append(scenario._asdict() | {"label": label, "years": years})
             rows += [scenario._asdict() | row for row in years]
-        self._warn_of_futures(futures, context.warn)
-        _warn_of_refits(list(futures.values()), records, context.warn)
+        self._warn_of_futures(futures, context.warn, "refits" if draws.records else "draws")
+        _warn_of_refits(list(futures.values()), draws, context.warn)
         if result.assessment.degenerate:
             context.warn("the fit is ill determined, and so are its projections; mend it first")
-        found = findings.found | {"interim": interim, "scenarios": scenarios}
-        return Findings(result, found, rows, records, _notes(found))
+        found |= {"interim": interim, "scenarios": scenarios}
+        return Findings(result, found, rows, [*draws.records], _notes(found, past))
+
+    def _draw(self, context: Context, result: Result) -> tuple[Draws, dict[str, Any]]:
+        if result.objective.has_residuals and self.draws != "normal":
+            draws, counts = bootstrap_draws(context, result, self.replicates)
+            return draws, counts | {"draws": "bootstrap"}
+        if not (result.uncertainty and (draw := result.uncertainty.draw)):
+            remedy = (
+                "mend what its warnings name" + ", or bootstrap" * result.objective.has_residuals
+            )
+            raise GadgetpyError(f"project: the fit has no covariance to draw from; {remedy}")
+        points = draw(self.replicates, random_stream(context.job.seed, _STREAM, 0))
+        return Draws.of_points(result.model, points), tally((), context.warn) | {"draws": "normal"}
 
     def _given(self) -> list[Scenario]:
         rules = {"catch": self.catches, "fmult": self.multiples, "fmsy": self.of_fmsy}
@@ -136,20 +164,25 @@ class Project(Study):
                 sizes = f"its largest is {top:,.6g}, and the largest in the past is {record:,.6g}"
                 warn(f"{flag}: {sizes}; give catches in the units of the data")
 
-    def _warn_of_futures(self, futures: dict[str, Courses], warn: Warn) -> None:
+    def _warn_of_futures(self, futures: dict[str, Courses], warn: Warn, noun: str) -> None:
         """A default list reaches too high on purpose, so there the table of shortfalls will do."""
         short = []
         for label, courses in futures.items():
             missed = courses.short[1:].any(axis=1).mean()
             if missed >= _NOTABLE and (self.catches or label.endswith("interim catches")):
                 year = courses.years[courses.short[1:].any(axis=0)][0]
-                short.append(f"{label.lower()} ({missed:.0%} of refits, first in {year:.0f})")
+                short.append(f"{label.lower()} ({missed:.0%} of {noun}, first in {year:.0f})")
             if lost := int((~np.isfinite(courses.biomass[1:]).all(axis=1)).sum()):
-                cause = f"{label}: {lost} refits are too extreme to be run forward"
+                cause = f"{label}: {lost} {noun} are too extreme to be run forward"
                 warn(f"{cause}; they count as overfished; fix a parameter, or give it a prior")
         if short:
             effect = "it is then fished out, and gives what it can"
             warn(f"the stock cannot give {listed(short)}; {effect}; try smaller catches")
+
+    @classmethod
+    def tally_note(cls, result: Json) -> str:
+        is_normal = result[cls.name].get("draws") == "normal"
+        return "The draws needed no refits" if is_normal else super().tally_note(result)
 
     @classmethod
     def title(cls) -> str:
@@ -164,10 +197,10 @@ class Project(Study):
         return projections.pictures(result)
 
 
-def _warn_of_refits(futures: Sequence[Courses], records: Sequence[Record], warn: Warn) -> None:
+def _warn_of_refits(futures: Sequence[Courses], draws: Draws, warn: Warn) -> None:
     """Say how far the refits that failed or did not converge could move the Kobe matrix."""
-    converged = np.array([record.stop == "converged" for record in records if not record.failure])
-    if (doubtful := len(records) - int(converged.sum())) < _NOTABLE * len(records):
+    converged, records = draws.converged, draws.records
+    if not records or (doubtful := len(records) - int(converged.sum())) < _NOTABLE * len(records):
         return
     shift = 0.0
     for state in (state for courses in futures for state in states(courses).values()):
@@ -179,20 +212,22 @@ def _warn_of_refits(futures: Sequence[Courses], records: Sequence[Record], warn:
     warn(f"{cause}, a probability may be wrong by {100 * shift:.0f} points; {remedy}")
 
 
-def _notes(found: Json) -> list[str]:
+def _notes(found: Json, past: Courses) -> list[str]:
     count = found["stock"]["refits"]
     sampling = f"their standard error is at most {50 / math.sqrt(count):.1f} points"
+    drawn = "bootstrap refits" if found["draws"] == "bootstrap" else "draws of the parameters"
     notes = [
-        f"Probabilities are percentages of {count:,} bootstrap refits, rounded down; {sampling}",
+        f"Probabilities are percentages of {count:,} {drawn}, rounded down; {sampling}",
         "B is at the end of each year, and F is during it",
-        "Only the parameters are uncertain: production does not vary by chance, so the risks"
-        " are understated",
     ]
+    if not np.any(past.dynamics.process_sd):
+        notes.append(
+            "Only the parameters are uncertain: production does not vary by chance, so the risks"
+            " are understated"
+        )
     if interim := found["interim"]:
         years = dict.fromkeys(str(row["year"]) for row in (interim[0], interim[-1]))
         notes.append(f"Every scenario follows the interim catches of {'-'.join(years)}")
     if any(scenario["rule"] == "fmsy" for scenario in found["scenarios"]):
-        notes.append(
-            "Under a multiple of Fmsy each refit is fished at its own, as if it were known"
-        )
+        notes.append("Under a multiple of Fmsy each draw is fished at its own, as if it were known")
     return notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import Warn
-from gadgetpy.models.capabilities import GivesYears, Yearly
+from gadgetpy.models.capabilities import Peelable, Yearly
 from gadgetpy.report.drawing import Axes, Json, column, label
 
 _SHORT_LABELS = {"biomass": "Biomass", "f": "F", "b_bmsy": "B / Bmsy", "f_fmsy": "F / Fmsy"}
@@ -17,7 +17,7 @@ _MOST_IN_LEGEND = 18  # six colours in three styles of line
 def full_series(result: Result, warn: Warn) -> Yearly:
     """The fit's own. Their labels go into the result, from which figures are drawn."""
     model = result.model
-    if not isinstance(model, GivesYears):
+    if not isinstance(model, Peelable):
         return Yearly({}, [])
     found = model.yearly(result.fit.parameters.values)
     result.assessment.details.setdefault("labels", {}).setdefault("years", found.labels)

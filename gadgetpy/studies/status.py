@@ -1,6 +1,5 @@
-"""What bootstrap refits say of a stock: intervals by year, and the chance of each state."""
+"""What draws of the parameters say: intervals, and for a stock the chance of each state."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,19 @@ from gadgetpy.analysis.residuals import LEVEL
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import Warn, listed, quoted
 from gadgetpy.evaluation import Array, Mask
-from gadgetpy.models.capabilities import Courses, HasSeries, Projects
-from gadgetpy.run.refits import Record
+from gadgetpy.fisheries.courses import Courses
+from gadgetpy.models.stock import StockModel
+from gadgetpy.uncertainty.draws import Draws
 
 _RATIOS = {"end_b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 _NEGLIGIBLE = 0.01  # in a ratio, which advice gives to two decimals
 
 
-def fitted_courses(result: Result, records: Sequence[Record]) -> Courses:
-    """The first row is the fit's, and each refit that did not fail has one after it."""
-    assert isinstance(result.model, Projects)
+def fitted_courses(result: Result, draws: Draws) -> Courses:
+    """The first row is the fit's, and each draw has one after it."""
+    assert isinstance(result.model, StockModel)
     own = {**result.fit.parameters.named(), **result.assessment.derived}
-    refits = [record.parameters | record.derived for record in records if not record.failure]
-    return result.model.courses([own, *refits])
+    return result.model.courses({n: np.append(own[n], row) for n, row in draws.values.items()})
 
 
 def _series(courses: Courses) -> dict[str, Array]:
@@ -59,32 +58,41 @@ def year_rows(courses: Courses, level: float) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def stock_status(
-    result: Result, records: Sequence[Record], level: float, warn: Warn
-) -> dict[str, Any]:
-    """The key `stock` of a bootstrap's findings, where the model is of one."""
-    usable = sum(not record.failure for record in records)
-    if not isinstance(result.model, Projects) or usable < 2:
+def summary(result: Result, draws: Draws, level: float, warn: Warn) -> dict[str, Any]:
+    """The findings that `bootstrap` and `project` share."""
+    point, assessment = result.fit.parameters, result.assessment
+    estimates = {name: point.named()[name] for name in point.free_names} | assessment.derived
+    withheld = ("b_bmsy", "f_fmsy") if assessment.overconfident else ()
+    intervals = {
+        name: {"estimate": value, **ends}
+        for name, value in estimates.items()
+        if name not in withheld and (ends := draws.interval(name, level))
+    }
+    return {"level": level, "intervals": intervals} | _stock(result, draws, level, warn)
+
+
+def _stock(result: Result, draws: Draws, level: float, warn: Warn) -> dict[str, Any]:
+    if not isinstance(result.model, StockModel) or (usable := len(draws.converged)) < 2:
         return {}
-    courses = fitted_courses(result, records)
+    courses = fitted_courses(result, draws)
     years, series = year_rows(courses, level), _series(courses)
     if result.assessment.overconfident:
         cause = "the refits share the fit's bias, so their intervals and chances are too certain"
         warn(f"{cause}; mend the fit first, as its own warning says")
-    _warn_of_runs(result, warn)
-    _warn_of_bias(years[-1], warn)
+    _warn_of_runs(result, result.model.remedy_for_runs(), warn)
+    if draws.records:
+        _warn_of_bias(years[-1], warn)
     cloud = {key: series[key][1:, -1] for key in _RATIOS}
     return {"stock": {"refits": usable, "level": level, "years": years, "cloud": cloud}}
 
 
-def _warn_of_runs(result: Result, warn: Warn) -> None:
+def _warn_of_runs(result: Result, remedy: str, warn: Warn) -> None:
     """The level is divided among the series, so that many sound ones seldom raise a warning."""
     tests = result.sections.get("residual_tests", {})
     chances = {name: found["p"]["runs"] for name, found in tests.items() if found["p"]}
     if failed := [quoted(name) for name, p in chances.items() if p < LEVEL / len(chances)]:
-        cause = f"the residuals of {listed(failed)} come in runs, but are resampled as independent"
-        assert isinstance(result.model, HasSeries)
-        warn(f"{cause}, so the intervals are too narrow; {result.model.remedy_for_runs()}")
+        cause = f"the residuals of {listed(failed)} come in runs, but are taken as independent"
+        warn(f"{cause}, so the intervals are too narrow; {remedy}")
 
 
 def _warn_of_bias(last: dict[str, Any], warn: Warn) -> None:

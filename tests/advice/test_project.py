@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from gadgetpy import GadgetpyError, study
-from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.stocks import Stocks
 from gadgetpy.report.projections import percent
 from gadgetpy.run.refits import Record
@@ -97,7 +96,7 @@ def test_the_default_scenarios_span_msy_and_the_last_catch():
 
 def test_the_default_catches_of_a_depleted_stock_include_some_that_rebuild_it():
     stocks = Stocks(np.array([[1000, 10000, 2, 1200.0]]))
-    past = StockCourses(2020, stocks, stocks.under_effort(np.ones((1, 1))), 5.0)
+    past = stocks.courses(2020, stocks.under_effort(np.ones((1, 1))), 5.0)
     catches = [one.value for one in default_scenarios(past) if one.rule == "catch"]
     assert past.under_catch(np.full(10, catches[1])).biomass[0, -1] > past.biomass[0, -1]
     assert catches[-1] > 1000
@@ -126,7 +125,7 @@ def test_a_catch_that_cannot_be_taken_is_not_reported_as_taken():
 def test_any_stock_at_bmsy_can_give_msy_but_not_twice_that(n, fmsy):
     bmsy = Integrated(1, 1, n, 1).bmsy
     stocks = Stocks(np.array([[fmsy * bmsy, 1, n, bmsy]]))
-    past = StockCourses(2000, stocks, stocks.under_effort(stocks.fmsy), 5.0)
+    past = stocks.courses(2000, stocks.under_effort(stocks.fmsy), 5.0)
     future = past.under_catch(np.full(30, 2 * fmsy * bmsy))
     assert ((future.f > fmsy) & (future.biomass[:, 1:] < bmsy)).all()
     modest = past.under_catch(np.full(30, 0.999 * fmsy * bmsy))
@@ -173,9 +172,9 @@ def test_refits_that_do_not_surround_the_fit_are_reported(monkeypatch):
 
 def test_a_refit_that_cannot_be_run_forward_is_reported_and_counts_as_overfished():
     stocks = Stocks(np.array([[1, 1, 2, 0.5]] * 2 + [[1, 1, 2, 1e-200]]))
-    past = StockCourses(2020, stocks, stocks.under_effort(stocks.fmsy), 5.0)
+    past = stocks.courses(2020, stocks.under_effort(stocks.fmsy), 5.0)
     future, warnings = past.under_f(np.full((3, 1), 0.1)), []
-    Project()._warn_of_futures({"20 x Fmsy": future}, warnings.append)
+    Project()._warn_of_futures({"20 x Fmsy": future}, warnings.append, "refits")
     (row,) = year_rows(future, 0.95)
     assert (row["p_both"], row["end_b_bmsy_lower"]) == (0.5, row["end_b_bmsy"])
     assert "1 refits are too extreme" in warnings[0]

@@ -4,24 +4,25 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError, listed, quoted
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, failed
+from gadgetpy.fisheries.courses import Courses
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.fisheries.naming import OTHER_NAMES
-from gadgetpy.models.base import Assessment, Model, ResidualGroup
-from gadgetpy.models.capabilities import ResidualSeries, Yearly
+from gadgetpy.models.base import Assessment, ResidualGroup
 from gadgetpy.models.pellatomlinson import checks, quantities
-from gadgetpy.models.pellatomlinson.courses import StockCourses
 from gadgetpy.models.pellatomlinson.dynamics import MAX_MORTALITY, Course, Stock
 from gadgetpy.models.pellatomlinson.objective import Likelihood, Role, SumOfSquares, Term
 from gadgetpy.models.pellatomlinson.outside import Outside
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.models.pellatomlinson.starts import SHAPE_BOUNDS
 from gadgetpy.models.pellatomlinson.stocks import Stocks
+from gadgetpy.models.stock import ResidualSeries, StockModel
 from gadgetpy.parameters import Parameter, Parameters
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 _GADGET_KINDS = {"catch": 7, "collapse": 2, "survey": 1}
 
 
-class PellaTomlinson(Model):
+class PellaTomlinson(StockModel):
     """A subclass says what drives the stock and how the stock is observed.
 
     The observations are a row of numbers: the subclass's own, then surveys and priors. A copy from
@@ -45,10 +46,9 @@ class PellaTomlinson(Model):
     def __init__(
         self, settings: Settings, fishery: Fishery, terms: Sequence[Term], observed: Array
     ) -> None:
-        self.settings, self.fishery = settings, fishery
+        super().__init__(settings, fishery)
         self.names = tuple(self.parameter_names())
         self.description = f"the Pella-Tomlinson model of {fishery.path}"
-        self.files = fishery.files
         self._outside = Outside(fishery, [*self.names, *quantities.NAMES])
         for prior in fishery.priors:
             if prior.parameter == "depletion" and settings.depletion:
@@ -81,10 +81,6 @@ class PellaTomlinson(Model):
         """The subclass's own observations that would give each row of `misfit` at this point."""
 
     @abstractmethod
-    def fitted(self, point: Array) -> dict[str, Array]:
-        """Columns for the table of years."""
-
-    @abstractmethod
     def years_observed(self) -> Indices:
         """The rows of the years that have an observation."""
 
@@ -104,19 +100,8 @@ class PellaTomlinson(Model):
         """What the scaling of the first term's errors adds to a negative log-likelihood."""
         return 0.0
 
-    def on(self, fishery: Fishery) -> "PellaTomlinson":
-        """The same model of other data."""
-        return type(self)(self.settings, fishery)  # type: ignore[call-arg]
-
     def other_names(self) -> Mapping[str, str]:
         return OTHER_NAMES
-
-    def peeled(self, last_year: int) -> "PellaTomlinson":
-        return self.on(self.fishery.until(last_year))
-
-    def uninformed(self) -> list[str]:
-        """Parameters on which these data have no bearing."""
-        return []
 
     def defaults(self, given: Mapping[str, float]) -> Parameters:
         with np.errstate(all="ignore"):
@@ -250,26 +235,21 @@ class PellaTomlinson(Model):
         hidden -= set(self._outside.names)
         return {name: row for name, row in self.quantities(points).items() if name not in hidden}
 
-    def derived(self, point: Array) -> dict[str, float]:
-        return {name: float(row[0]) for name, row in self.derived_rows(point[None]).items()}
-
-    def estimated(self, estimates: Sequence[Mapping[str, float]]) -> tuple[Array, Stocks, Course]:
+    def estimated(self, values: Mapping[str, Array]) -> tuple[Array, Stocks, Course]:
         """The points, stocks and courses of fits that may have been to other data."""
-        points = np.array([[estimate[name] for name in self.names] for estimate in estimates])
+        points = np.column_stack([values[name] for name in self.names])
         with np.errstate(all="ignore"):
-            values = self.stocks(points)
+            own = self.stocks(points)
             # Form three takes these two from the data, so only the fit itself can say them.
-            for row, estimate in zip(values, estimates, strict=True):
-                row[1], row[3] = estimate.get("binf", row[1]), estimate.get("b0", row[3])
-            stocks = Stocks(values)
+            own[:, 1], own[:, 3] = values.get("binf", own[:, 1]), values.get("b0", own[:, 3])
+            stocks = Stocks(own, together=len(points) > 1)
             return points, stocks, self.course(points, stocks)
 
-    def courses(self, estimates: Sequence[Mapping[str, float]]) -> StockCourses:
-        _, stocks, course = self.estimated(estimates)
-        with np.errstate(all="ignore"):
-            past = StockCourses(self.fishery.years[0], stocks, course, self.max_mortality)
+    def courses(self, values: Mapping[str, Array]) -> Courses:
+        _, stocks, course = self.estimated(values)
+        past = stocks.courses(self.fishery.years[0], course, self.max_mortality)
         if self.driver == "catch":
-            return past.asked_for(self.fishery.catch, self.max_mortality)
+            return replace(past, asked=self.fishery.catch, cap=self.max_mortality)
         return past
 
     def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
@@ -281,42 +261,17 @@ class PellaTomlinson(Model):
             if term.role is Role.SERIES
         }
 
-    def remedy_for_runs(self) -> str:
-        if len(self.fishery.indices) > 1:
-            return "see how far the advice changes when that index has less weight, or none"
-        return "allow a margin, and see from 'gadgetpy retro' how well the model predicts"
-
     def course_at(self, point: Array) -> tuple[Stock, Course]:
         with np.errstate(all="ignore"):
             stocks, course = self.project(point[None])
         return stocks.each()[0], Course(*(series[0] for series in course))
 
-    def year_table(self, point: Array) -> list[dict[str, Any]]:
-        stock, course = self.course_at(point)
-        with np.errstate(all="ignore"):
-            return quantities.year_table(self.fishery, stock, course, self.fitted(point))
-
-    def yearly(self, point: Array) -> Yearly:
-        words = quantities.labels(self.fishery.years)["years"]
-        labels = {key: words[key] for key in ("biomass", "f", "b_bmsy", "f_fmsy")}
-        rows = [{key: row[key] for key in ("year", *labels)} for row in self.year_table(point)]
-        return Yearly(labels, rows)
-
     def assess(self, estimate: Parameters) -> Assessment:
-        point = estimate.values
-        assessment = self.diagnose(estimate)
-        assessment.derived = self.derived(point)
+        point, assessment = estimate.values, super().assess(estimate)
         stock, course = self.course_at(point)
         rates = np.linspace(0, max(2.2 * stock.m / stock.bmsy, 1.1 * course.mortality.max()), 61)
-        assessment.details = {
-            "years": self.year_table(point),
-            "equilibrium": {"f": rates, "catch": stock.equilibrium_yield(rates)},
-            "indices": [],
-            "objective": self.settings.objective,
-            "degenerate": assessment.degenerate,
-            "provisional": self.fishery.provisional,
-            "labels": quantities.labels(self.fishery.years),
-        }
+        assessment.details["equilibrium"] = {"f": rates, "catch": stock.equilibrium_yield(rates)}
+        assessment.details["objective"] = self.settings.objective
         if isinstance(self.criterion, Likelihood):
             variances = self.criterion.variances(self.errors_at(point))
             assessment.details["series_sd"] = {n: float(v[0]) ** 0.5 for n, v in variances.items()}

@@ -8,20 +8,19 @@ component. That is zero for any sound fit, and elsewhere it slopes towards one.
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery, Index
 from gadgetpy.models.base import Assessment
-from gadgetpy.models.capabilities import Abundance, ResidualSeries
 from gadgetpy.models.pellatomlinson import depleted, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Role, Term
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.models.pellatomlinson.stocks import Stocks
+from gadgetpy.models.stock import Abundance, ResidualSeries, StockModel
 from gadgetpy.parameters import Parameter, Parameters
 
 _SHORTFALL_WEIGHT = 10.0
@@ -111,7 +110,7 @@ class ConditionedOnCatch(PellaTomlinson):
     def removable(self) -> list[str]:
         return list(self.fishery.indices)
 
-    def without(self, names: Sequence[str]) -> PellaTomlinson:
+    def without(self, names: Sequence[str]) -> StockModel:
         indices = {
             name: index.take(np.full(len(index.values), name not in names))
             for name, index in self.fishery.indices.items()
@@ -176,9 +175,9 @@ class ConditionedOnCatch(PellaTomlinson):
                 for number, (name, index) in enumerate(self.fishery.indices.items())
             }
 
-    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
+    def abundance(self, values: Mapping[str, Array]) -> dict[str, Abundance]:
         with np.errstate(all="ignore"):
-            predicted = self.predicted(*self.estimated([estimate]))[0]
+            predicted = self.predicted(*self.estimated(values))[0]
         return {
             name: Abundance(index.years, index.values, predicted[self._index == number])
             for number, (name, index) in enumerate(self.fishery.indices.items())
@@ -210,14 +209,8 @@ class ConditionedOnCatch(PellaTomlinson):
 
     def assess(self, estimate: Parameters) -> Assessment:
         assessment = super().assess(estimate)
-        details: dict[str, Any] = assessment.details
-        details |= {
-            "indices": list(self.fishery.indices),
-            "index_fits": self.index_fits(estimate.values),
-        }
-        for name in self.fishery.indices:
-            for kind in ("observed", "fitted", "residual"):
-                details["labels"]["years"][f"{kind}_{name}"] = f"{name}, {kind}"
+        details = assessment.details
+        details["index_fits"] = self.index_fits(estimate.values)
         for name, q in self.q_names.items():
             details["labels"]["estimates"][q] = f"Catchability of {name}"
         return assessment

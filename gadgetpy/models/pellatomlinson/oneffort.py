@@ -9,13 +9,13 @@ import numpy as np
 from gadgetpy.evaluation import Array, Indices, Mask
 from gadgetpy.fisheries.fishery import FEWEST_OBSERVATIONS, Fishery
 from gadgetpy.models.base import Assessment
-from gadgetpy.models.capabilities import Abundance
 from gadgetpy.models.pellatomlinson import checks, starts
 from gadgetpy.models.pellatomlinson.dynamics import Course
 from gadgetpy.models.pellatomlinson.model import PellaTomlinson
 from gadgetpy.models.pellatomlinson.objective import Term
 from gadgetpy.models.pellatomlinson.settings import Settings
 from gadgetpy.models.pellatomlinson.stocks import Stocks
+from gadgetpy.models.stock import Abundance
 from gadgetpy.parameters import Parameter, Parameters
 
 if TYPE_CHECKING:
@@ -175,8 +175,8 @@ class ConditionedOnEffort(PellaTomlinson):
     def years_observed(self) -> Indices:
         return self._years
 
-    def abundance(self, estimate: Mapping[str, float]) -> dict[str, Abundance]:
-        fishery, predicted = self.fishery, self._predicted(self.estimated([estimate])[2])[0]
+    def abundance(self, values: Mapping[str, Array]) -> dict[str, Abundance]:
+        fishery, predicted = self.fishery, self._predicted(self.estimated(values)[2])[0]
         years, effort = fishery.years[self._years], fishery.effort[self._years]
         rates = fishery.catch[self._years] / effort
         return {"catch per effort": Abundance(years, rates, predicted / effort)}

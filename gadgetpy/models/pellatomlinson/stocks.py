@@ -8,7 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.evaluation import Array, Indices
+from gadgetpy.fisheries.courses import Courses, Dynamics
 from gadgetpy.models.pellatomlinson import dynamics
 from gadgetpy.models.pellatomlinson.dynamics import (
     HOPELESS_SHARE,
@@ -19,6 +20,11 @@ from gadgetpy.models.pellatomlinson.dynamics import (
     Stock,
 )
 from gadgetpy.models.pellatomlinson.quadrature import mean_growth
+
+_TIMES_FMSY = 5.0
+"""A projection may fish at least this hard. A very productive stock has an Fmsy near the model's
+largest F, or above it, and would otherwise seem to stay healthy under any catch."""
+_LARGEST_DECAY = 600.0  # of p F - g, whose exponential must not overflow
 
 
 class Stocks:
@@ -120,6 +126,18 @@ class Stocks:
         distinct, rows = np.unique(self.values, axis=0, return_inverse=True)
         course = Stocks(distinct)._solve_years(catch, cap, _mortality_for)
         return Course(*(series.take(rows.ravel(), 0) for series in course))
+
+    def courses(self, first_year: float, past: Course, largest_f: float) -> Courses:
+        """Their past, ready to be run forward."""
+        with np.errstate(all="ignore"):
+            finite = np.where(self.p > 0, (self.g + _LARGEST_DECAY) / self.p, np.inf)
+            cap = np.minimum(np.maximum(largest_f, _TIMES_FMSY * self.fmsy), finite)
+        return Courses(first_year, *past, self.m, self.bmsy, Dynamics(self._year, cap[:, 0]))
+
+    def _year(self, rows: Indices, biomass: Array, f: Array) -> tuple[Array, Array]:
+        now = Stocks(self.values[rows]).starting_from(biomass)
+        year, least = now.under_effort(f[:, None]), now.values[:, 1] * np.exp(LEAST_LOG_DEPLETION)
+        return np.maximum(year.biomass[:, 1], least), year.mean[:, 0]
 
     def roughly_under_catch(self, catch: Array, cap: float) -> Course:
         """The same with each year's first guess of F: quick enough for thousands of stocks."""

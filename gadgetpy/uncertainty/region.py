@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gadgetpy.analysis.uncertainty import Uncertainty
+from gadgetpy.uncertainty.covariance import Uncertainty
 
 LEVEL = 0.95
 

@@ -1,6 +1,6 @@
 """A model near its estimate: the slopes of its residuals, or the curvature of its score."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import Derives, DerivesRows, Sensitive
+from gadgetpy.models.capabilities import GuidesSearch
 from gadgetpy.optimisers import derivatives
 from gadgetpy.optimisers.search import Ask, Problem
 from gadgetpy.parameters import Parameters
@@ -29,6 +29,8 @@ class Slopes(NamedTuple):
     """The slope of each parameter, in a row, along each coordinate."""
     derived: Mapping[str, Array]
     runs: int
+    moved: Callable[[Array], Array]
+    """The points, within the bounds, for rows of steps. A positive coordinate moves in its log."""
 
 
 def measure_slopes(
@@ -36,7 +38,7 @@ def measure_slopes(
 ) -> Slopes:
     point, runs = estimate.values[None], []
     moving = replace(estimate, optimise=np.isin(np.arange(point.size), columns))
-    valley = Valley.of(model.sensitive, moving) if isinstance(model, Sensitive) else None
+    valley = Valley.of(model.sensitive, moving) if isinstance(model, GuidesSearch) else None
     transform = Transform(estimate.lower, estimate.upper, valley)
     here = transform.coordinates(point)
     start, lower, upper = (row[columns] for row in (here[0], *transform.bounds))
@@ -45,6 +47,10 @@ def measure_slopes(
         z = here.repeat(len(moved), 0)
         z[:, columns] = moved
         return transform.points(z, (point, here))
+
+    def stepped(steps: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return located(np.where(lower > 0, start * np.exp(steps / start), start + steps))
 
     def answer(ask: Ask) -> list[Evaluation]:
         runs.append(len(ask.points))
@@ -64,7 +70,7 @@ def measure_slopes(
     if valley:
         own = stencil.slopes(np.array(np.split(beside - point, 2))).T[columns]
     return Slopes(
-        matrix, own, _derived_slopes(model, np.vstack([point, beside]), stencil), sum(runs)
+        matrix, own, _derived_slopes(model, np.vstack([point, beside]), stencil), sum(runs), stepped
     )
 
 
@@ -72,13 +78,9 @@ def _derived_slopes(
     model: Model, points: Array, stencil: derivatives.Stencil
 ) -> Mapping[str, Array]:
     """`points` are the estimate and those of the stencil."""
-    if isinstance(model, DerivesRows):
-        columns = model.derived_rows(points)
-        names, values = list(columns), np.array(list(columns.values())).T
-    elif isinstance(model, Derives) and (names := list(model.derived(points[0]))):
-        values = np.array([list(model.derived(row).values()) for row in points])
-    else:
+    if not (columns := model.derived_rows(points)):
         return {}
+    names, values = list(columns), np.array(list(columns.values())).T
     rises = np.array(np.split(values[1:] - values[0], 2))
     # What depends on none of the parameters would get an error made of rounding.
     moves = (np.abs(rises[0] - rises[1]) > 2e-13 * np.abs(values[0])).any(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Objective
-from gadgetpy.models.capabilities import DataSets, Sensitive
+from gadgetpy.models.capabilities import GuidesSearch, Resamples
 from gadgetpy.optimisers.levmar import LevenbergMarquardt
 from gadgetpy.optimisers.lockstep import fit_together
 from gadgetpy.optimisers.search import Stop
@@ -18,7 +18,7 @@ from gadgetpy.valley import Valley
 
 def fit_sets(
     refitter: Refitter,
-    sets: DataSets,
+    sets: Resamples,
     starts: Sequence[Parameters],
     seeds: Sequence[int],
     centre: Parameters,
@@ -36,7 +36,7 @@ def fit_sets(
         values,
         (lower, upper),
         centre.free,
-        Valley.of(sets.sensitive, centre) if isinstance(sets, Sensitive) else None,
+        Valley.of(sets.sensitive, centre) if isinstance(sets, GuidesSearch) else None,
         objective.is_likelihood,
     )
     evaluations = sets.evaluate(fits.points)
@@ -60,7 +60,7 @@ def fit_sets(
     return records
 
 
-def _alone(refitter: Refitter, sets: DataSets, row: int, start: Parameters, seed: int) -> Record:
+def _alone(refitter: Refitter, sets: Resamples, row: int, start: Parameters, seed: int) -> Record:
     def refit(refitter: Refitter) -> Record:
         try:
             model = sets.alone(row)

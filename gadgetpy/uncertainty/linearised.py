@@ -1,41 +1,20 @@
-"""Standard errors of a least-squares fit, from the linearised model (Rivard & Bledsoe, eq. 12).
-
-A standard error is given only where it means something. There is none for a parameter on its
-bound or one that the residuals cannot separate from others, and none at all away from a minimum.
-"""
+"""Standard errors of a least-squares fit, from the linearised model (Rivard & Bledsoe, eq. 12)."""
 
 import math
-from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from gadgetpy.analysis.slopes import Evaluate, Slopes, measure_slopes
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import FullLikelihood
 from gadgetpy.parameters import Parameters
+from gadgetpy.uncertainty.covariance import Uncertainty
+from gadgetpy.uncertainty.slopes import Evaluate, measure_slopes
 
 _SINGULAR = 1e-8
 """Singular values below this share of the largest are within the error of the differences."""
-
-
-@dataclass
-class Uncertainty:
-    table: dict[str, Any]
-    """The NLLS table."""
-    standard_errors: dict[str, float] = field(default_factory=dict)
-    names: list[str] = field(default_factory=list)
-    """The parameters of `covariance`."""
-    covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
-    undetermined: list[str] = field(default_factory=list)
-    """The parameters that the data cannot separate from others."""
-    warnings: list[str] = field(default_factory=list)
-    evaluations: int = 0
-    is_short: bool = False
-    """The linearised model has its minimum over a standard error from the estimate."""
 
 
 def row_kinds(model: Model, count: int) -> tuple[Mask, Mask]:
@@ -56,7 +35,7 @@ def least_squares_table(model: Model, estimate: Parameters, best: Evaluation) ->
     if model.objective is Objective.ABSOLUTE:
         table["aic"] = 2 * count * math.log(total / count) + 2 * free if total / count > 0 else None
         table["sum_of_absolute_errors"] = total
-    if model.objective.is_likelihood and isinstance(model, FullLikelihood):
+    if model.objective.is_likelihood:
         total = float(np.square(best.vector[observed]).sum())
         variances = len(_series(model, len(observed)))
         table["log_likelihood"] = model.log_likelihood(best)
@@ -90,12 +69,10 @@ def estimate_uncertainty(
     if found.table["mean_square"] is None:
         counts = "{observations} observations cannot determine {parameters} parameters"
         cause = counts.format_map(found.table)
-        found.warnings.append(f"no standard errors: {cause}; fix some, or add data")
-        return found
+        return found.without_errors(f"{cause}; fix some, or add data")
     if model.objective is Objective.ABSOLUTE:
         cause = "a sum of absolute errors has no curvature at its minimum"
-        found.warnings.append(f"no standard errors: {cause}; use 'gadgetpy bootstrap'")
-        return found
+        return found.without_errors(f"{cause}; use 'gadgetpy bootstrap'")
     while names:
         with np.errstate(all="ignore"):
             step = _linearise(found, model, evaluate, estimate, names, best)
@@ -112,8 +89,7 @@ def estimate_uncertainty(
             continue
         else:
             cause = "the barrier holds the fit away from the least squares; give a smaller barrier"
-        found.warnings.append(f"no standard errors: {cause}")
-        break
+        return found.without_errors(cause)
     return found
 
 
@@ -150,7 +126,7 @@ def _linearise(
     if not np.isfinite(norms).all():
         beside = listed(name for name, norm in zip(names, norms, strict=True) if not norm < np.inf)
         cause = f"the model fails next to the estimate of {beside}"
-        found.warnings.append(f"no standard errors: {cause}; set a bound there")
+        found.without_errors(f"{cause}; set a bound there")
         return None
     norms[norms == 0] = 1
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
@@ -163,7 +139,7 @@ def _linearise(
     spare = float(left_over[~known].sum()) - pinned
     if not spare > 0.5:
         cause = "the data leave no degree of freedom for their own variance"
-        found.warnings.append(f"no standard errors: {cause}; fix a parameter, or add data")
+        found.without_errors(f"{cause}; fix a parameter, or add data")
         return None
     variances = np.where(known, 1, np.square(residuals[~known]).sum() / spare)
     if model.objective.is_likelihood:
@@ -181,33 +157,5 @@ def _linearise(
     # an estimate's first three digits: the errors of an exact fit are only rounding.
     if pull @ pull > variance and (np.abs(step) > 1e-3 * np.abs(estimate.values[columns])).any():
         return step
-    _record(found, names, linear, inverse @ left.T * np.sqrt(variances), blind, norms)
+    found.record(names, linear, inverse @ left.T * np.sqrt(variances), blind, norms, "Jacobian")
     return None
-
-
-def _record(
-    found: Uncertainty, names: list[str], linear: Slopes, spread: Array, blind: Array, norms: Array
-) -> None:
-    """`spread` is each observation's share in each coordinate's error. The rows of `blind` are
-    the directions, among the Jacobian's normalised columns, of which the data say nothing."""
-
-    def is_determined(slopes: Array) -> bool:
-        return bool(
-            np.linalg.norm(blind @ (slopes / norms)) <= 1e-4 * np.linalg.norm(slopes / norms)
-        )
-
-    sound = np.array([is_determined(row) for row in linear.parameters])
-    found.undetermined = [name for name, ok in zip(names, sound, strict=True) if not ok]
-    if tangled := listed(found.undetermined):
-        cause = f"the Jacobian is singular, so the data cannot determine {tangled}"
-        found.warnings.append(f"the fit is ill determined: {cause}; fix one of them, or add data")
-    found.names = [name for name, ok in zip(names, sound, strict=True) if ok]
-    own = linear.parameters[sound] @ spread
-    found.covariance = own @ own.T
-    errors = np.sqrt(np.diag(found.covariance)).tolist()
-    found.standard_errors = dict(zip(found.names, errors, strict=True))
-    for name, slopes in linear.derived.items():
-        if 0 < (error := float(np.linalg.norm(slopes @ spread))) < math.inf and is_determined(
-            slopes
-        ):
-            found.standard_errors[name] = error

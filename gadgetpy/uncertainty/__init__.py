@@ -1,0 +1,1 @@
+"""How well the data fix the parameters: standard errors, and draws for a study to use."""
