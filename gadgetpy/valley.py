@@ -53,11 +53,13 @@ class Valley:
         return cls(quantity, column, float(lower[column]), float(upper[column]), elasticities)
 
     @classmethod
-    def of(cls, quantity: Quantity, estimate: Parameters) -> "Valley | None":
+    def of(
+        cls, quantity: Quantity, estimate: Parameters, least: float = _NARROW
+    ) -> "Valley | None":
         """The same for whole rows, of which only the free parameters move."""
         point, free = estimate.values, estimate.free
         lower, upper = (np.where(free, bound, point) for bound in (estimate.lower, estimate.upper))
-        return cls.at(quantity, point, lower, upper)
+        return cls.at(quantity, point, lower, upper, least)
 
     @property
     def noise(self) -> float:

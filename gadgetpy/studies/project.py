@@ -101,7 +101,7 @@ class Project(Study):
     def check(self, job: Job, start: Evaluation) -> None:
         if not isinstance(job.model, StockModel):
             raise self.needs(job, "a surplus-production model")
-        if self.draws == "bootstrap" and not job.model.objective.has_residuals:
+        if self.draws not in ("", "normal") and not job.model.objective.has_residuals:
             raise GadgetpyError("-draws: a bootstrap needs residuals to resample; use normal")
         past = job.model.courses(job.model.by_name(job.parameters.values))
         if self.multiples and past.f[0, -1] == 0:
@@ -215,7 +215,7 @@ def _warn_of_refits(futures: Sequence[Courses], draws: Draws, warn: Warn) -> Non
 def _notes(found: Json, past: Courses) -> list[str]:
     count = found["stock"]["refits"]
     sampling = f"their standard error is at most {50 / math.sqrt(count):.1f} points"
-    drawn = "bootstrap refits" if found["draws"] == "bootstrap" else "draws of the parameters"
+    drawn = "draws of the parameters" if found["draws"] == "normal" else "bootstrap refits"
     notes = [
         f"Probabilities are percentages of {count:,} {drawn}, rounded down; {sampling}",
         "B is at the end of each year, and F is during it",

@@ -15,6 +15,8 @@ from gadgetpy.parameters import Parameters
 from gadgetpy.transform import Transform
 from gadgetpy.valley import Valley
 
+_CURVED = 1.0  # the elasticity from which a step of a few standard errors leaves a valley
+
 
 class Evaluate(Protocol):
     def __call__(self, rows: Array, gradient: Array | None = None, /) -> list[Evaluation]: ...
@@ -50,7 +52,8 @@ def measure_slopes(
 
     def stepped(steps: Array) -> Array:
         with np.errstate(all="ignore"):
-            return located(np.where(lower > 0, start * np.exp(steps / start), start + steps))
+            points = located(np.where(lower > 0, start * np.exp(steps / start), start + steps))
+            return points if valley else _along_valley(model, moving, points)
 
     def answer(ask: Ask) -> list[Evaluation]:
         runs.append(len(ask.points))
@@ -72,6 +75,19 @@ def measure_slopes(
     return Slopes(
         matrix, own, _derived_slopes(model, np.vstack([point, beside]), stencil), sum(runs), stepped
     )
+
+
+def _along_valley(model: Model, estimate: Parameters, points: Array) -> Array:
+    """Long steps leave even a wide valley, so its quantity is set to what the slopes predict."""
+    if not isinstance(model, GuidesSearch):
+        return points
+    if not (valley := Valley.of(model.sensitive, estimate, _CURVED)):
+        return points
+    point, coordinates = estimate.values[None], points.copy()
+    here = Transform(estimate.lower, estimate.upper, valley).coordinates(point)
+    rises = np.nan_to_num(np.log(points / point)) @ valley.elasticities
+    coordinates[:, valley.column] = here[0, valley.column] * np.exp(rises)
+    return valley.solve(coordinates, point, here)
 
 
 def _derived_slopes(

@@ -72,7 +72,7 @@ def test_it_gets_project_with_draws_from_its_hessian_and_its_own_process_error(c
 def test_linearised_draws_have_the_spread_of_the_standard_errors():
     settings = {"n": "schaefer", "condition": "catch"}
     given = {"data": index_table(), "settings": settings, "draws": "normal", "catch": 0, "years": 1}
-    result = study("project", "pellatomlinson", seed=1, **given)
+    result = study("project", "pellatomlinson", seed=1, replicates=200, **given)
     for key in ("m", "binf", "b_bmsy"):
         spread = result["project"]["intervals"][key]["sd"]
         assert spread == pytest.approx(result["standard_errors"][key], rel=0.2)
