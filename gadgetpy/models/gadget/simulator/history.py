@@ -31,8 +31,8 @@ class History(NamedTuple):
     number: Array
     """At the start of the step, as is the biomass."""
     biomass: Array
-    recruits: Array
-    """From renewal and spawning."""
+    recruits: Array | None
+    """From renewal and spawning. None for a stock that has neither."""
     catch_number: Array
     catch: Array
     fishing_mortality: Array
