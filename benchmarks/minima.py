@@ -5,6 +5,7 @@ years. Every other one ends depleted. `SEED` draws other stocks, and `BASELINE` 
 another commit whose fits and time to compare.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -13,12 +14,12 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import differential_evolution, minimize
 
 from benchmarks.tools import ROOT, table
 
 STOCKS, CLOSE = 100, 0.05
-_PRIOR_SD = 0.5
+_PRIOR_SD, _IMPOSSIBLE = 0.5, 1e6
 _FITS = """
 import json, sys, time, gadgetpy
 gadgetpy.optimise(sys.argv[1], seed=1)
@@ -62,71 +63,54 @@ def write(folder: Path, catch: np.ndarray, index: np.ndarray, priors: np.ndarray
 
 
 @numba.njit(error_model="numpy")
-def _year(biomass: float, r: float, k: float, f: float) -> tuple[float, float]:
-    """Schaefer's mean and final biomass."""
-    grown = r / k * biomass * np.expm1(r - f) / (r - f)
-    return k / r * np.log1p(grown), biomass * np.exp(r - f) / (1 + grown)
+def _year(biomass: float, r: float, k: float, f: float, time: int = 1) -> tuple[float, float]:
+    """Schaefer's mean biomass, and that a year later; or a year earlier, for a time of -1."""
+    grown = r / k * biomass * np.expm1((r - f) * time) / (r - f)
+    return time * k / r * np.log1p(grown), biomass * np.exp((r - f) * time) / (1 + grown)
 
 
 @numba.njit(error_model="numpy")
-def _course(r: float, k: float, first: float, catch: np.ndarray, means: np.ndarray) -> float:
-    """Fills in the mean biomasses, and gives the final depletion: 0 after a collapse."""
-    biomass = first * k
-    for year in range(len(catch)):
-        f, last, last_miss = catch[year] / biomass, 0.0, -catch[year]
+def _score(
+    x: np.ndarray, time: int, catch: np.ndarray, index: np.ndarray, priors: np.ndarray
+) -> float:
+    """`x` has the logs of r, of K in largest catches, and of the depletion that it starts at."""
+    top, means = catch.max(), np.empty(len(catch))
+    r, k = np.exp(x[0]), top * np.exp(x[1])
+    biomass = k * np.exp(x[2])
+    for year in np.arange(len(catch))[::time]:
+        f, last, last_miss = min(catch[year] / biomass, 1.0), 0.0, -catch[year]
         for _ in range(50):
-            means[year], end = _year(biomass, r, k, f)
+            means[year], end = _year(biomass, r, k, f, time)
             miss = f * means[year] - catch[year]
             if abs(miss) < 1e-10 * catch[year]:
                 break
             f, last, last_miss = f - miss * (f - last) / (miss - last_miss), f, miss
-            if not 0 < f < 5:
-                return 0.0
+        if not (0 < f < 5 and abs(miss) < 1e-10 * catch[year]):
+            return _IMPOSSIBLE
         biomass = end
-    return biomass / k
-
-
-@numba.njit(error_model="numpy")
-def _score(x: np.ndarray, catch: np.ndarray, index: np.ndarray, priors: np.ndarray) -> float:
-    """`x` has the logs of r, the first depletion, and K; or, below 0, the final depletion."""
-    r, first, means, top = np.exp(x[0]), np.exp(x[1]), np.empty(len(catch)), catch.max()
-    k = top * np.exp(x[2])
-    if x[2] < 0:
-        low, k = top / 20, top * 1000
-        for _ in range(45):
-            middle = np.sqrt(low * k)
-            miss = _course(r, middle, first, catch, means) / np.exp(x[2]) - 1
-            low, k = (low, middle) if miss > -1e-3 else (middle, k)
-            if abs(miss) < 1e-3:
-                break
-    is_within = top / 100 <= r * k / 4 <= top * 100 and top / 100 <= first * k <= top * 1000
-    if not (is_within and _course(r, k, first, catch, means)):
-        return 1e6
+    b0 = k * np.exp(x[2]) if time == 1 else biomass
+    if not (top / 100 <= r * k / 4 <= top * 100 and top / 100 <= b0 <= top * 1000):
+        return _IMPOSSIBLE
     errors = np.log(index / means)[~np.isnan(index)]
-    gaps = (x[:2] - np.log(priors)) / _PRIOR_SD
+    gaps = np.log(np.array([r, b0 / k]) / priors) / _PRIOR_SD
     return len(errors) / 2 * np.log(errors.var()) + (gaps * gaps).sum() / 2
 
 
 def independent_best(stock: tuple[np.ndarray, ...]) -> float:
-    """SciPy's differential evolution of a model that shares no code with gadgetpy.
+    """SciPy's differential evolution and simplex, on a model that shares no code with gadgetpy.
 
-    It searches K within gadgetpy's bounds, and then each range of the final depletion.
+    It runs forwards from the first year, and backwards from the last. A depleted stock is unstable
+    forwards, and so stable backwards, where its minimum is wide. The bounds are gadgetpy's.
     """
-    spans = [(0, np.log(1000)), (-6, -1.5), (-1.5, -1e-3)]
-    searches = (
-        differential_evolution(
-            _score,
-            [(-4.5, 1.2), (-3.5, 1.5), span],
-            stock,
-            popsize=8,
-            tol=0,
-            atol=0.01,
-            seed=1,
-            polish=False,
+    least = np.inf
+    sizes = [(-1, np.log(15)), (np.log(15), np.log(1000))]
+    for time, size, seed in itertools.product((1, -1), sizes, (1, 2)):
+        box, given = [(-4.5, 1.2), size, (-3.5, 1.5) if time == 1 else (-6, 0.2)], (time, *stock)
+        found = differential_evolution(
+            _score, box, given, maxiter=60, tol=0, atol=0.02, seed=seed, polish=False
         )
-        for span in spans
-    )
-    return min(found.fun for found in searches)
+        least = min(least, minimize(_score, found.x, given, "Nelder-Mead", bounds=box).fun)
+    return least
 
 
 def default_fits(source: Path | str, mains: list[Path]) -> tuple[np.ndarray, float]:
