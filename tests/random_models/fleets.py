@@ -42,7 +42,7 @@ def other_food(draws, areas, like):
 def fleet(draws, name, areas, plans, steps):
     kind = draws.pick("fleet", _TYPES)
     stocks = draws.some([plan for plan in plans if plan.is_eaten])
-    if len(areas) > 1 and draws.maybe("fleet on fewer areas", 0.2):
+    if len(areas) > 1 and kind != "numberfleet" and draws.maybe("fleet on fewer areas", 0.2):
         areas = areas[1:]
     text = "[component]\n" + line(kind, name) + line("livesonareas", *areas)
     if draws.maybe("multiplicative", 0.4):

@@ -60,6 +60,8 @@ class TimeVariable:
     values: tuple[Formula, ...]
     """One for each of the model's steps, with the file's multiplier in it."""
     place: Place = field(compare=False)
+    changes: tuple[int, ...] = field(default=(), compare=False)
+    """The steps that have a row."""
 
 
 Value = Formula | TimeVariable

@@ -96,7 +96,7 @@ def _multspec(at: _Setting, *p: Vector) -> MeanGrowth:
     level, weight, years = at.ration().level, at.counted()[1], at.step.years
     length = at.lengths ** p[1] * level * (p[0] * years * (p[2] * at.temperature + p[3]))
     gain = weight ** p[5] * (level - p[6]) * (p[4] * years * (p[7] * at.temperature + p[8]))
-    return MeanGrowth(maximum(length, 0.0), where(greater(weight, TINY), maximum(gain, 0.0)))
+    return MeanGrowth(maximum(length, 0.0), where(greater(weight, TINY), gain))
 
 
 def _from_weight(

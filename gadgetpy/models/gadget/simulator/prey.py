@@ -3,6 +3,8 @@
 from gadgetpy.formats.gadget.description import OtherFood, Prey, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Eaten, Step
 from gadgetpy.models.gadget.simulator.fish import by_length
+from gadgetpy.models.gadget.simulator.formulas import is_nonzero
+from gadgetpy.models.gadget.simulator.tape import Vector, where
 
 
 class Available:
@@ -30,8 +32,23 @@ class Available:
             fish = course.fish[key, area]
             return Eaten(fish, *by_length(fish, course.stock(key).lengths, self.kinds[key].lengths))
         food = next(food for food in course.model.other_food if food.key == key)
-        amount = course.values(food.amounts[self.step.time, area])
+        amount = _other_food(course, food, self.step.time, area)
         return Eaten(None, amount, amount)
+
+
+def _other_food(course: Course, food: OtherFood, time: int, area: int) -> Vector:
+    """Where the amount is 0, Gadget keeps that of the step before."""
+    amounts = course.tape.remembered.setdefault((_other_food, food.key, area), [])
+    while len(amounts) <= time:
+        written = food.amounts[len(amounts), area]
+        amount = course.values(written)
+        if amounts and written == 0.0:
+            amount = amounts[-1]
+        elif amounts and not isinstance(written, float):
+            amount = where(is_nonzero(amount), amount, amounts[-1])
+        amounts.append(amount)
+    found: Vector = amounts[time]
+    return found
 
 
 def substeps(course: Course, step: Step) -> int:

@@ -78,6 +78,11 @@ def read_fleet(context: Context, scan: Scanner) -> Fleet:
     name, place = scan.word("the fleet's name"), scan.place
     context.owner = name
     areas = read_home(context, scan, "livesonareas")
+    if kind == "numberfleet" and areas != tuple(range(len(areas))):
+        text = f"Gadget weighs {name}'s catch in the wrong area, or crashes, unless a numberfleet"
+        text += "'s livesonareas starts as the area file's areas do"
+        context.warn(scan.place, kind, text)
+        context.refuse(scan.place, kind, "a numberfleet leaves out the first areas")
     multiplier = context.formula(scan, "multiplicative") if scan.skip("multiplicative") else 1.0
     suitability = read_suitability(context, scan, _FLEETS[kind])
     for function in suitability.values():
@@ -123,7 +128,14 @@ def read_other_food(context: Context, scan: Scanner) -> OtherFood:
     if not 0 <= low < high:
         raise scan.fault("lengths", "lengths must rise, from 0 or more")
     prey = Prey(Lengths((low, high)), read_energy(context, scan))
-    return OtherFood(name, place, areas, prey, _amounts(context, scan, areas)[0])
+    amounts = _amounts(context, scan, areas)[0]
+    is_there = amounts.numbers != 0
+    for cell in amounts.formulas:
+        is_there[cell] = True
+    if (is_there[:-1] & ~is_there[1:]).any():
+        text = f"where {name}'s amount is 0 or missing, Gadget keeps that of the step before"
+        context.warn(scan.place, "amount", f"{text}; write a small number for none")
+    return OtherFood(name, place, areas, prey, amounts)
 
 
 def _amounts(context: Context, scan: Scanner, areas: tuple[int, ...]) -> tuple[Formulas, Place]:

@@ -1,6 +1,7 @@
 """Likelihood components, each with its aggregation files and its data."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from gadgetpy.formats.gadget.description.reading.variables import (
     SUITABILITIES,
     read_function,
     read_values,
+    seen_at,
 )
 from gadgetpy.formats.gadget.description.values import Place, lower
 
@@ -177,6 +179,12 @@ class _Reader:
         self._epsilon(1)
         self._function(_SURVEY_FUNCTIONS, "likelihoodtype")
         self._data("area", "age", "length")
+        times, curve = set(self.fields["data"].times.tolist()), self.fields.get("suitability")
+        fit = self.fields["fit_parameters"]
+        self.fields["fit_parameters"] = seen_at(context, fit, times, "there are data")
+        if curve:
+            seen = seen_at(context, curve.parameters, times, "there are data")
+            self.fields["suitability"] = replace(curve, parameters=seen)
 
     def stomachcontent(self) -> None:
         scan = self.scan

@@ -17,6 +17,7 @@ from gadgetpy.formats.gadget.description.reading.variables import (
     SELECTIONS,
     read_function,
     read_values,
+    seen_at,
 )
 from gadgetpy.formats.gadget.description.values import (
     Formula,
@@ -75,8 +76,11 @@ def read_growth(context: Context, scan: Scanner, areas: tuple[int, ...], groups:
     if (jump := scan.whole_after("maxlengthgroupgrowth")) < 1:
         raise scan.fault("maxlengthgroupgrowth", "maxlengthgroupgrowth must be at least 1")
     if jump > len(groups):
-        text = f"maxlengthgroupgrowth is {jump}, but there are only {len(groups)} length groups"
-        context.warn(scan.place, "maxlengthgroupgrowth", text)
+        text = f"maxlengthgroupgrowth is {jump}, but growthandeatlengths has only"
+        context.warn(
+            scan.place, "maxlengthgroupgrowth", f"{text} {len(groups)} groups, so it uses that"
+        )
+        jump = len(groups)
     return Growth(Function(name, tuple(parameters), place), beta, jump, gain, *effects)
 
 
@@ -192,6 +196,10 @@ def read_spawning(context: Context, stock_file: Scanner) -> Spawning:
         recruits = read_values(context, scan, "stockparameters", 4)
     scan.expect_end()
     first, last = years.values()
+    times = {
+        t for (year, step), t in context.times.items() if first <= year <= last and step in steps
+    }
+    recruits = seen_at(context, recruits, times, "it spawns")
     return Spawning(
         steps, areas, first, last, proportion, mortality, weight_loss, into, recruitment, recruits
     )

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Container, Iterable, Mapping
 
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import ATOM, Fault, Scanner
@@ -83,7 +84,29 @@ def _variable(context: Context, scan: Scanner, keyword: str) -> Value:
     if multiplier is not None:
         changes = {time: Call("*", (multiplier, value)) for time, value in changes.items()}
     value = changes[first]
-    return TimeVariable(tuple(value := changes.get(time, value) for time in context.times), place)
+    values = tuple(value := changes.get(time, value) for time in context.times)
+    return TimeVariable(
+        values, place, tuple(context.times[t] for t in changes if t in context.times)
+    )
+
+
+def seen_at(
+    context: Context, values: Iterable[Value], times: Container[int], when: str
+) -> tuple[Value, ...]:
+    """Where Gadget looks at a time variable only in some steps, it misses the other steps' rows."""
+    seen = []
+    for value in values:
+        if isinstance(value, TimeVariable):
+            changes = tuple(time for time in value.changes if time == 0 or time in times)
+            if changes != value.changes:
+                text = f"for {context.owner}, Gadget ignores a later row unless {when} in its step"
+                context.warn(value.place, "timedata", text)
+            held = (
+                value.values[changes[bisect(changes, time) - 1]] for time in context.times.values()
+            )
+            value = TimeVariable(tuple(held), value.place, changes)
+        seen.append(value)
+    return tuple(seen)
 
 
 def _changes(context: Context, scan: Scanner, keyword: str) -> dict[tuple[int, int], Formula]:
