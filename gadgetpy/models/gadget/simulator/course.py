@@ -70,6 +70,8 @@ class Step:
     year: int
     step: int
     months: float
+    years: float
+    """Its share of the year, even if the steps do not add up to twelve months."""
     start: dict[tuple[str, int], Fish] = field(default_factory=dict)
     """By stock and area, after migration."""
     harvests: dict[tuple[str, int], list[Harvest]] = field(default_factory=dict)
@@ -85,10 +87,6 @@ class Step:
     """For each stock that eats and each area, one for each substep."""
     fed: list[dict[tuple[str, int], Fish]] = field(default_factory=list)
     """Each stock at the start of each substep."""
-
-    @property
-    def years(self) -> float:
-        return self.months / 12
 
 
 Steer = Callable[[Fleet, int, Step, Vector], Vector]

@@ -65,7 +65,8 @@ def simulate(
     course = Course(model, tape, Values(tape), max_ratio, steer, ease)
     clock = model.time if last_year is None else replace(model.time, last_year=last_year)
     for time, (year, step) in enumerate(clock.steps()):
-        course.steps.append(Step(time, year, step, clock.months[step - 1]))
+        months = clock.months[step - 1]
+        course.steps.append(Step(time, year, step, months, months / sum(clock.months)))
     begin(course)
     for one in course.steps:
         for process in PROCESSES:
