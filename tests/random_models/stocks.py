@@ -175,7 +175,7 @@ def _growth(draws, plan, time):
         counts = {"year": len(time.years), "step": len(time.months), "area": len(plan.areas)}
         for kind, count in counts.items():
             text += line(f"{kind}effect", *(draws.formula(0.7, 1.3) for _ in range(count)))
-    jump = draws.whole(2, 6)
+    jump = min(draws.whole(2, 6), len(plan.edges) - 2)
     return text + line("beta", draws.formula(2, 40)) + line("maxlengthgroupgrowth", jump)
 
 

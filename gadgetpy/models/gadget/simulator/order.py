@@ -39,7 +39,11 @@ def _feed(course: Course, step: Step) -> None:
             for stock in stocks:
                 if stock.predation and (meal := hunt(stock, stock.predation, prey)):
                     step.meals.setdefault((stock.key, area), []).append(meal)
-            taken = {key: harvest(eaten, cap) for key, eaten in prey.eaten.items() if eaten.shares}
+            taken = {
+                key: prey.spared(key, harvest(eaten, cap))
+                for key, eaten in prey.eaten.items()
+                if eaten.shares
+            }
             for key, one in taken.items():
                 step.harvests.setdefault((key, area), []).append(one)
             for stock in stocks:

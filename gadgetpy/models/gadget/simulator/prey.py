@@ -1,7 +1,7 @@
 """The prey in one area and substep, as fleets and predators find it."""
 
 from gadgetpy.formats.gadget.description import OtherFood, Prey, Stock
-from gadgetpy.models.gadget.simulator.course import Course, Eaten, Step
+from gadgetpy.models.gadget.simulator.course import Course, Eaten, Harvest, Step
 from gadgetpy.models.gadget.simulator.fish import by_length
 from gadgetpy.models.gadget.simulator.formulas import is_nonzero
 from gadgetpy.models.gadget.simulator.tape import Vector, where
@@ -25,6 +25,16 @@ class Available:
         if key not in self.eaten:
             self.eaten[key] = self._counted(key)
         return self.eaten[key]
+
+    def spared(self, key: str, taken: Harvest) -> Harvest:
+        """Gadget puts no cap on other food in a step where its amount is 0."""
+        for food in self.course.model.other_food:
+            written = food.amounts[self.step.time, self.area]
+            if food.key == key and not (isinstance(written, float) and written != 0.0):
+                capped = is_nonzero(self.course.values(written))
+                allowed, excess = where(capped, taken.allowed, 1.0), capped * taken.overconsumption
+                return taken._replace(allowed=allowed, overconsumption=excess)
+        return taken
 
     def _counted(self, key: str) -> Eaten:
         course, area = self.course, self.area

@@ -39,6 +39,10 @@ def read_stock(context: Context, scan: Scanner) -> Stock:
         return bool(scan.whole_after(keyword))
 
     growth = processes.read_growth(context, scan, areas, groups) if does("doesgrow") else None
+    if growth and growth.max_jump >= len(lengths):
+        text = f"maxlengthgroupgrowth must be under the stock's {len(lengths)} length groups"
+        context.warn(scan.place, "maxlengthgroupgrowth", f"{text}, or Gadget's growth makes fish")
+        context.refuse(scan.place, "maxlengthgroupgrowth", text)
     scan.expect("naturalmortality")
     mortality = read_values(context, scan, "naturalmortality", len(ages))
     prey = None
