@@ -64,6 +64,9 @@ class Evaluation(NamedTuple):
     and `Component.terms` of each. They guide a search and are no part of its result."""
     gradient: Array | None = None
     """The score's exact slope in every parameter, free or fixed, if that was asked for."""
+    is_eased: bool = False
+    """It is of the model under an `Easing`, so it is never traced or taken as the best. Its terms
+    are the pressures. Its gradient includes the penalty's, and ends with the freed rates'."""
 
     @property
     def vector(self) -> Array:

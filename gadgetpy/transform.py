@@ -58,6 +58,13 @@ class Transform:
         assert near is not None
         return self.valley.solve(values, near[0], self._unscaled(near[1]))
 
+    def slopes(self, z: Array) -> Array:
+        """Of each parameter along its coordinate, where there is no valley."""
+        bent = (
+            np.abs(self.root(z)) ** (1 / self.power - 1) if self.power else np.exp(self.signs * z)
+        )
+        return np.where(self.signs, bent, 1) * self.units
+
     def root(self, z: Array) -> Array:
         """(size + offset) ** power"""
         root: Array = self.signs * z * self.power + 1

@@ -12,6 +12,8 @@ import psutil
 
 from gadgetpy import optimise
 from gadgetpy.examples import BUNDLED_TABLE
+from gadgetpy.optimisers.search import Ask
+from gadgetpy.run.parallel.backends import Task
 from gadgetpy.run.partial_files import BestSoFar
 
 ROOT = Path(__file__).parents[1]
@@ -83,6 +85,10 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "waited too long"
         time.sleep(0.01)
+
+
+def task_at(point):
+    return Task(Ask(point[None]))
 
 
 def size_of(name):

@@ -3,7 +3,8 @@
 With residuals, it is the start of a Levenberg-Marquardt descent. With only a score, it takes a
 difference either way in each parameter and then tries a Newton step: in all parameters if there
 are few, and otherwise in three directions, among them the one in which the search was moving.
-Exact gradients come with those differences, and give the Newton step in all parameters.
+Exact gradients come with those differences, and give the Newton step in all parameters. A stock
+model with them gets Newton steps that keep to the limit on each step's fishing.
 A point is called short only when a better one has been evaluated.
 """
 
@@ -18,7 +19,7 @@ from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import optimiser_class
 from gadgetpy.optimisers.derivatives import Stencil, answered, felt_sides
-from gadgetpy.optimisers.search import Ask, Problem, Stop, scores_of
+from gadgetpy.optimisers.search import Ask, Curvature, Problem, Stop, scores_of
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan, random_stream
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -26,6 +27,8 @@ from gadgetpy.run.evaluator import Evaluator, ModelBroken
 _SPARE_RUNS = 10
 STEP = 1e-3  # of a parameter's size: ten times Hooke & Jeeves' last step, and well above rounding
 _NOISY_STEP = 3e-2  # after a stochastic search, which is content with about 1% of the score
+_MOST_NEWTON_RUNS = 40
+_SLIGHT_SHARE = 1e-4  # of a weighted score: less changes no estimate that the data determine
 _FULL_HESSIAN = 4  # the most parameters whose cross terms fit in the spare runs
 _ENOUGH_REPLICATES = 30  # with fewer, a stochastic score's own minimum says little of the true one
 
@@ -48,6 +51,8 @@ class Convergence:
     """The block that was added to the default chain."""
     wrong_slopes: Sequence[str] = ()
     """The parameters in which the model's own gradient is not that of its score."""
+    curvature: Curvature | None = None
+    """In place of the differences, for a model that can ease its fishing."""
 
 
 class Checker:
@@ -85,6 +90,8 @@ class Checker:
         free, differences, wrong = self._evaluator.free, None, []
         problem = self._problem(fit, fit.parameters)
         scales = self._problem(fit, self._evaluator.parameters).sizes(problem.start)
+        if problem.can_ease:
+            return self._check_exactly(fit, problem, claimed)
         if problem.objective.has_residuals and not is_noisy:
             found = self._descend(fit, 2 * len(free) + _SPARE_RUNS - self._runs) or fit
             point, score = found.parameters.values[free], found.evaluation.score
@@ -104,6 +111,18 @@ class Checker:
         )
         verdict = Verdict.SHORT if is_short else Verdict.UNCONFIRMED if wrong else claimed
         return Convergence(verdict, gain, self._runs, differences, wrong_slopes=wrong)
+
+    def _check_exactly(self, fit: Fit, problem: Problem, claimed: Verdict) -> Convergence:
+        from gadgetpy.optimisers.auto.exact.curvature import measure_curvature, polish
+
+        trials = _Trials(problem, problem.units, self._evaluator)
+        with np.errstate(all="ignore"):
+            measured = answered(measure_curvature(problem), trials)
+            runs = min(max(trials.budget - trials.runs, _SPARE_RUNS), _MOST_NEWTON_RUNS)
+            answered(polish(problem, measured, runs), trials)
+        gain = fit.evaluation.score - trials.score
+        verdict = Verdict.SHORT if gain > _SLIGHT_SHARE * abs(trials.score) else claimed
+        return Convergence(verdict, gain, trials.runs, curvature=measured.curvature)
 
     def _problem(self, fit: Fit, start: Parameters) -> Problem:
         driver = Driver(self._model, self._evaluator.at(start), fit.evaluation)
@@ -148,11 +167,11 @@ class _Trials:
         self.runs, self.budget = 0, 2 * len(problem.start) + _SPARE_RUNS
 
     def __call__(self, ask: Ask) -> list[Evaluation]:
-        points, evaluator = self.problem.clip(ask.points), self._evaluator
-        results = evaluator.aside(evaluator.complete(points), ask.gradient) if len(points) else []
+        points = self.problem.clip(ask.points)
+        results = self._evaluator.answer_aside(ask) if len(points) else []
         self.runs += len(points)
         for point, result in zip(points, results, strict=True):
-            if result.score < self.score:
+            if result.score < self.score and not ask.easing:
                 self.point, self.score = point, result.score
         return results
 

@@ -4,17 +4,20 @@ Parameters trade off if the data's score hardly curves along some joint change i
 does curve along each alone. The full curvature would cost n ** 2 / 2 runs. So candidates come from
 the gradients of the score's terms (a component in one time step), whose outer products approximate
 it, and each candidate is then measured with two runs. Only a measured one is reported.
+With exact gradients the final check has the whole Hessian, and nothing more is measured.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from gadgetpy.analysis.convergence import STEP
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices
 from gadgetpy.optimisers.derivatives import Stencil
+from gadgetpy.optimisers.search import Curvature
 from gadgetpy.parameters import Parameters
 
 Evaluate = Callable[[Array], list[Evaluation]]
@@ -24,6 +27,7 @@ FLAT = 0.02
 this is a correlation of 0.98."""
 _UNFELT = 1e-12  # relative change in a component that is only rounding
 _CANDIDATE = 2 * FLAT  # the approximation is rough, so look a little further than the limit
+_BINDING = 60.0  # times the score: the curvature that stands for a harvest held at the cap
 _LARGEST_SMALL_GROUP = 4
 _MOST_LARGE_GROUPS = 3
 _MOST_MEASURED = 40  # candidates of each size, which limits the extra runs
@@ -46,6 +50,33 @@ class Determinability:
     trade_offs: list[TradeOff] = field(default_factory=list)
     evaluations: int = 0
     """Runs made for this alone."""
+    understocking_years: list[int] = field(default_factory=list)
+    """In which the fit holds a step's fishing at the most that Gadget allows."""
+
+
+def determine_exactly(
+    estimate: Parameters, known: Curvature, years: Sequence[int]
+) -> Determinability:
+    """`years` are those of the harvests. A change that moves a binding one is not flat."""
+    names, hessian = estimate.free_names, np.nan_to_num(known.hessian)
+    sizes = np.maximum(np.abs(estimate.values[estimate.free]), 1e-3)
+    steps = STEP * sizes
+    felt = np.abs(known.gradient * sizes) + np.abs(np.diag(hessian)) * sizes**2
+    no_effect = [n for n, own in zip(names, felt, strict=True) if own <= _UNFELT * abs(known.score)]
+    pinned = {name: side for name, side in estimate.on_bounds().items() if name not in no_effect}
+    own = np.diag(hessian) * steps**2 * [name not in (*no_effect, *pinned) for name in names]
+    whole = (hessian + _BINDING * abs(known.score) * known.normals.T @ known.normals) * np.outer(
+        steps, steps
+    )
+    trade_offs = _trade_offs(
+        _Axes(names, steps, known.score),
+        whole,
+        np.sqrt(np.maximum(own, 0)),
+        own,
+        lambda way: float(way @ whole @ way),
+    )
+    binding = sorted({years[harvest] for harvest in known.binding.tolist()})
+    return Determinability(no_effect, pinned, sorted(trade_offs, key=lambda t: t.rise), 0, binding)
 
 
 def determine(
@@ -76,7 +107,9 @@ def determine(
     usable = is_central & (curvature > 1e3 * _UNFELT * abs(probe.score)) & np.isfinite(curvature)
     if usable.sum() > 1:
         gradients = probe.gradients(differences.evaluations[0], np.flatnonzero(usable), components)
-        found.trade_offs = sorted(_trade_offs(probe, gradients, curvature), key=lambda t: t.rise)
+        axes, lengths = _Axes(names, probe.steps, probe.score), np.linalg.norm(gradients, axis=0)
+        trade_offs = _trade_offs(axes, gradients.T @ gradients, lengths, curvature, probe.curvature)
+        found.trade_offs = sorted(trade_offs, key=lambda t: t.rise)
     found.evaluations = probe.runs
     return found
 
@@ -117,10 +150,8 @@ class _Probe:
         self.runs += len(rows)
         return self._evaluate(np.clip(rows, self.estimate.lower, self.estimate.upper))
 
-    def changes(self, direction: Array, order: Indices) -> dict[str, float]:
-        changes = (direction * self.steps)[order]
-        names = [self.estimate.free_names[index] for index in order]
-        return dict(zip(names, (changes / changes[0]).tolist(), strict=True))
+    def curvature(self, direction: Array) -> float:
+        return float(self.rises(self.along(np.array([direction, -direction]))).sum())
 
     def gradients(
         self, ahead: Sequence[Evaluation], columns: Indices, components: Sequence[Component]
@@ -145,12 +176,28 @@ class _Probe:
         return gradients
 
 
-def _trade_offs(probe: _Probe, gradients: Array, curvature: Array) -> Iterator[TradeOff]:
-    """Small groups first. One member of each is then set aside, so that no two groups repeat."""
-    lengths = np.linalg.norm(gradients, axis=0)
+class _Axes(NamedTuple):
+    names: Sequence[str]
+    steps: Array
+    score: float
+
+    def changes(self, direction: Array, order: Indices) -> dict[str, float]:
+        changes = (direction * self.steps)[order]
+        names = [self.names[index] for index in order.tolist()]
+        return dict(zip(names, (changes / changes[0]).tolist(), strict=True))
+
+
+def _trade_offs(
+    axes: _Axes, guide: Array, lengths: Array, curvature: Array, along: Callable[[Array], float]
+) -> Iterator[TradeOff]:
+    """Small groups first. One member of each is then set aside, so that no two groups repeat.
+
+    `guide` is the Hessian or its approximation, which `lengths` normalise. `curvature` is the true
+    one in each parameter, and `along` gives that in a direction.
+    """
     active = set(np.flatnonzero(lengths > 0).tolist())
-    lengths[lengths == 0] = np.inf
-    gram = (gradients / lengths).T @ (gradients / lengths)
+    lengths = np.where(lengths > 0, lengths, np.inf)
+    gram = guide / np.outer(lengths, lengths)
     for size in (*range(2, _LARGEST_SMALL_GROUP + 1), *[0] * _MOST_LARGE_GROUPS):
         members = np.array(sorted(active), int)
         groups = _small_groups(gram, members, size) if size else _large_group(gram, members)
@@ -163,12 +210,12 @@ def _trade_offs(probe: _Probe, gradients: Array, curvature: Array) -> Iterator[T
             direction[group] = _flattest(gram, group)[1] / lengths[group]
             direction /= np.abs(direction).max()
             own = curvature[group] * direction[group] ** 2
-            joint = abs(float(probe.rises(probe.along(np.array([direction, -direction]))).sum()))
-            rise = joint / 2 * (0.1 / STEP) ** 2 / abs(probe.score)
+            joint = abs(float(along(direction)))
+            rise = joint / 2 * (0.1 / STEP) ** 2 / abs(axes.score)
             if joint < FLAT * own.sum():
                 order = group[np.argsort(-own, kind="stable")]
                 active.remove(int(order[0]))
-                yield TradeOff(probe.changes(direction, order), float(joint / own.sum()), rise)
+                yield TradeOff(axes.changes(direction, order), float(joint / own.sum()), rise)
         if not size and len(active) == before:
             return
 

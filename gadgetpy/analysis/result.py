@@ -12,6 +12,7 @@ from gadgetpy.analysis.minima import Rival
 from gadgetpy.evaluation import Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Assessment, Model
+from gadgetpy.optimisers.search import Curvature
 from gadgetpy.run.driver import Fit, Stage
 from gadgetpy.uncertainty.covariance import Uncertainty
 
@@ -31,6 +32,10 @@ class Result:
     rivals: Sequence[Rival] = ()
     sections: dict[str, Any] = field(default_factory=dict)
     """Further keys, such as a study's findings."""
+
+    @property
+    def curvature(self) -> Curvature | None:
+        return self.convergence.curvature if self.convergence else None
 
     @property
     def standard_errors(self) -> dict[str, float]:

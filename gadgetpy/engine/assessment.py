@@ -9,7 +9,7 @@ from collections.abc import Set
 from dataclasses import asdict
 from pathlib import Path
 
-from gadgetpy.analysis.determinability import determine
+from gadgetpy.analysis.determinability import determine, determine_exactly
 from gadgetpy.analysis.result import Result
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
@@ -64,6 +64,9 @@ def add_assessment(result: Result, request: Request, events: Events) -> dict[Pat
 
 def _add_determinability(result: Result, reviewed: Reviewed) -> None:
     model, fit = result.model, result.fit
+    if result.curvature:
+        exact = determine_exactly(fit.parameters, result.curvature, model.harvest_years())
+        result.sections["determinability"] = asdict(exact)
     if not (result.convergence and result.convergence.differences):
         return
     model.itemise()

@@ -54,7 +54,7 @@ def _start(job: Job, for_study: bool) -> tuple[Evaluation, bool]:
     is_harmless = model.isolation is Isolation.NONE
     if is_harmless or (for_study and isinstance(model, OwnOutput)):
         with contextlib.closing(ModelWorker(model)) as own:
-            start = own((job.parameters.values, None, None))
+            start = own.model.evaluate(job.parameters.values[None])[0]
         if start.failure is not None:
             raise job.fails_at_start(start)
         model.learn(start)

@@ -113,6 +113,8 @@ def determinability_listings(result: Mapping[str, Any]) -> Iterator[Listing]:
     for side in ("lower", "upper"):
         named[f"on the {side} bound"] = [n for n, at in found["on_bounds"].items() if at == side]
     rows = [{"finding": text, "which": listed(names, _MOST_NAMED)} for text, names in named.items()]
+    years = listed(map(str, found.get("understocking_years", ())), _MOST_NAMED)
+    rows.append({"finding": "years in which the stock only just gives the catch", "which": years})
     for group in found["trade_offs"][:_MOST_GROUPS]:
         rises = listed([n for n, change in group["changes"].items() if change > 0], _MOST_NAMED)
         falls = listed([n for n, change in group["changes"].items() if change < 0], _MOST_NAMED)

@@ -109,7 +109,7 @@ def _counted(values: Array) -> bytes:
 
 def format_record(point: Array, evaluation: Evaluation, flags: int, with_residuals: bool) -> bytes:
     """`flags` may have WITH_TERMS, WITH_POINT, BEST and BRIEF."""
-    score, components, residuals, failure, terms, gradient = evaluation
+    score, components, residuals, failure, terms, gradient, _ = evaluation
     if failure is not None:
         return _framed(_HEAD.pack(point_hash(point), FAILED) + failure.encode(errors="replace"))
     terms, residuals = terms if flags & WITH_TERMS else None, residuals if with_residuals else None

@@ -9,6 +9,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gadgetpy.easing import Easing
 from gadgetpy.evaluation import Array, Component, Evaluation, Objective
 from gadgetpy.keywords import fingerprinted, values_of
 from gadgetpy.parameters import Parameters
@@ -74,6 +75,8 @@ class Model(ABC):
     objective = Objective.COMPONENTS
     has_gradient = False
     """`differentiate` gives exact gradients."""
+    can_ease = False
+    """It can also `ease` its fishing."""
     is_cheap = True
     """Passing a point to a worker would cost more than evaluating it."""
     isolation = Isolation.NONE
@@ -113,6 +116,14 @@ class Model(ABC):
     def log_likelihood(self, evaluation: Evaluation) -> float:
         """Where the score is a likelihood: that of the data, with any constants that it omits."""
         return -evaluation.score
+
+    def ease(self, point: Array, weights: Array, easing: Easing) -> Evaluation:
+        """As `differentiate`, under this easing."""
+        raise NotImplementedError
+
+    def harvest_years(self) -> Sequence[int]:
+        """If it `can_ease`: the year of each pressure."""
+        return ()
 
     def learn(self, start: Evaluation) -> None:  # noqa: B027
         """Take note of the first evaluation, if only that can show its objective or its files."""

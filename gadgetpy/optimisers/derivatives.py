@@ -9,12 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gadgetpy.easing import Easing
 from gadgetpy.evaluation import Array, Evaluation, Indices
 from gadgetpy.optimisers.search import Ask, Problem, Steps, scores_of
 
 T = TypeVar("T")
 CENTRAL_STEP = 6e-6  # the cube root of the machine's precision
 _LONG_STEP = 0.05  # of a parameter's scale, where the usual step changed nothing
+_GRADIENT_STEP = 1e-8  # an unstable stock can magnify a change ten thousand times
 _RISE = 1e-7  # of the score, for second differences: near the root of the machine's precision
 
 
@@ -82,7 +84,7 @@ def exact_gradient(problem: Problem, point: Array, here: Evaluation) -> Steps[Ar
     if problem.exact_columns is None:
         return None
     if here.gradient is None:
-        (here,) = yield Ask(point[None], gradient=problem.weights)
+        (here,) = yield problem.with_gradient(point)
     slopes = None if here.gradient is None else here.gradient[problem.exact_columns]
     return slopes if slopes is not None and np.isfinite(slopes).all() else None
 
@@ -258,6 +260,22 @@ def hessian(problem: Problem, point: Array, here: Evaluation) -> Steps[tuple[Arr
         matrix[i, j] += cross / (2 * steps[i] * steps[j])
     matrix[j, i] = matrix[i, j]
     return matrix, stencil
+
+
+def gradient_differences(
+    problem: Problem, point: Array, easing: Easing | None
+) -> Steps[tuple[Array, Array]]:
+    """The exact gradient, and the Hessian from its forward differences, in n + 1 runs."""
+    columns = np.arange(len(point))
+    values = stepped(problem, point, _GRADIENT_STEP * problem.sizes(point))
+    points = np.vstack([point, neighbours(point, columns, values)])
+    results = yield problem.with_gradient(point, easing)._replace(points=points)
+    unknown = point * np.nan
+    rows = np.array(
+        [unknown if r.gradient is None else r.gradient[problem.exact_columns] for r in results]
+    )
+    matrix = (rows[1:] - rows[0]) / (values - point)[:, None]
+    return rows[0], (matrix + matrix.T) / 2
 
 
 def _sizes(point: Array) -> Array:

@@ -10,10 +10,11 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
+from gadgetpy.easing import Easing
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices, Mask, Objective
 
 
@@ -37,12 +38,45 @@ class Ask(NamedTuple):
     """The point is the stage's result, whatever its score."""
     gradient: Array | None = None
     """The components' weights, to ask for the exact gradient of their sum with each score."""
+    easing: Easing | None = None
+    """With a gradient, of a model that can ease its fishing."""
+    stretches: Sequence["Stretch"] = ()
+    """In place of points: see `side_by_side`."""
 
 
 T = TypeVar("T")
 Steps = Generator[Ask, list[Evaluation], T]
 """A part of a search, for `yield from`."""
 Search = Steps[Stop]
+
+
+class Stretch(Protocol):
+    """A part of a search that can be pickled, so that a worker can make many runs for it."""
+
+    def steps(self) -> Steps[Any]:
+        """Returns its new state. It draws no random numbers."""
+
+
+S = TypeVar("S", bound=Stretch)
+
+
+def side_by_side(stretches: Sequence[S]) -> Steps[list[S]]:
+    """Their new states. Their runs are counted and traced as if each had followed the last."""
+    return cast(list[S], (yield Ask(np.zeros((0, 0)), stretches=stretches)))
+
+
+class Curvature(NamedTuple):
+    """Of the score at a fitted point, in the free parameters."""
+
+    names: tuple[str, ...]
+    score: float
+    gradient: Array
+    hessian: Array
+    """Both are the Lagrangian's, where harvests are held at the cap."""
+    binding: Indices
+    """Those harvests."""
+    normals: Array
+    """For each, the gradient of its pressure."""
 
 
 @dataclass
@@ -76,6 +110,12 @@ class Problem:
     """Under absolute errors, which residuals are penalties, and so never below zero."""
     exact_columns: Indices | None = None
     """If the model has exact gradients: where the search's parameters are in them."""
+    can_ease: bool = False
+    curvature: Curvature | None = None
+    """For a refit, the full fit's."""
+
+    def with_gradient(self, point: Array, easing: Easing | None = None) -> Ask:
+        return Ask(point[None], gradient=self.weights, easing=easing if self.can_ease else None)
 
     @cached_property
     def units(self) -> Array:
@@ -122,10 +162,16 @@ class Optimiser(ABC):
     uses_terms: ClassVar[bool] = False
     """It reads `Evaluation.terms`, so models should give them and journals must keep them."""
     needs_noise: ClassVar[bool] = False
+    uses_stretches: ClassVar[bool] = False
+    """With exact gradients it gives workers many runs at a time, so even a cheap model gains."""
 
     origin: str = field(default="", compare=False, repr=False)
     """The file and line of the block, for messages."""
     budget: int = 0
+
+    def suited(self, has_gradient: bool, size: int) -> "Optimiser":
+        """With any settings that the user left to depend on the model and its free parameters."""
+        return self
 
     @abstractmethod
     def search(self, problem: Problem) -> Search: ...

@@ -1,7 +1,7 @@
 """The driver: it owns the budget, the best point, the stop reasons and the order of stages."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +12,16 @@ from gadgetpy.evaluation import Array, Evaluation, Mask, Objective
 from gadgetpy.formats.records import plain
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import GuidesSearch
-from gadgetpy.optimisers.search import Ask, Optimiser, Problem, Search, Stop
+from gadgetpy.optimisers.search import (
+    Ask,
+    Curvature,
+    Optimiser,
+    Problem,
+    Search,
+    Steps,
+    Stop,
+    Stretch,
+)
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
 
@@ -73,6 +82,7 @@ class Plan:
     sequel: Sequel | None = None
     weights: Mapping[str, float] = field(default_factory=dict)
     """Of the components whose weights in the score are not the model's own."""
+    curvature: Curvature | None = None
 
     @property
     def stages(self) -> list[Optimiser]:
@@ -118,6 +128,10 @@ def check_chain(chain: Sequence[Optimiser], model: Model) -> None:
         if lack:
             cause = f"[{optimiser.block}] needs {lack}, which {model.description} is not"
             raise error_at(optimiser.origin or "chain", None, f"{cause}; use another block")
+
+
+class _Spent(Exception):
+    """The stage has made all the runs that it may."""
 
 
 class Driver:
@@ -181,6 +195,7 @@ class Driver:
         began = sum(s.evaluations for s in self._stages) if optimiser.budget else self._count
         limit = began + optimiser.budget
         problem = self.problem(random_stream(plan.seed, 1, len(self._stages)), limit, plan.weights)
+        problem.curvature = plan.curvature
         problem.previous = {**plan.state, **self._state}.get(optimiser.block, {})
         stop = self._drive(optimiser.search(problem), limit)
         stop = problem.verdict if stop is Stop.BUDGET else stop
@@ -199,6 +214,8 @@ class Driver:
         components = [self._model.component(name) for name in self._best.components]
         if weights:
             components = [c._replace(weight=weights.get(c.name, c.weight)) for c in components]
+        # Only a model that can ease is known to give its gradient under other weights.
+        is_exact = self._model.has_gradient and (self._model.can_ease or not weights)
         return Problem(
             start=self._point[free],
             evaluation=self._best,
@@ -213,7 +230,8 @@ class Driver:
             other_starts=self._other_starts if isinstance(self._model, GuidesSearch) else None,
             objective=self._model.objective.under(weights),
             penalties=self._model.objective is Objective.ABSOLUTE and self._penalties(),
-            exact_columns=free if self._model.has_gradient else None,
+            exact_columns=free if is_exact else None,
+            can_ease=self._model.can_ease,
         )
 
     def _penalties(self) -> Mask:
@@ -229,29 +247,52 @@ class Driver:
         return self._model.sensitive(self._evaluator.complete(points))
 
     def _drive(self, search: Search, limit: int) -> Stop:
-        results: Any = None
         try:
             # Searches meet overflow and NaN as a matter of course, and test for them.
             with np.errstate(all="ignore"):
-                while True:
-                    try:
-                        ask = search.send(results)
-                    except StopIteration as finished:
-                        return Stop(finished.value)
-                    if self._count >= limit:
-                        return Stop.BUDGET
-                    results = self._answer(ask, limit - self._count)
-                    if len(results) < len(ask.points):
-                        return Stop.BUDGET
+                return Stop(self._follow(search, limit))
+        except _Spent:
+            return Stop.BUDGET
+
+    def _follow(self, search: Steps[Any], limit: int) -> Any:
+        results: Any = None
+        try:
+            while True:
+                try:
+                    ask = search.send(results)
+                except StopIteration as finished:
+                    return finished.value
+                if self._count >= limit:
+                    raise _Spent
+                if ask.stretches:
+                    results = self._stretch(ask.stretches, limit)
+                    continue
+                results = self._take(ask, *self._evaluator.answer(ask, limit - self._count))
+                if len(results) < len(ask.points):
+                    raise _Spent
         finally:
             search.close()
 
-    def _answer(self, ask: Ask, limit: int) -> list[Evaluation]:
+    def _stretch(self, stretches: Sequence[Stretch], limit: int) -> list[Any]:
+        """A timeout is for one run, so under one no worker is given many."""
+        states = []
+        sent = self._evaluator.delegate(stretches, keep_here=self._model.timeout is not None)
+        for stretch, done in zip(stretches, sent, strict=True):
+            for row, result in done.runs if done else ():
+                if self._count >= limit:
+                    raise _Spent
+                self._take(Ask(row), row[None], [result])
+            states.append(done.state if done else self._follow(stretch.steps(), limit))
+        return states
+
+    def _take(self, ask: Ask, rows: Array, answers: Iterable[Evaluation]) -> list[Evaluation]:
         results: list[Evaluation] = []
-        rows, answers = self._evaluator.answer(ask, limit)
         for index, result in enumerate(map(self._evaluator.checked, answers)):
+            if ask.easing:  # which a journal's record does not say
+                result = result._replace(is_eased=True)
             worked = result.failure is None
-            best = (result.score < self._best.score or (ask.adopt and worked)) and not ask.streams
+            best = result.score < self._best.score or (ask.adopt and worked)
+            best = best and not (ask.streams or result.is_eased)
             if best or self._observers:
                 self._record(rows[index], result, best)
             else:

@@ -1,14 +1,18 @@
 """Between a search and a model: fixed parameters, bounds and failures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gadgetpy.easing import Easing
 from gadgetpy.errors import GadgetpyError
-from gadgetpy.evaluation import Array, Evaluation, failed
-from gadgetpy.optimisers.search import Ask
+from gadgetpy.evaluation import Array, Evaluation, failed, scored
+from gadgetpy.optimisers.derivatives import answered
+from gadgetpy.optimisers.search import Ask, Stretch
 from gadgetpy.parameters import Parameters
-from gadgetpy.run.parallel.backends import Backend
+from gadgetpy.run.parallel.backends import Backend, Parallel
 
 _LARGEST = 1e300
 
@@ -21,13 +25,20 @@ class ModelBroken(GadgetpyError):
 
 
 class Evaluator:
-    """`like`, or else its first evaluation, fixes the components and the number of residuals."""
+    """`like`, or else its first evaluation, fixes the components and the number of residuals.
+
+    `weights`, of every component, replace the model's own in the score.
+    """
 
     def __init__(
-        self, backend: Backend, parameters: Parameters, like: Evaluation | None = None
+        self,
+        backend: Backend,
+        parameters: Parameters,
+        like: Evaluation | None = None,
+        weights: Mapping[str, float] | None = None,
     ) -> None:
         self.backend = self._live = backend
-        self.parameters = parameters
+        self.parameters, self._weights = parameters, weights
         self.free = np.flatnonzero(parameters.free)
         self._all_free = len(self.free) == len(parameters.names)
         self._lower = np.maximum(parameters.lower[None, self.free], -_LARGEST)
@@ -41,7 +52,7 @@ class Evaluator:
 
     def at(self, start: Parameters) -> "Evaluator":
         """For a search from another point, outside the run's own count and journal."""
-        other = Evaluator(self._live, start)
+        other = Evaluator(self._live, start, weights=self._weights)
         other._components, other._residuals = self._components, self._residuals
         return other
 
@@ -59,19 +70,25 @@ class Evaluator:
 
         Each result must be `checked`.
         """
-        points, guessed, streams, _, gradient = ask
+        points, guessed, streams, _, gradient, easing, _ = ask
         if len(points) > limit:
             points, streams = points[:limit], streams and streams[:limit]
         rows = self.complete(points)
         guesses = guessed and (lambda: (self.complete(point[None])[0] for point in guessed()))
-        return rows, self.backend(Ask(rows, guesses, streams, False, gradient))
+        return rows, self.backend(Ask(rows, guesses, streams, False, gradient, easing))
+
+    def delegate(self, stretches: Sequence[Stretch], keep_here: bool) -> Iterator["Done | None"]:
+        """What workers made of each stretch. None is for one that must be run here."""
+        if keep_here or not isinstance(self.backend, Parallel):
+            return (None for _ in stretches)
+        errands = [_Errand(one, self.parameters, self._weights) for one in stretches]
+        return (done if isinstance(done, Done) else None for done in self.backend.send(errands))
 
     def checked(self, result: Evaluation) -> Evaluation:
         """The result, or a failure if it is not shaped like the start's. Failures are counted."""
-        _, components, residuals, failure, _, _ = result
-        if failure is None:
-            is_alike = residuals is None or len(residuals) == self._residuals
-            if is_alike and [*components] == self._components:
+        if result.failure is None:
+            is_alike = result.residuals is None or len(result.residuals) == self._residuals
+            if is_alike and [*result.components] == self._components and not self._weights:
                 return result
             result = self._conformed(result)
         if result.failure is not None:
@@ -79,14 +96,26 @@ class Evaluator:
             self.first_failure = self.first_failure or result.failure
         return result
 
-    def aside(self, rows: Array, gradient: Array | None = None) -> list[Evaluation]:
+    def aside(
+        self, rows: Array, gradient: Array | None = None, easing: Easing | None = None
+    ) -> list[Evaluation]:
         """Evaluate whole rows outside any search: they are not counted, traced or journalled."""
         return [
             result if result.failure is not None else self._conformed(result)
-            for result in self._live(Ask(rows, gradient=gradient))
+            for result in self._live(Ask(rows, gradient=gradient, easing=easing))
         ]
 
+    def answer_aside(self, ask: Ask) -> list[Evaluation]:
+        """The same for a part of a search."""
+        return self.aside(self.complete(ask.points), ask.gradient, ask.easing)
+
     def _conformed(self, result: Evaluation) -> Evaluation:
+        if weights := self._weights:  # then any residuals no longer apply
+            parts = result.components
+            score = sum(value * weights.get(name, 1.0) for name, value in parts.items())
+            if (again := scored(score, parts)).failure is not None:
+                return again
+            result = result._replace(score=score, residuals=None)
         count = None if result.residuals is None else len(result.residuals)
         if self._components is None:
             self._components, self._residuals = [*result.components], count
@@ -96,3 +125,28 @@ class Evaluator:
         if count != self._residuals:
             return failed(f"the model gave {count} residuals, but at the start {self._residuals}")
         return result._replace(components={n: result.components[n] for n in self._components})
+
+
+class Done(NamedTuple):
+    state: Any
+    runs: list[tuple[Array, Evaluation]]
+
+
+@dataclass(frozen=True)
+class _Errand:
+    stretch: Stretch
+    parameters: Parameters
+    weights: Mapping[str, float] | None
+
+    def __call__(self, backend: Backend) -> Done:
+        evaluator = Evaluator(backend, self.parameters, weights=self.weights)
+        runs: list[tuple[Array, Evaluation]] = []
+
+        def answer(ask: Ask) -> list[Evaluation]:
+            results = evaluator.answer_aside(ask)
+            results = [result._replace(is_eased=bool(ask.easing)) for result in results]
+            runs.extend(zip(evaluator.complete(ask.points), results, strict=True))
+            return results
+
+        with np.errstate(all="ignore"):
+            return Done(answered(self.stretch.steps(), answer), runs)

@@ -44,7 +44,10 @@ class Job:
 
     def use(self, chain: Sequence[Optimiser]) -> None:
         """Settle the chain. Call it before workers copy the model."""
-        self.chain = chain
+        size = int(self.parameters.free.sum())
+        self.chain = [stage.suited(self.model.has_gradient, size) for stage in chain]
+        if self.model.can_ease and any(stage.uses_stretches for stage in chain):
+            self.model.is_cheap = False
         if any(stage.uses_terms for stage in chain):
             self.model.itemise()
 

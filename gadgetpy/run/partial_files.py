@@ -71,7 +71,7 @@ class Trace(Observer):
             return open(self._draft or self._path, mode, encoding="utf-8", newline="\n")
 
     def record(self, number: int, point: Array, evaluation: Evaluation, best: bool) -> None:
-        if number % self._every == 0:
+        if number % self._every == 0 and not evaluation.is_eased:
             self.add(number, point, evaluation)
 
     def add(self, number: int, point: Array, evaluation: Evaluation) -> None:

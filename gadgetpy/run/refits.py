@@ -10,7 +10,7 @@ import numpy as np
 from gadgetpy.evaluation import Array, Evaluation, scored
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import optimiser_class, wide_descent
-from gadgetpy.optimisers.search import Ask, Optimiser, Stop
+from gadgetpy.optimisers.search import Ask, Curvature, Optimiser, Stop
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -118,6 +118,7 @@ class Refitter:
         shift: Array | None = None,
         weights: Mapping[str, float] | None = None,
         chain: Sequence[Optimiser] | None = None,
+        curvature: Curvature | None = None,
     ) -> tuple[Fit, Evaluator]:
         """Fit the study's model, or a variant of it that is ready to evaluate.
 
@@ -130,14 +131,14 @@ class Refitter:
         backend = self.backend_for(model)
         if shift is not None:
             backend = _shifted(backend, shift)
-        if weights:
-            backend = reweighted(backend, model, weights)
-        evaluator = Evaluator(backend, start)
+        evaluator = evaluator_for(backend, model, start, weights)
         self._evaluators.append(evaluator)
         first = evaluator.aside(start.values[None])[0]
         if first.failure is not None:
             raise RefitFailed(f"the model fails at the start: {first.failure}")
-        plan = Plan(chain if start.free.any() else (), seed, weights=weights or {})
+        plan = Plan(
+            chain if start.free.any() else (), seed, weights=weights or {}, curvature=curvature
+        )
         is_variant = is_new or shift is not None or bool(weights)
         return self.drive(model, evaluator, first, plan, is_variant), evaluator
 
@@ -155,22 +156,16 @@ def _shifted(backend: Backend, shift: Array) -> Backend:
     return shifted
 
 
-def reweighted(backend: Backend, model: Model, weights: Mapping[str, float]) -> Backend:
-    """Scores with other weights on the named components. Residuals no longer apply."""
-
-    def weighted(ask: Ask) -> Iterator[Evaluation]:
-        for result in backend(ask):
-            if result.failure is None:
-                score = sum(
-                    value * weights.get(name, model.component(name).weight)
-                    for name, value in result.components.items()
-                )
-                result = scored(score, result.components)._replace(
-                    terms=result.terms, gradient=result.gradient
-                )
-            yield result
-
-    return weighted
+def evaluator_for(
+    backend: Backend, model: Model, start: Parameters, weights: Mapping[str, float] | None
+) -> Evaluator:
+    """With other weights on the named components, if any."""
+    evaluator = Evaluator(backend, start)
+    if weights:
+        names = evaluator.aside(start.values[None])[0].components
+        every = {name: model.component(name).weight for name in names} | dict(weights)
+        evaluator = Evaluator(backend, start, weights=every)
+    return evaluator
 
 
 def record_of(fit: Fit, model: Model) -> Record:
@@ -207,12 +202,21 @@ class Refit:
     chain: Sequence[Optimiser] | None = None
     local: bool = False
     """A plain `[levmar]` keeps to this start, and does not try those that the model suggests."""
+    curvature: Curvature | None = None
+    """The full fit's, with which `[auto]` makes one descent from this start."""
 
     def __call__(self, refitter: Refitter) -> Record:
         chain = self.chain or refitter.chain
         if not self.local and [*chain] == [optimiser_class("levmar")()]:
             chain = [wide_descent()]
-        fit, _ = refitter.fit(self.start, self.seed, self.model, weights=self.weights, chain=chain)
+        fit, _ = refitter.fit(
+            self.start,
+            self.seed,
+            self.model,
+            weights=self.weights,
+            chain=chain,
+            curvature=self.curvature,
+        )
         record = record_of(fit, self.model or refitter.model)
         record.course = {
             "stages": [stage.stored() for stage in fit.stages],

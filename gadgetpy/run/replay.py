@@ -12,7 +12,7 @@ goes on from a checkpoint if that takes long.
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,8 @@ class FitLog(Observer):
             if self._is_variant:
                 verify(self._journal, stored.samples, evaluator.aside, start.score)
             try:
-                evaluator.backend = self._replaying_before(live)
+                self._evaluator, self._live = evaluator, live
+                evaluator.backend = self._answer
                 return self._replay(model, evaluator, start, plan)
             except _Diverged:
                 checkpoint = self._checkpoint(evaluator, start, plan)
@@ -137,22 +138,18 @@ class FitLog(Observer):
             raise _Diverged
         return evaluation
 
-    def _replaying_before(self, live: Backend) -> Backend:
-        def replay(ask: Ask) -> Iterator[Evaluation]:
-            for index, point in enumerate(ask.points):
-                if (record := self._take(point)) is None:
-                    self._go_live(self._start, None)
-                    yield from live(_part(ask, slice(index, None)))
-                    return
-                if record.is_brief:
-                    yield self._redo(live, _part(ask, slice(index, index + 1)))
-                else:
-                    yield record.evaluation
-
-        def answer(ask: Ask) -> Iterable[Evaluation]:
-            return (replay if self.is_replaying else live)(ask)
-
-        return answer
+    def _answer(self, ask: Ask) -> Iterator[Evaluation]:
+        """The evaluator's backend, until the journal has no more."""
+        for index, point in enumerate(ask.points):
+            if (record := self._take(point)) is None:
+                self._evaluator.backend = self._live
+                self._go_live(self._start, None)
+                yield from self._live(_part(ask, slice(index, None)))
+                return
+            if record.is_brief:
+                yield self._redo(self._live, _part(ask, slice(index, index + 1)))
+            else:
+                yield record.evaluation
 
     def _go_live(self, start: Evaluation, checkpoint: Fit | None) -> None:
         self.is_replaying = False
@@ -221,7 +218,7 @@ class FitLog(Observer):
         flags = self._flags
         if best:  # with all that a stage which starts from it may need
             flags = layout.BEST | layout.WITH_POINT | layout.WITH_TERMS
-        elif number % _SAMPLE_GAP == 0 and self._is_repeatable:
+        elif number % _SAMPLE_GAP == 0 and self._is_repeatable and not evaluation.is_eased:
             flags |= layout.WITH_POINT
         if not self._journal.has_room:
             flags |= layout.BRIEF
@@ -243,7 +240,7 @@ def _progress(fit: Fit) -> dict[str, Any]:
 
 
 def _stored(fit: Fit) -> dict[str, Any]:
-    score, components, residuals, _, terms, _ = fit.evaluation
+    score, components, residuals, _, terms, _, _ = fit.evaluation
     return _progress(fit) | {
         "evaluations": fit.evaluations,
         "point": fit.parameters.values.tolist(),

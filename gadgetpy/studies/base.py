@@ -24,7 +24,7 @@ from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
 from gadgetpy.run.journal import agrees
 from gadgetpy.run.parallel.backends import Backend
-from gadgetpy.run.refits import Record, Refit, Task, reweighted
+from gadgetpy.run.refits import Record, Refit, Task, evaluator_for
 
 _RUNS_PER_PARAMETER = 120  # a few times what a real assessment's descent from a cold start takes
 _LEAST_RUNS = 10_000  # [auto]'s own default
@@ -103,8 +103,7 @@ class Context:
             raise GadgetpyError(f"{job.origin}: the fit failed: {record.failure}")
         if model or weights:
             backend = self.backend_for(model or job.model)
-            backend = reweighted(backend, model or job.model, weights) if weights else backend
-            evaluator = Evaluator(backend, job.parameters)
+            evaluator = evaluator_for(backend, model or job.model, job.parameters, weights)
         model, course = model or job.model, record.course
         estimate = job.parameters.at(record.point)
         (evaluation,) = evaluator.aside(estimate.values[None])
@@ -191,6 +190,8 @@ def sized_auto(job: Job, tolerance: float = _SMALL_GAIN) -> Optimiser:
     """`[auto]` for each of a slow model's refits: it stops once more search gains little."""
     from gadgetpy.optimisers.auto import Auto
 
+    if job.model.has_gradient:  # then it ends by itself, at a minimum
+        return Auto().suited(True, int(job.parameters.free.sum()))
     budget = max(_LEAST_RUNS, _RUNS_PER_PARAMETER * int(job.parameters.free.sum()))
     return Auto(budget=budget, tolerance=tolerance)
 

@@ -19,7 +19,16 @@ from gadgetpy.optimisers.search import Ask
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.parallel import child_worker
 from gadgetpy.run.parallel.backends import Workers, worker_for
-from tests.support import ROOT, processes_here, size_of, start, wait_for, write, write_parameters
+from tests.support import (
+    ROOT,
+    processes_here,
+    size_of,
+    start,
+    task_at,
+    wait_for,
+    write,
+    write_parameters,
+)
 
 START = Parameters.of([Parameter("x", 1, -9, 9)])
 TIDY = """
@@ -355,6 +364,6 @@ def test_a_node_without_the_runs_folder_is_no_failure_of_the_model(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     Path("gone").rmdir()
     with pure as worker:
-        assert worker((START.values, None, None)).score == 5
+        assert worker(task_at(START.values)).score == 5
     with reading as worker, pytest.raises(GadgetpyError, match="gone: the run's folder is not"):
-        worker((START.values, None, None))
+        worker(task_at(START.values))

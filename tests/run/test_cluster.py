@@ -23,7 +23,16 @@ from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.parallel import dask_pool as cluster_module
 from gadgetpy.run.parallel.backends import worker_for
 from gadgetpy.run.parallel.pool import open_pool
-from tests.support import ROOT, TABLE1, size_of, wait_for, write, write_model, write_parameters
+from tests.support import (
+    ROOT,
+    TABLE1,
+    size_of,
+    task_at,
+    wait_for,
+    write,
+    write_model,
+    write_parameters,
+)
 
 pytestmark = pytest.mark.xdist_group("tls cluster")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -98,7 +107,7 @@ def cluster(running):
 def pool_for(cluster, model, warn=lambda text: None):
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
     with open_pool(worker_for(model, True), 1, cluster.address, warn) as pool:
-        yield lambda x: pool.submit((np.array([float(x)]), None, None))
+        yield lambda x: pool.submit(task_at(np.array([float(x)])))
 
 
 def model_in(text):
@@ -208,7 +217,7 @@ def test_a_broken_connection_to_the_scheduler_loses_no_point(cluster):
     model = hanging_model()
     model.bind(Parameters.of([Parameter("x", 1, -9, 9)]))
     with open_pool(worker_for(model, True), 1, cluster.address, print) as pool:
-        pending = pool.submit((np.ones(1), None, None))
+        pending = pool.submit(task_at(np.ones(1)))
         wait_for(lambda: size_of("pid"))
         remote = next(iter(pool._jobs)).remote
         pool._client.loop.add_callback(pool._client.scheduler_comm.comm.abort)

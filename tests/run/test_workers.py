@@ -23,6 +23,7 @@ from tests.support import (
     after_first_line,
     processes_here,
     rosenbrock,
+    task_at,
     wait_for,
     write,
     write_parameters,
@@ -158,7 +159,7 @@ def test_look_ahead_saves_rounds(block, size, speedup):
 
 def test_a_guess_serves_a_search_that_comes_back_to_it_and_is_run_once():
     asked = []
-    pool = CountingPool(lambda task: asked.append(task[0][0]) or task[0][0], 3)
+    pool = CountingPool(lambda task: asked.append(task.work.points[0, 0]) or asked[-1], 3)
     backend = Parallel(pool)
 
     def ask(point, *guesses):
@@ -173,7 +174,7 @@ def test_guesses_that_repeat_without_end_do_not_hold_up_a_batch():
         yield from np.ones((1000, 1))
         pytest.fail("the search for a new guess has no end")
 
-    backend = Parallel(CountingPool(lambda task: task[0][0], 4))
+    backend = Parallel(CountingPool(lambda task: task.work.points[0, 0], 4))
     assert list(backend(Ask(np.array([[2.0]]), guesses))) == [2]
 
 
@@ -192,12 +193,12 @@ def test_threads_share_a_pool_and_closing_it_wakes_them(scheduler, on_dask):
     with napping_pool(scheduler if on_dask else None) as pool, ThreadPoolExecutor(4) as threads:
 
         def score(x):
-            return pool.submit((np.array([x, 0.0]), None, None)).result().score
+            return pool.submit(task_at(np.array([x, 0.0]))).result().score
 
         assert list(threads.map(score, range(24))) == list(range(24))
-        unfinished = [pool.submit((np.array([1, 600.0]), None, None)) for _ in range(4)]
+        unfinished = [pool.submit(task_at(np.array([1, 600.0]))) for _ in range(4)]
         time.sleep(0.1)
-    unfinished.append(pool.submit((np.array([1, 0.0]), None, None)))
+    unfinished.append(pool.submit(task_at(np.array([1, 0.0]))))
     assert not wait(unfinished, 10).not_done
     for future in unfinished:
         with pytest.raises(CancelledError):

@@ -39,21 +39,25 @@ class Sample(NamedTuple):
         return self.evaluation.score
 
 
+def transform_for(problem: Problem) -> Transform:
+    signs = np.where(problem.lower >= 0, 1.0, np.where(problem.upper <= 0, -1.0, 0.0))
+    sizes, span = problem.sizes(problem.start), problem.upper - problem.lower
+    # Near zero by chance, a parameter that can change sign is larger than it looks.
+    units = np.where(
+        signs != 0,
+        np.where(span < _FAR * sizes, problem.units, sizes),
+        np.clip(span / 10, sizes, 3 * sizes),
+    )
+    return Transform(problem.lower, problem.upper, None, units, signs, _POWER, _OFFSET)
+
+
 class Space:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rng, self.size = problem, problem.rng, len(problem.start)
-        self._sign = np.where(problem.lower >= 0, 1.0, np.where(problem.upper <= 0, -1.0, 0.0))
+        transform = transform_for(problem)
+        self._sign, self._units = np.asarray(transform.signs), np.asarray(transform.units)
         self._rooted = self._sign != 0
         sizes, span = problem.sizes(problem.start), problem.upper - problem.lower
-        # Near zero by chance, a parameter that can change sign is larger than it looks.
-        self._units = np.where(
-            self._rooted,
-            np.where(span < _FAR * sizes, problem.units, sizes),
-            np.clip(span / 10, sizes, 3 * sizes),
-        )
-        transform = Transform(
-            problem.lower, problem.upper, None, self._units, self._sign, _POWER, _OFFSET
-        )
         self.coordinates, self.point, self._root = (
             transform.coordinates,
             transform.points,

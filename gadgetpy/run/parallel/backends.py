@@ -8,11 +8,12 @@ import contextlib
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gadgetpy.errors import Warn
-from gadgetpy.evaluation import Array, Evaluation, failed
+from gadgetpy.evaluation import Evaluation, failed
 from gadgetpy.models.base import ForeignModel, Isolation, Model
 from gadgetpy.optimisers.search import Ask
 from gadgetpy.run.parallel.reruns import until_it_stands
@@ -30,9 +31,16 @@ class Variant(NamedTuple):
 
 Backend = Callable[[Ask], Iterable[Evaluation]]
 """Its `Ask` has whole rows, with the fixed parameters."""
-Run = tuple[Array, int | None, Array | None]
-"""One point of an `Ask`, with its stream and the weights for its gradient."""
-Task = Run | tuple[Array, int | None, Array | None, Variant]
+Errand = Callable[[Backend], Any]
+"""Many runs, for a worker to make on its own."""
+
+
+class Task(NamedTuple):
+    work: Ask | Errand
+    """An `Ask` is of one point."""
+    variant: Variant | None = None
+
+
 _OPEN_VARIANTS = 8  # for each worker: enough for a study's fits that run side by side
 _KEPT_ROUNDS = 3  # of guesses: a search can try two other paths before it returns to its first
 
@@ -40,6 +48,8 @@ _KEPT_ROUNDS = 3  # of guesses: a search can try two other paths before it retur
 def _answer(model: Model, ask: Ask) -> list[Evaluation]:
     if ask.streams is not None:
         return model.simulate(ask.points, ask.streams)
+    if ask.gradient is not None and ask.easing:
+        return [model.ease(point, ask.gradient, ask.easing) for point in ask.points]
     if ask.gradient is not None:
         return model.differentiate(ask.points, ask.gradient)
     return model.evaluate(ask.points)
@@ -55,12 +65,10 @@ class ModelWorker:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_variants": {}}
 
-    def __call__(self, task: Task) -> Evaluation:
-        if len(task) == 4:
-            return self._worker_of(task[3])(task[:3])
-        point, stream, gradient = task
-        streams = None if stream is None else [stream]
-        return _answer(self.model, Ask(point[None], streams=streams, gradient=gradient))[0]
+    def __call__(self, task: Task) -> Any:
+        work, variant = task
+        model = (self._worker_of(variant) if variant else self).model
+        return _answer(model, work)[0] if isinstance(work, Ask) else work(partial(_answer, model))
 
     def _worker_of(self, variant: Variant) -> "ModelWorker":
         worker = self._variants.pop(variant.key, None) or ModelWorker(pickle.loads(variant.pickled))
@@ -89,11 +97,10 @@ class ModelWorker:
             self.model.close()
 
 
-def _tasks(ask: Ask) -> Iterator[Run]:
-    return (
-        (point, ask.streams[i] if ask.streams else None, ask.gradient)
-        for i, point in enumerate(ask.points)
-    )
+def _singles(ask: Ask) -> Iterator[Ask]:
+    for index, point in enumerate(ask.points):
+        streams = ask.streams and [ask.streams[index]]
+        yield Ask(point[None], None, streams, False, ask.gradient, ask.easing)
 
 
 class Parallel:
@@ -106,30 +113,35 @@ class Parallel:
     def __init__(
         self, pool: "Pool", share: Callable[[], int] | None = None, variant: Variant | None = None
     ) -> None:
-        self._pool, self._variant = pool, (variant,) if variant else ()
+        self._pool, self._variant = pool, variant
         self._share = share or (lambda: pool.size)
         self._early: dict[bytes, Pending] = {}
 
     def __call__(self, ask: Ask) -> Iterator[Evaluation]:
         pending, submitted = [], 0
         is_plain, guesses = ask.streams is None and ask.gradient is None, ask.guesses
-        for task in _tasks(ask):
-            early = self._early.pop(task[0].tobytes(), None) if is_plain else None
+        for single in _singles(ask):
+            early = self._early.pop(single.points.tobytes(), None) if is_plain else None
             if early is None and not submitted:
                 self.forget()  # the search has left the path that was guessed
             submitted += early is None
-            pending.append(early or self._pool.submit((*task, *self._variant)))
+            pending.append(early or self._pool.submit(Task(single, self._variant)))
         if submitted and guesses is not None:
             # A search's guesses may be endless, and may repeat once its steps are lost in rounding.
             offered = itertools.islice(guesses(), (_KEPT_ROUNDS + 1) * self._pool.size)
             new = (guess for guess in offered if guess.tobytes() not in self._early)
             for guess in itertools.islice(new, -submitted % max(1, self._share())):
                 self._early[guess.tobytes()] = self._pool.submit(
-                    (guess, None, None, *self._variant)
+                    Task(Ask(guess[None]), self._variant)
                 )
         pending.reverse()
         while pending:
             yield pending.pop().result()
+
+    def send(self, errands: Sequence[Errand]) -> Iterator[Any]:
+        """What each returns, or a failed evaluation for one that was lost."""
+        pending = [self._pool.submit(Task(errand, self._variant)) for errand in errands]
+        return (one.result() for one in pending)
 
     def forget(self) -> None:
         """Cancel the guesses that have not begun. A search may yet come back to the others."""
@@ -158,7 +170,7 @@ def backend_of(model: Model, worker: "Worker") -> Backend:
             if len(points) == 1:
                 return evaluate(points)
             return itertools.chain.from_iterable(map(evaluate, points[:, None]))
-        return (until_it_stands(worker, task) for task in _tasks(ask))
+        return (until_it_stands(worker, Task(single)) for single in _singles(ask))
 
     return one_by_one
 

@@ -1,0 +1,137 @@
+"""`[auto]` for a model with exact gradients: several openings side by side, and the best kept.
+
+With a cheap gradient the limit is local minima, and no one way of starting finds the best on every
+model. So each kind of `opening` runs from the start, and later ones from shaken points. One that
+cannot catch up is dropped. They advance a stretch at a time, in a fixed order, on any workers.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gadgetpy.easing import Easing
+from gadgetpy.optimisers.auto.exact.curvature import inverse_from, measure_curvature, polish
+from gadgetpy.optimisers.auto.exact.merit import Merit
+from gadgetpy.optimisers.auto.exact.opening import KINDS, Opening
+from gadgetpy.optimisers.search import Problem, Search, Steps, Stop, side_by_side
+
+_WIDTH = 4  # openings at a time
+_STRETCH = 100  # runs: enough to hide the cost of sending an opening to a worker
+_PATIENCE = 4  # openings in a row that find nothing better, after the first of each kind
+_SAME = 1e-3  # of the score: minima this close count as one, unless autoeps says otherwise
+_CATCH_UP = 5  # an opening is dropped if this many times its last stretch's gain would not do
+_SLIGHT = 1e-4  # of the score: a gain that no user would see
+_MOST_POLISHES, _POLISH_RUNS = 5, 5  # rounds, and runs in each for each parameter
+_EARLY = 0.5  # and before its closing stages, this much more, since it solves another problem
+_SHAKES = 0.1, 0.3  # standard deviations, in coordinates where 1 is a large change
+
+
+class Openings:
+    def __init__(self, problem: Problem, tolerance: float, ends_itself: bool) -> None:
+        self._problem, self._same, self._ends_itself = problem, tolerance or _SAME, ends_itself
+        self._live: list[Opening] = []
+        self._ended: list[Opening] = []
+        self._idle, self._spent = -len(KINDS) + 1, 0
+
+    def run(self) -> Search:
+        problem, score = self._problem, self._problem.evaluation.score
+        if problem.can_ease:
+            (eased,) = yield problem.with_gradient(problem.start, Easing())
+            score, self._spent = min(eased.score, score), 1
+        self._merit = Merit(problem, score)
+        reserve = min(problem.budget // 3, _STRETCH)
+        coming = self._coming()
+        while True:
+            if self._is_paying():
+                # One alone at first, which is all that a small budget can take to a minimum.
+                width = _WIDTH if self._spent > 2 * _STRETCH else 1
+                self._live += itertools.islice(coming, max(width - len(self._live), 0))
+            if not self._live:
+                yield from self._polish()
+                return problem.verdict if problem.verdict is Stop.CONVERGED else Stop.ACCURACY
+            left = problem.budget - self._spent
+            if left <= reserve + len(self._live):
+                self._live = [min(self._live, key=lambda one: (not one.is_closing, one.estimate))]
+                self._live[0].secure()
+                yield from self._advance(max(left, 1))
+            else:
+                yield from self._advance(min(_STRETCH, (left - reserve) // len(self._live)))
+
+    def _polish(self) -> Steps[None]:
+        """BFGS can stall in a long flat valley, so the measured Hessian has the last word."""
+        leader, problem = self._leader, self._problem
+        point = leader.best_point
+        for _ in range(_MOST_POLISHES if problem.can_ease and not problem.curvature else 0):
+            here = replace(problem, start=point)
+            measured = yield from measure_curvature(here)
+            found = yield from polish(here, measured, _POLISH_RUNS * len(point) + _STRETCH)
+            gain = self._merit.gap(leader.best, found.best)
+            if gain > 0:
+                leader.best, point = found.best, found.best_point
+            leader.is_converged = gain < _SLIGHT and (leader.is_converged or found.is_converged)
+            if gain < _SLIGHT:
+                break
+        self._report()
+
+    @property
+    def _leader(self) -> Opening:
+        return min(self._ended + self._live, key=lambda opening: opening.best)
+
+    def _is_paying(self) -> bool:
+        return not self._ends_itself or self._idle + len(self._live) < _PATIENCE
+
+    def _coming(self) -> Iterator[Opening]:
+        problem, merit = self._problem, self._merit
+        start = merit.transform.coordinates(problem.start)
+        if problem.curvature:  # a refit, which should stay in the full fit's minimum
+            yield Opening(
+                "refit", merit, start, inverse_from(problem.curvature, problem, merit, start)
+            )
+            return
+        kinds = [*KINDS] if merit.can_ease else ["straight"]
+        yield from (Opening(kind, merit, start) for kind in kinds)
+        for turn in itertools.count():
+            centre = self._leader.best_z if turn % 2 else start
+            moves = problem.rng.uniform(*_SHAKES) * problem.rng.standard_normal(len(start))
+            z = (centre + moves).clip(*merit.transform.bounds)
+            yield Opening(kinds[turn // 2 % len(kinds)], merit, z)
+
+    def _advance(self, stretch: int) -> Steps[None]:
+        for opening in self._live:
+            opening.stretch = stretch
+        before = sum(opening.runs for opening in self._live)
+        self._live = yield from side_by_side(self._live)
+        self._spent += sum(opening.runs for opening in self._live) - before
+        best = self._leader.best
+        for opening in [one for one in self._live if one.is_finished or self._lags(one, best)]:
+            earlier = min((one.best for one in self._ended), default=math.inf)
+            is_better = self._merit.gap(earlier, opening.best) > self._same
+            self._idle = min(self._idle, 0) if is_better else self._idle + 1
+            self._live.remove(opening)
+            self._ended.append(opening)
+        self._report()
+
+    def _lags(self, opening: Opening, best: float) -> bool:
+        if opening.earlier == math.inf:
+            return False
+        gain = max(self._merit.gap(opening.earlier, opening.estimate), 0)
+        allowed = self._same if opening.is_closing else _EARLY
+        return self._merit.gap(opening.estimate, best) > _CATCH_UP * gain + allowed
+
+    def _report(self) -> None:
+        problem, gap, leader = self._problem, self._merit.gap, self._leader
+        best = min(leader.best, problem.evaluation.score)
+        ends = [(one.best if one.is_finished else one.estimate, one) for one in self._ended]
+        agreeing = [one for score, one in ends if gap(score, best) <= self._same]
+        is_minimum = any(
+            one.is_converged and gap(one.best, best) < self._same / 10 for one in agreeing
+        )
+        problem.verdict = Stop.CONVERGED if is_minimum else Stop.BUDGET
+        others: list[float] = []
+        for score in sorted(score for score, one in ends if one.is_closing and one not in agreeing):
+            if np.isfinite(score) and (not others or gap(score, others[-1]) > self._same):
+                others.append(score)
+        problem.notes.update(openings=len(ends), reached_best=len(agreeing), other_minima=others)
