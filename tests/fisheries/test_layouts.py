@@ -160,8 +160,8 @@ def test_styled_cells_in_the_last_column_are_passed_over(monkeypatch):
 
 
 def test_a_rival_sheet_or_a_changing_unit_makes_the_result_provisional():
-    units = ["t"] * 20 + ["cwt"] * 4
-    write_table("data.csv", Year=YEARS, Catch=CATCH, Unit=units, Effort=EFFORT)
+    units = ["t"] * 20 + ["lbs"] * 4
+    write_table("data.csv", Year=YEARS, Catch=CATCH, Notes=units, Effort=EFFORT)
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet("revised")):
         for row in [("Year", "Catch", "Effort"), *np.column_stack([YEARS, CATCH, EFFORT]).tolist()]:

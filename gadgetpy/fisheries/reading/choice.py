@@ -44,7 +44,7 @@ def _are_addable(one: Candidate, other: Candidate) -> bool:
     """Not a total and its part, or one catch told twice, or catches in different units."""
     is_twin = np.mean(np.abs(other.values - one.values) < _SAME_CATCH * one.values) > 0.75
     units = {one.unit, other.unit} - {Unit.NONE}
-    if len(units) > 1 or other.kind is Kind.DISCARDS:
+    if len(units) > 1 or other.kind is Kind.DISCARDS or has(other.words, "recreational|sport"):
         return len(units) < 2
     is_total = any(c.is_total or is_just(c.words, "catch|catches") for c in (one, other))
     is_named = one.kind is Kind.CATCH and common_ratio(one.values, other.values)
@@ -180,7 +180,7 @@ class Choice:
         is_plain = is_whole and catch.weight(Kind.CATCH) is Weight.PLAIN
         others = []
         for each in self._ranked(Kind.CATCH, Weight.POSSIBLE, self._rest):
-            is_within = not (each.values > catch.values).any()
+            is_within = not ((each.values > catch.values).any() or has(each.words, names.SECTOR))
             if catch.is_total and is_within and each.kind is not Kind.PART and not each.species:
                 continue
             encloses = not (each.values < catch.values).any()
@@ -252,6 +252,9 @@ class Choice:
         others = [each for each in fitted if each is not index]
         stem = names.stem(index.words)
         if any(stem == names.stem(c.words) or index.species - c.species for c in others):
+            return True
+        own = set(names.without(index.words, r"\d+").split())
+        if any(set(each.words.split()) < own for each in others):  # "CPUE n", beside "CPUE"
             return True
         is_known = has(index.words, f"{names.SURVEY}|{names.GEAR}") or index.unit is Unit.RATE
         if index.weight(Kind.INDEX) is Weight.PLAIN or (is_known and index.kind is Kind.UNKNOWN):

@@ -10,7 +10,7 @@ from gadgetpy.fisheries.naming import Naming
 from gadgetpy.fisheries.reading.assembly import Assembly
 from gadgetpy.fisheries.reading.indices import Found
 from gadgetpy.fisheries.reading.series import Series, titled
-from gadgetpy.fisheries.reading.vocabulary import is_just, wording
+from gadgetpy.fisheries.reading.vocabulary import Unit, is_just, wording
 from gadgetpy.formats.choices import columns_present, spelt_columns
 from gadgetpy.formats.codes import likely_code
 from gadgetpy.formats.tables import Doubt, Table
@@ -85,10 +85,14 @@ def _confirmation(table: Table, column: int, naming: Naming) -> str:
 def _doubt_units(parts: Sequence[Series], naming: Naming) -> None:
     """`parts` make one series: an index, say, or the fleets whose catches are added up."""
     table = parts[0].table
-    if (column := _column(table, "units?", naming)) is None:
-        return
-    labels = (label for series in parts for label in series.table.labels(column))
-    if len(units := list(dict.fromkeys(filter(None, labels)))) > 1:
+    ignored = columns_present(table, naming.ignore, by_number=False)
+    for column in sorted(set(range(table.width)) - set(ignored)):
+        labels = dict.fromkeys(label for series in parts for label in series.table.labels(column))
+        is_named = is_just(wording(table.headers[column]), "units?")
+        pattern = ".+" if is_named else f"(in )?({Unit.MASS.value})"  # as a note may give it
+        units = [label for label in labels if is_just(label.lower(), pattern)]
+        if len(units) < 2 or table.is_numeric(column):
+            continue
         found = f"{table.title(column)} is {listed(map(quoted, units))}, but nothing is converted"
         remedy = f"give a series in one unit, or if it is, {_confirmation(table, column, naming)}"
         table.remark(None, Doubt(f"{found}; {remedy}"))

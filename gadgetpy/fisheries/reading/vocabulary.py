@@ -79,8 +79,8 @@ INDEX = (
     rf"|({CATCH}) (per|por|par|pr|/) (?!({YEAR}|an|annum|recruit)\b)\w+"
 )
 SURVEY = "surveys?|acoustic|[a-z]?i?bts|uwtv|campanas?|campagnes?|tokt"
-GEAR = "trawl(ers?)?|long ?lin(e|ers?)|seine|gill ?net|ll|ps|bb|otb|commercial|fleet|spring|autumn"
-GEAR += "|q [1-4]|area|north|south|east|west"
+GEAR = "trawl(ers?)?|long ?lin(e|ers?)|seine|gill ?net|ll|ps|bb|otb|commercial|spring|autumn"
+GEAR += "|q [1-4]|(area|fleet) \\d+|north|south|east|west"
 BIOMASS = "biomass|biomasa|biomasse|ssb|tsb|tbbest|abundance|abundancia|abondance|density"
 YOUNG = "recruits?|recruitment|juveniles?|larvae|larval|eggs?|age [01]|[01] group"
 SPECIES = (
@@ -133,8 +133,13 @@ _NEUTRAL = (
     f"{CATCH}|{EFFORT}|{INDEX}|{TOTAL}|{VALUE}|{STANDARDISED}|{NOMINAL}|{SURVEY}|{BIOMASS}|{_MASS}"
     f"|{_FISHING}|{BOATS}|{YEAR}|of|the|in|at|de|en|per|/|unit|annual|yearly|fishing|fished|fishery"
     r"|metric|millions?|sea|mer|pesca|peche|live|round|weight|wt"
-    r"|reported|relative|stock|size|kw|no|number|thousands?|\d+|\w"
+    r"|reported|relative|stock size|stock|kw|no|number|thousands?|\d+|\w"
 )
+OF_ABUNDANCE = (
+    f"{INDEX}|{SURVEY}|{GEAR}|{BIOMASS}|{STANDARDISED}|{TOTAL}|{_MASS}|stock size|relative"
+)
+OF_ABUNDANCE += r"|of|de|\d+|[a-e]"
+"""Any other word beside "index" may say that it is an index of something else."""
 NO_AMOUNTS = (Kind.MONEY, Kind.SHARE, Kind.YEAR, Kind.COUNTER, Kind.COVARIATE)
 _JOINED = re.compile(
     r"[cl]pue|catch(?:es)?|effort|landings?|discards?|index|stock|fleet|year(?![a-z])", re.I

@@ -43,7 +43,7 @@ class Candidate:
         self.kind, self.words, self.unit = first.kind, first.words, first.unit
         self.subject = first.subject
         self.species = {word for word in self.subject if is_just(word, names.SPECIES)}
-        self.is_total = has(self.words, names.TOTAL)
+        self.is_total = has(self.words, names.TOTAL) and not self.subject
 
     def weight(self, role: Kind) -> Weight:
         return self.weights.get(role, Weight.NONE)
@@ -91,11 +91,15 @@ def _as_index(series: Series) -> Weight:
         return Weight.GUESSED if series.kind is Kind.INDEX else Weight.POSSIBLE
     is_survey = has(words, names.SURVEY) or series.unit is Unit.RATE
     if series.kind is Kind.INDEX:
-        unknown = [w for w in series.subject if len(w) > _LONGEST_CODE and not has(w, names.GEAR)]
-        if not series.subject or (has(words, f"{names.SURVEY}|{names.GEAR}") and not unknown):
-            return Weight.PLAIN
-        is_vague = has(words, names.ANY_INDEX) and not has(words, names.BIOMASS)
-        return Weight.SUGGESTED if is_vague and not is_survey else Weight.NAMED
+        others = names.without(words, names.OF_ABUNDANCE).split()
+        if others and has(words, names.ANY_INDEX) and not (is_survey or has(words, names.BIOMASS)):
+            return Weight.SUGGESTED
+        subject = series.subject & set(
+            names.without(names.spelt_out(series.name), names.GEAR).split()
+        )
+        is_coded = is_survey or has(words, names.GEAR)
+        is_plain = all(is_coded and len(word) <= _LONGEST_CODE for word in subject)
+        return Weight.PLAIN if is_plain else Weight.NAMED
     if is_survey:
         return Weight.SUGGESTED
     is_hint = is_just(words, r"(i|it|u)( \d+)?") or has(words, f"{names.BIOMASS}|{names.GEAR}")
@@ -153,7 +157,9 @@ def _prefer_total(total: Candidate, parts: list[Candidate], among: list[Candidat
     if best[role] is Weight.PLAIN and total.kind is not role and not are_named:
         total.weights = {role: Weight.SUGGESTED}  # as in Catch, Other species, Total
         return
-    total.weights = {role: max(best[role], Weight.NAMED if total.is_total else Weight.GUESSED)}
+    total.weights = {
+        role: max(best[role], Weight.NAMED if has(total.words, names.TOTAL) else Weight.GUESSED)
+    }
     signals = [c for c in among if c not in parts and c.kind in (Kind.EFFORT, Kind.INDEX)]
     for part in parts:
         is_own_stock = part.species or any(part.subject & each.subject for each in signals)
