@@ -81,7 +81,7 @@ def stages_of(score, start, keywords, seeds: int = SEEDS) -> list[dict]:
 def known_optima() -> None:
     def row(name, score, start, optimum, keywords) -> tuple[object, ...]:
         given, covered = coverage(stages_of(score, start, keywords), np.array(optimum))
-        return name, f"{given} of {SEEDS}", f"{covered:.0%}"
+        return name, f"{given} of {SEEDS}", f"{covered:.0%}" if given else ""
 
     headers = ["Score", "With standard errors", "Their 95% intervals cover"]
     table(headers, (row(*problem) for problem in PROBLEMS))

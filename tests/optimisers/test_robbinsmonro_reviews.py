@@ -108,6 +108,16 @@ def test_a_curved_valley_with_kinks_gets_no_standard_errors():
     assert "gives no standard errors" in result["warnings"][0]
 
 
+def test_a_curvature_from_a_wide_design_in_two_parameters_gives_no_standard_errors():
+    """On menhaden with theta 0.5, the few such errors that passed every check covered 60%."""
+
+    def function(p, rng):
+        return 30 + sum(abs(value - rng.normal(5)) for value in p.values())
+
+    result = run(function, 1, {"a": (5, 0, 20), "b": (5, 0, 20)})
+    assert (result["stages"][0]["stop"], result["standard_errors"]) == ("converged", {})
+
+
 def test_a_curvature_that_vanishes_at_the_optimum_gets_no_standard_error():
     result = run(lambda p, rng: 5 + (p["x"] - 2) ** 4 + rng.normal() * p["x"], 1, {"x": (4, -9, 9)})
     assert result["stages"][0]["reruns"]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.optimisers.robbinsmonro.designs import design, differences, misfits
+from gadgetpy.optimisers.robbinsmonro.designs import design, differences
 from gadgetpy.optimisers.robbinsmonro.sampler import Sampler
 from gadgetpy.optimisers.search import Problem, Steps
 
@@ -22,7 +22,6 @@ _BATCH = 40  # replicates at a time: enough to see an event that one replicate i
 _MOST_SPREAD = 3.0  # of one replicate's curvature over the mean; PRECISION then takes 225
 _MOST_DOUBLINGS = 8  # from a quarter of the grid's width to 64 times it
 _MOST_GROWTH = 1.6  # of the curvature as a design doubles; the narrower is then 25% too large
-_MOST_MISFIT = 0.2  # of a quadratic, over the least curvature, which it blurs by about as much
 _LEAST_SHARE = 1 / 3  # of a measured curvature that extrapolation leaves, to keep it positive
 
 
@@ -99,16 +98,16 @@ class Probe:
 
     def measure(self, axes: Array) -> Steps[Measurement | None]:
         """None if the budget, or the model's failures, leave it with nothing."""
-        found, scores = yield from self._narrowest(axes / max(1.0, self._overhang(axes)))
+        found = yield from self._narrowest(axes / max(1.0, self._overhang(axes)))
         if not found or not found.curvature.determined:
             return found
         hessian, determined, _ = yield from self._against_wider(found)
-        least = np.linalg.eigvalsh(found.axes.T @ hessian @ found.axes)[0]
-        fits = np.abs(misfits(self._offsets, scores.mean(axis=0))).max() <= _MOST_MISFIT * least
-        return found._replace(curvature=Curvature(hessian, determined and bool(fits)))
+        # In two or more parameters a wide design can cut across a curved valley. It then overstates
+        # the curvature along the floor severalfold, and a few batches do not reliably show that.
+        return found._replace(curvature=Curvature(hessian, determined and len(self._free) == 1))
 
-    def _narrowest(self, axes: Array) -> Steps[tuple[Measurement | None, Array]]:
-        """On the narrowest design, from `axes` up, that determines it; and that design's scores."""
+    def _narrowest(self, axes: Array) -> Steps[Measurement | None]:
+        """On the narrowest design, from `axes` up, that determines it."""
         found, scores, doublings = None, np.empty((0, len(self._offsets))), 0
         while self._sampler.runs - _BATCH * len(self._offsets) >= self._reserve:
             batch = yield from self._scores(axes)
@@ -132,7 +131,7 @@ class Probe:
                 axes, scores, doublings = wider, scores[:0], doublings + 1
             elif noisy.any() and len(scores) >= (_MOST_SPREAD / PRECISION) ** 2:
                 break
-        return found, scores
+        return found
 
     def _against_wider(self, found: Measurement) -> Steps[Curvature]:
         """Compare it with the curvature on a design twice as wide.

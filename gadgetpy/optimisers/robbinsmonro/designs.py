@@ -52,13 +52,6 @@ def _terms(offsets: Array) -> Array:
     return np.column_stack([np.ones(len(offsets)), offsets, offsets[:, first] * offsets[:, second]])
 
 
-def misfits(offsets: Array, scores: Array) -> Array:
-    """What the least-squares quadratic leaves of each point's score."""
-    terms = _terms(offsets)
-    left: Array = scores - terms @ np.linalg.lstsq(terms, scores, rcond=None)[0]
-    return left
-
-
 def fitted(offsets: Array, scores: Array) -> tuple[Quadratic, float]:
     """The least-squares quadratic of each replicate's row of scores, and the misfit of their mean.
 
