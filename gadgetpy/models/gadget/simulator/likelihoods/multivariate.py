@@ -59,7 +59,7 @@ def normal(course: Course, component: Component, model: Vector, data: Array) -> 
     forms = tape.call(_quadratic_forms, miss, inverse, shape=(1, miss.shape[0]))
     variance = sigma * sigma
     score = sums(forms, times) / variance + areas * (log_determinant + lengths * log(variance))
-    allowed = is_nonzero(sigma)
+    allowed = is_nonzero(variance)
     for coefficient in coefficients:
         allowed = allowed * (1.0 - greater(absolute(coefficient), 1.0))
     return where(allowed, score, FORBIDDEN)
