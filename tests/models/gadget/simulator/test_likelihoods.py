@@ -99,3 +99,17 @@ def test_what_is_not_covered_is_refused(component, file, old, new, words):
     edit(file, old, new)
     with pytest.raises(Refusal, match=rf"likelihood:\d+: .*{words}"):
         built(main)
+
+
+def test_a_named_fleet_is_short_of_its_whole_amount_only_where_there_is_no_prey():
+    main = write_likelihood_model(".", ["understocking.fleets"], substeps="nrofsubsteps 2 2 2")
+    edit("likelihood", "total number c", "total number")
+    edit("fleets", "exponentiall50 0.3 #l50", "constant 0")
+    edit("fleets", "exponentiall50 0.2 #l50", "constant 0")
+    simulator, point, _ = built(main)
+    assert simulator.evaluate(point).terms[0, 0] == 0
+    for name in ("a.initial", "b.initial"):
+        edit(name, " 10 ", " 0 ")
+    simulator, point, _ = built(main)
+    amounts = np.array([39_000 + 10_001, 45_000 + 10_002])  # of both fleets, in each area
+    assert simulator.evaluate(point).terms[0, 0] == pytest.approx(amounts @ amounts)

@@ -1,10 +1,14 @@
 """The components that have no data: bounds, understocking and impossible migration."""
 
-from gadgetpy.formats.gadget.description import Component
-from gadgetpy.models.gadget.simulator.course import Course, Harvest, Terms
+from gadgetpy.formats.gadget.description import Component, Fleet
+from gadgetpy.models.gadget.simulator.course import Course, Harvest, Step, Terms
 from gadgetpy.models.gadget.simulator.formulas import is_nonzero
 from gadgetpy.models.gadget.simulator.likelihoods.cells import row, sums, totalled
-from gadgetpy.models.gadget.simulator.likelihoods.sampling import fleet_type, named_stocks
+from gadgetpy.models.gadget.simulator.likelihoods.sampling import (
+    FIXED_CATCH,
+    fleet_type,
+    named_stocks,
+)
 from gadgetpy.models.gadget.simulator.tape import (
     Vector,
     clip,
@@ -31,6 +35,14 @@ def understocking(course: Course, component: Component) -> Terms:
         for harvest in harvests
         for short in _shortfalls(course, harvest, component.fleets)
     ]
+    parts += [
+        (step.time * areas + area, short)
+        for fleet in course.model.fleets
+        if fleet.key in component.fleets and fleet.type in FIXED_CATCH
+        for step in steps
+        for area in fleet.areas
+        for short in _not_found(course, fleet, step, area)
+    ]
     short = totalled(course, parts, len(steps) * areas)
     (power,) = component.powers
     scores = where(is_nonzero(short), short**power)
@@ -50,6 +62,19 @@ def _shortfalls(course: Course, harvest: Harvest, predators: tuple[str, ...]) ->
         for key in predators
         if key in eaten.shares
     ]
+
+
+def _not_found(course: Course, fleet: Fleet, step: Step, area: int) -> list[Vector]:
+    """A named fleet is short of its whole amount in a substep that has none of its prey."""
+    if (written := fleet.amounts[step.time, area]) == 0.0:
+        return []
+    amount = course.values(written) * course.values(fleet.multiplier)
+    preys = [step.harvests[key, area] for key in fleet.suitability if (key, area) in step.harvests]
+    present = [
+        summed([is_nonzero(total(harvest.eaten.biomass)) for harvest in substep])
+        for substep in zip(*preys, strict=True)
+    ]
+    return [where(greater(0.5 - some, 0.0), amount / len(present)) for some in present] or [amount]
 
 
 def migration(course: Course, component: Component) -> Terms | None:

@@ -27,7 +27,7 @@ Measure = Literal["numbers", "biomass", "length"]
 """What is summed over the fish: 1, the weight, or the length."""
 
 _SAME_LENGTH = 1e-9  # two lengths closer than this differ only by rounding
-_FIXED_CATCH = ("totalfleet", "numberfleet")
+FIXED_CATCH = ("totalfleet", "numberfleet")
 
 
 @kernel
@@ -266,7 +266,7 @@ def as_sampled(course: Course, fleet: str, rate: Vector, harvests: Sequence[Harv
 
     Where a fleet's catch is given, they take its q for 1 / (the sum over substeps of 1 / q).
     """
-    if len(harvests) == 1 or fleet_type(course, fleet) not in _FIXED_CATCH:
+    if len(harvests) == 1 or fleet_type(course, fleet) not in FIXED_CATCH:
         return rate
     *earlier, last = (harvest.eaten.rates[fleet] for harvest in harvests)
     return rate / (1.0 + summed([where(greater(absolute(q), 0.0), last / q, 1.0) for q in earlier]))
