@@ -87,9 +87,9 @@ def test_a_worker_that_is_killed_as_it_loads_or_works_loses_no_refit(cli, monkey
         "def die(name):\n"
         "    if not os.path.exists(name): os.mkdir(name); os.kill(os.getpid(), 9)\n"
         "die('loading')\n"
-        "def hook(event, values):\n"
-        "    if event == 'pickle.find_class' and 'studies' in values[0]: die('work')\n"
-        "sys.addaudithook(hook)",
+        "def hook(frame, event, _):\n"
+        "    if frame.f_code.co_qualname == '_WholeRefits.__call__': die('work')\n"
+        "sys.settrace(hook)",
     )
     monkeypatch.setenv("PYTHONPATH", os.getcwd())
     assert cli.result(flags, "-workers 2") == unbroken
