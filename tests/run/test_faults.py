@@ -88,7 +88,7 @@ def test_a_worker_that_is_killed_as_it_loads_or_works_loses_no_refit(cli, monkey
         "    if not os.path.exists(name): os.mkdir(name); os.kill(os.getpid(), 9)\n"
         "die('loading')\n"
         "def hook(frame, event, _):\n"
-        "    if frame.f_code.co_qualname == '_WholeRefits.__call__': die('work')\n"
+        "    if frame.f_code.co_name == 'together': die('work')\n"
         "sys.settrace(hook)",
     )
     monkeypatch.setenv("PYTHONPATH", os.getcwd())
