@@ -1,11 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+GADGET_EXAMPLE := gadgetpy/examples/gadget
 
 .PHONY: run test bench clean
 
-# The main job: Gadget's three optimisers fit the bundled catch-effort table.
+# The main job: Gadget's three optimisers fit the bundled catch-effort table. Then the bundled
+# Gadget model is fitted, and gets its report.
 run: .venv/.run
 	$(BIN)/gadgetpy -l -main gadgetpy/examples/table1/main -opt optinfo-examples/hybrid.txt -seed 1 -o lik.out -resume
+	mkdir -p runs
+	$(BIN)/gadgetpy -l -main $(GADGET_EXAMPLE)/main -i $(GADGET_EXAMPLE)/params.in -opt $(GADGET_EXAMPLE)/optinfo.txt \
+		-seed 1 -p runs/gadget.out -report runs/gadget.html -resume
 
 # Three processes keep two cores busy, since many tests wait for child processes.
 test: .venv/.test

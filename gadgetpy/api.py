@@ -46,6 +46,7 @@ def optimise(
     progress: Progress = False,
     tables: FilePath | None = None,
     fages: tuple[int, int] | None = None,
+    simulator: str = "auto",
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
 
@@ -69,11 +70,13 @@ def optimise(
             evaluation or refit, with a dictionary of `stage`, `done`, `total`, `unit` and `score`.
         tables: As `-tables`.
         fages: As `-fages`, the first and the last age.
+        simulator: As `-simulator`.
 
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
     """
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
+    flags["simulator"] = simulator
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
     return fit.optimise(request, _events(progress))
 
@@ -94,6 +97,7 @@ def study(
     progress: Progress = False,
     tables: FilePath | None = None,
     fages: tuple[int, int] | None = None,
+    simulator: str = "auto",
     **options: Any,
 ) -> dict[str, Any]:
     """Run a study, such as "bootstrap", and return what `-json` holds.
@@ -110,6 +114,7 @@ def study(
         hint = suggestion(unknown, known) if known else "it has none"
         raise GadgetpyError(f"{kind.name}: there is no option {unknown!r}; {hint}")
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
+    flags["simulator"] = simulator
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
     return conduct(kind(**_fields(kind, options)), request, _events(progress))
 

@@ -59,7 +59,7 @@ def gadget(shared):
 
 
 @pytest.fixture
-def enter_model(gadget, shared, tmp_path, monkeypatch):
+def enter_model(shared, tmp_path, monkeypatch):
     def enter(name):
         folder = shutil.copytree(shared / "gadget" / name, tmp_path / name)
         for path in (folder, *folder.rglob("*")):

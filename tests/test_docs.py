@@ -1,9 +1,7 @@
 """Every command in the docs runs as written, from nothing but `gadgetpy example`."""
 
-import os
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
@@ -27,8 +25,6 @@ def test_commands_run(cli, monkeypatch, page):
             exec(script, {"__name__": "docs"})
             continue
         program, *words = shlex.split(line, comments=True)
-        if words[:2] == ["example", "gadget"] and not shutil.which(os.environ.get("GADGET", "")):
-            pytest.skip("the rest of this page needs $GADGET to name a Gadget executable")
         if program == "cd":
             monkeypatch.chdir(words[0])
         elif not {"-scheduler", "reweight", "WGTS/main.final"} & set(words):

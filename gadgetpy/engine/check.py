@@ -28,7 +28,7 @@ def check(
     if not optimising:
         request = inputs.for_simulation(request, events.warn)
         request = replace(request, force_print=not request.no_print)
-    job = inputs.load_job(request, events.warn)
+    job = inputs.load_job(request, events.warn, lambda text: events.say(comment(text)))
     start, is_real = _start(job, study is not None)
     if optimising:
         job.require_free()

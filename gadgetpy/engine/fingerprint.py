@@ -11,6 +11,7 @@ from gadgetpy.formats.journal import Header
 from gadgetpy.formats.parameters import ParameterTable
 from gadgetpy.keywords import fingerprinted, keywords_of, values_of
 from gadgetpy.models.base import digest
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
 from gadgetpy.run.job import Job
@@ -70,6 +71,8 @@ def header_of(request: Request, job: Job, study: "Study | None", start: Evaluati
         _TIMEOUT: repr(job.model.timeout),
         **_options(request, job, study),
     }
+    if isinstance(job.model, OwnOutput):
+        inputs["simulator"] = job.model.simulator
     modules = job.model.dependencies()
     budgets = [optimiser.budget for optimiser in job.chain]
     return Header(inputs, list(start.components), modules, budgets, job.parameters.rows())

@@ -14,15 +14,21 @@ from gadgetpy.formats.output import check_writable, is_stream
 from gadgetpy.formats.parameters import read_parameters
 from gadgetpy.models import named_model
 from gadgetpy.models.base import Model
-from gadgetpy.models.capabilities import OwnOutput
+from gadgetpy.models.capabilities import GadgetFlags, OwnOutput
 from gadgetpy.optimisers import BLOCKS, default_chain
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.run.driver import random_stream
 from gadgetpy.run.job import Job, Start, draw_seed, make_job, read_model
 
 
-def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Job:
-    """`stored_seed` is that of the run being resumed, which may have drawn it."""
+def load_job(
+    request: Request,
+    warn: Warn,
+    say: Warn,
+    stored_seed: int | None = None,
+    stored_simulator: str | None = None,
+) -> Job:
+    """What is stored is that of the run being resumed, which may have chosen it."""
     chain, own_seed = _chain(request, warn)
     if own_seed is not None and request.seed not in (None, own_seed):
         source = request.optinfo if isinstance(request.optinfo, Path) else "chain"
@@ -33,8 +39,12 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
         given = read_parameters(request.folder / request.parameters, random_stream(seed, 0))
     else:
         given = request.parameters
-    # As in Gadget, the model's own random numbers follow -seed, whatever the optinfo file says.
-    model = _model(request, warn, seed if request.seed is None else request.seed)
+    model = _model(request, warn)
+    if isinstance(model, OwnOutput):
+        # As in Gadget, the model's own random numbers follow -seed, whatever the optinfo file says.
+        own = seed if request.seed is None else request.seed
+        named = request.simulator, request.gadget, request.max_ratio
+        model.flags = GadgetFlags(*named, own, stored_simulator, say)
     _warn_of_gadgets_flags(request, model, warn)
     if request.timeout and not model.is_cheap:
         model.timeout = request.timeout
@@ -43,10 +53,9 @@ def load_job(request: Request, warn: Warn, stored_seed: int | None = None) -> Jo
     _check_inputs_are_safe(request, model)
     assessment.prepare(request, model, warn)
     if isinstance(model, OwnOutput):
-        for warning in model.input_warnings():
+        printing = request.printing(optimised=True)
+        for warning in (*model.input_warnings(), *model.check_printing(printing)):
             warn(warning)
-        if request.force_print:
-            model.check_printing()
     return job
 
 
@@ -76,7 +85,7 @@ def _chain(request: Request, warn: Warn) -> tuple[Sequence[Optimiser], int | Non
     return read_optinfo(path, warn)
 
 
-def _model(request: Request, warn: Warn, seed: int) -> Model:
+def _model(request: Request, warn: Warn) -> Model:
     if isinstance(request.model, Model):
         return request.model
     folder, lines = request.folder, (request.settings, request.given)
@@ -86,7 +95,7 @@ def _model(request: Request, warn: Warn, seed: int) -> Model:
             warn(f"{request.main}: ignored, because -model or -data names the model")
         return named_model(request.model, request.data, folder, warn, *lines)
     if os.path.lexists(main) or request.main:
-        return read_model(main, folder, warn, request.gadget, request.max_ratio, *lines, seed)
+        return read_model(main, folder, warn, *lines)
     working = os.environ.get("GADGET_WORKING_DIR")
     if request.parameters or working:
         where = f" in GADGET_WORKING_DIR ({working})" if working else ""
@@ -107,6 +116,7 @@ def _warn_of_gadgets_flags(request: Request, model: Model, warn: Warn) -> None:
             "-printinitial": request.print_initial,
             "-printfinal": request.print_final,
             "-maxratio": request.max_ratio,
+            "-simulator": request.simulator != "auto",
         }
         for flag in filter(unused.__getitem__, unused):
             warn(f"{flag}: ignored, because it is for real Gadget models")

@@ -83,6 +83,9 @@ class Request:
         "timeout", None, "Seconds allowed for one evaluation.", NOT_NEGATIVE, kind="number"
     )
 
+    simulator: str = _input(
+        "simulator", "auto", "Real Gadget: what runs it.", choices=("auto", "builtin", "gadget")
+    )
     gadget: str | None = _input(
         "gadget", None, "Gadget's executable. Default: $GADGET.", metavar="PATH"
     )

@@ -61,10 +61,12 @@ class Session(contextlib.ExitStack):
     def load(self, seed: int | None = None) -> Job:
         """`seed` stands in for one that would be drawn."""
         request, journal = self.request, self.journal if self.is_resuming else None
+        simulator = None
         if journal and journal.header:
             seed = int(journal.header.inputs["seed"])
+            simulator = journal.header.inputs.get("simulator", "gadget")  # once the only one
         try:
-            self.job = inputs.load_job(request, self.events.warn, seed)
+            self.job = inputs.load_job(request, self.events.warn, self.events.say, seed, simulator)
         except GadgetpyError:
             self._open_log_for_error()
             raise
@@ -151,9 +153,13 @@ class Session(contextlib.ExitStack):
     def settle(self, result: Result, points: Array, *, optimised: bool) -> dict[str, Any]:
         """Have the model write its own output, and make the result what `-json` holds."""
         request, events = self.request, self.events
-        printing, score = request.printing(optimised=optimised), result.fit.evaluation.score
         if isinstance(result.model, OwnOutput):
-            for warning in result.model.finish(self.job.parameters, points, score, printing):
+            printing = request.printing(optimised=optimised)
+            warnings, correction = result.model.finish(points, result.fit.evaluation, printing)
+            if correction:
+                events.warn(correction[0], first=True)
+                result.fit.evaluation = correction[1]
+            for warning in warnings:
                 events.warn(warning)
         in_full = bool(request.json or request.report or request.given is Given.PYTHON)
         if in_full or request.tables:

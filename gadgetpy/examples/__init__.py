@@ -43,7 +43,7 @@ EXAMPLES = {
         "An ASPIC input file", "aspic", {}, "gadgetpy -l -data stock.inp -seed 1 -report fit.html"
     ),
     "gadget": Example(
-        "A Gadget model of two stocks; it needs the Gadget executable",
+        "A Gadget model of two stocks",
         "gadget",
         {},
         f"{_RUN} -i params.in -tables tables -report fit.html",

@@ -145,19 +145,43 @@ class Reviewed(NamedTuple):
     warnings: Sequence[str]
 
 
+class GadgetFlags(NamedTuple):
+    """What the user has asked of the way in which a Gadget model is run."""
+
+    simulator: str = "auto"
+    executable: str | None = None
+    max_ratio: float | None = None
+    seed: int = 1
+    resumed_with: str | None = None
+    """The simulator with which the run began, if it is being resumed."""
+    say: Callable[[str], None] | None = None
+    """For news of a delay."""
+
+    @property
+    def passed_on(self) -> tuple[str, ...]:
+        return () if self.max_ratio is None else ("-maxratio", repr(self.max_ratio))
+
+
+class Finished(NamedTuple):
+    warnings: Sequence[str]
+    correction: tuple[str, Evaluation] | None = None
+    """Where a check finds another score: the warning, and the evaluation to report."""
+
+
 @runtime_checkable
 class OwnOutput(Protocol):
     """It has print files, and tables of its stocks and its fit to each set of data."""
 
+    flags: GadgetFlags
+    simulator: str
+    """The one that runs it, once `defaults` has chosen."""
     f_ages: range | None
     """The ages over which F is averaged; None for the highest F of any age."""
 
     def review(self, point: Array) -> Reviewed: ...
 
-    def check_printing(self) -> None:
-        """Raise now what would stop `finish` from writing print files. It writes none."""
+    def check_printing(self, printing: Printing) -> list[str]:
+        """Raise or warn now of what would stop `finish` from printing. It writes nothing."""
 
-    def finish(
-        self, start: Parameters, points: Array, score: float, printing: Printing
-    ) -> list[str]:
-        """Write its output for the points, of which the last has this score. Returns warnings."""
+    def finish(self, points: Array, evaluation: Evaluation, printing: Printing) -> Finished:
+        """Print the points, and confirm the last one's evaluation."""

@@ -13,7 +13,7 @@ from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.modelfile import Given, is_gadget_main, parse_model_file
 from gadgetpy.formats.parameters import ParameterRows, ParameterTable
 from gadgetpy.formats.text import read_text
-from gadgetpy.models import build_model
+from gadgetpy.models import build_model, gadget
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers.search import Optimiser
 from gadgetpy.parameters import Parameter, Parameters
@@ -86,21 +86,16 @@ def read_model(
     main: Path,
     folder: Path,
     warn: Warn,
-    gadget: str | None = None,
-    max_ratio: float | None = None,
     settings: Sequence[str] = (),
     given: Given = Given.FLAG,
-    seed: int = 1,
 ) -> Model:
     """The model of a main file, ours or Gadget's. `folder` is where Gadget's paths start."""
     text = read_text(main, 1_000_000)
     if is_gadget_main(text):
-        from gadgetpy.models.gadget.model import GadgetModel
-
         if settings:
             cause = "a real Gadget model takes no model-file keywords; edit its own files"
             raise error_at(given.spell(*settings), None, cause)
-        return GadgetModel(main, folder, gadget, max_ratio, seed)
+        return gadget.build(gadget.Settings(main), folder, warn)
     return build_model(parse_model_file(text, main, settings, given), warn)
 
 

@@ -45,7 +45,7 @@ class _Peel:
         start = replace(self.estimate, optimise=self.estimate.optimise & informed)
         starts = [start]
         # A built-in model has an automatic start too. The full fit's valley could hide a pattern.
-        if model.is_cheap and (own := model.defaults({})):
+        if model.is_cheap and (own := model.defaults({})) and own.free.any():
             inside = np.clip(own.values, start.lower, start.upper)
             starts.append(start.at(np.where(start.free, inside, start.values)))
         best = best_of(refitter.attempt(Refit(begin, self.seed, model)) for begin in starts)

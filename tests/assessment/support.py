@@ -1,17 +1,20 @@
 from pathlib import Path
 
 from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.models.capabilities import GadgetFlags
 from gadgetpy.models.gadget.model import GadgetModel
 from gadgetpy.parameters import Parameters
 
 
-def bound(parameters="params.in", main="main"):
+def bound(parameters="params.in", main="main", simulator="auto"):
     """The Gadget model in the current folder, and the point in a parameter file."""
-    model = GadgetModel(Path(main), Path(), None, None)
+    model = GadgetModel(Path(main), Path())
+    model.flags = GadgetFlags(simulator)
     given = {r.name.lower(): r for r in read_parameters(Path(parameters), None).parameters.rows()}
     own = model.defaults({name: row.value for name, row in given.items()})
     start = Parameters.of(given.get(r.name.lower(), r)._replace(name=r.name) for r in own.rows())
     model.bind(start)
+    assert simulator in ("auto", model.simulator), model.input_warnings()
     return model, start.values
 
 

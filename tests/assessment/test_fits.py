@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gadgetpy.models.gadget import scoring
-from gadgetpy.models.gadget.outline import outline
-from gadgetpy.models.gadget.review import review
+from gadgetpy.models.gadget.assessment import scoring
+from gadgetpy.models.gadget.assessment.outline import outline
+from gadgetpy.models.gadget.assessment.review import review
 from tests.assessment.support import append, bound, edit, with_cannibals
 
 AGES = [f"age{age}" for age in range(1, 11)]
@@ -40,8 +40,13 @@ def pairs(first, second):
     return [f"{one} {other}" for one in first for other in second]
 
 
-def rebuilt(*left_out):
-    found = review(*bound())
+def reviewed(simulator, parameters="params.in"):
+    model, point = bound(parameters, simulator=simulator)
+    return review(model.runner, point)
+
+
+def rebuilt(simulator, *left_out):
+    found = reviewed(simulator)
     assert not found.warnings
     assert list(found.left_out) == list(left_out)
     for name, fit in found.fits.items():
@@ -51,7 +56,7 @@ def rebuilt(*left_out):
     return found
 
 
-def test_distributions(example):
+def test_distributions(example, simulator):
     cells = pairs(AGES, LENGTHS)
     for function in ("multinomial", "pearson", "gamma", "sumofsquares", "log", "stratified"):
         for level in (0, 1):
@@ -73,17 +78,18 @@ def test_distributions(example):
             f"likelihoodtype {function}\n"
         )
         add(f"survey.{function}", "surveydistribution", settings, cells)
-    found = rebuilt()
+    found = rebuilt(simulator)
     assert len(found.fits) == 6 + 21
     assert found.fits["sumofsquares1"].cells.times == [(2006, None), (2008, None), (2011, None)]
 
 
-def test_indices_statistics_and_catches(example):
+def test_indices_statistics_and_catches(example, simulator):
     by_age = f"DATAsitype ages\nareaaggfile areas.agg\nageaggfile ages.agg\n{STOCKS}"
     fixed = {"": "", "fixedslope": "slope 0.8\n", "fixedintercept": "intercept -2\n"}
     for start, values in (fixed | {"fixed": "slope 1\nintercept -9\n"}).items():
         for scale in ("", "log", "weight", "logweight"):
-            if start or "weight" not in scale:  # Gadget scores no weighted line that falls
+            # Only the executable has weighted lines, and it scores none that falls.
+            if "weight" not in scale or (start and simulator == "gadget"):
                 settings = f"{by_age}fittype {start}{scale}linearfit\n{values}"
                 width = 1 + ("weight" in scale)
                 add(f"si{start}{scale}", "surveyindices", settings, AGES, width, (2,))
@@ -95,12 +101,12 @@ def test_indices_statistics_and_catches(example):
         settings += f"fleetnames trawl survey\n{STOCKS}"
         add(f"kilos{level}", "catchinkilos", settings, ["trawl", "survey"])
     edit("time", "lastyear 2020\nlaststep 2", "lastyear 2011\nlaststep 1")
-    found = rebuilt()
-    assert len(found.fits) == 6 + 14 + 5 + 2
+    found = rebuilt(simulator)
+    assert len(found.fits) == 6 + (14 if simulator == "gadget" else 8) + 5 + 2
     assert found.fits["kilos1"].cells.times == [(2006, None), (2008, None)]
 
 
-def test_stomachs(example):
+def test_stomachs(example, simulator):
     with_cannibals()
     Path("prey.agg").write_text(
         "small\nimmature\nlengths 8 20\ndigestioncoefficients 1 0 0\n"
@@ -108,31 +114,32 @@ def test_stomachs(example):
     )
     cells = pairs(LENGTHS, ["small", "large"])
     Path("sizes").write_text("".join(f"2006 2 all {n} 12\n2009 1 all {n} 5\n" for n in LENGTHS))
-    for function in ("scsimple", "scnumbers"):
+    undocumented = simulator == "gadget"  # only the executable has these functions
+    for function in ("scsimple", *["scnumbers"] * undocumented):
         add(function, "stomachcontent", f"function {function}\nDATA{PREDATORS}", cells)
-    for function in ("scratios", "scamounts"):
+    for function in ("scratios", "scamounts") * undocumented:
         settings = f"function {function}\nDATAnumberfile sizes\n{PREDATORS}"
         add(function, "stomachcontent", settings, cells, 2)
-    found = rebuilt()
-    assert len(found.fits) == 6 + 4
+    found = rebuilt(simulator)
+    assert len(found.fits) == 6 + 1 + 3 * undocumented
     small, large = outline(found)["components"]["scsimple"]["profiles"]
     assert (small["subject"], small["axis"]) == ("small", "predator length")
     for key in ("observed", "fitted"):
         assert np.nanmax(np.add(small[key], large[key])) == pytest.approx(1, abs=1e-4)
 
 
-def test_shares_of_catches_too_small_to_print(example):
+def test_shares_of_catches_too_small_to_print(example, simulator):
     edit("landings", "survey 1000", "survey 1e-9")
-    fit = rebuilt().fits["maturity"]
+    fit = rebuilt(simulator).fits["maturity"]
     assert 0 < fit.cells.modelled.min() < 1e-10
 
 
-def test_other_components_are_named_with_the_reason(example):
+def test_other_components_are_named_with_the_reason(example, simulator):
     settings = f"DATAfunction mvlogistic\nsigma 1\n{GROUPS}{CAUGHT}"
     add("logistic", "catchdistribution", settings, pairs(AGES, LENGTHS))
     add("empty", "catchdistribution", f"DATAfunction pearson\n{GROUPS}{CAUGHT}", ["age1 other"])
     edit("likelihood", "name maturity\nweight 1", "name maturity\nweight 0")
-    found = rebuilt("maturity", "logistic", "empty")
+    found = rebuilt(simulator, "maturity", "logistic", "empty")
     assert "weight is zero" in found.left_out["maturity"]
     assert list(found.yearly_scores["logistic"]) == [2006, 2008, 2011]
 
@@ -140,7 +147,7 @@ def test_other_components_are_named_with_the_reason(example):
 def test_a_table_that_misses_gadgets_score_gets_a_warning(example, monkeypatch):
     shares = scoring.shares
     monkeypatch.setattr(scoring, "shares", lambda data, model, axes: shares(data, model, (3,)))
-    adist, maturity = review(*bound()).warnings
+    adist, maturity = reviewed("auto").warnings
     assert "the table of adist.trawl adds up to a score of" in adist
     assert "the table of maturity" in maturity
 
@@ -148,9 +155,9 @@ def test_a_table_that_misses_gadgets_score_gets_a_warning(example, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "parameters"), [("haddock", "refinputfile"), ("wolffish", "params.in")]
 )
-def test_real_models(enter_model, name, parameters):
+def test_real_models(enter_model, simulator, name, parameters):
     enter_model(name)
-    found = review(*bound(parameters))
+    found = reviewed(simulator, parameters)
     assert len(found.fits) == len(found.scores) - 2
     for component, fit in found.fits.items():
         assert fit.comparison.score.sum() == pytest.approx(found.scores[component], rel=1e-6)

@@ -10,7 +10,7 @@ from tests.support import write
 pytestmark = pytest.mark.usefixtures("example")
 
 
-def test_gadgets_error_is_shown_to_its_last_line(cli):
+def test_gadgets_error_is_shown_to_its_last_line(cli, executable):
     write("small.agg", "len9 9 15\nlen15 15 104\n")
     error = cli.error("-s -i params.in")
     assert "Error when checking length structure" in error

@@ -129,11 +129,12 @@ def test_a_bad_request_is_refused_before_the_fit(example, cli):
     assert "no stock has an age from 20 to 30" in cli("-s -i params.in -fages 20 30 -json j").err
 
 
-def test_a_fault_in_the_recruits_costs_only_the_stocks(example, cli):
+def test_random_recruits_cost_only_that_years_recruitment(example, executable, cli):
     append("recruits", "2010 2 1 1 (rand ) 20 3 1e-5 3\n")
-    outcome = cli("-s -i params.in -tables out")
-    assert re.search(r"recruits:18: .*rand; the stocks' histories are left out", outcome.err)
-    assert sorted(os.listdir("out")) == sorted(f"{name}.csv" for name in DATA)
+    result = cli.result("-s -i params.in")
+    assert "the recruitment of immature is left out where" in result["warnings"][0]
+    rows = result["assessment"]["stocks"]["immature"]
+    assert [row["year"] for row in rows if row["recruitment"] is None] == [2010]
 
 
 def test_a_model_that_cannot_be_read_keeps_its_fit(standin, cli):

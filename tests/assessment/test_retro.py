@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -90,18 +91,21 @@ def with_late_data():
     write("printers", f"[component]\n{printer}\n")
 
 
+LATER_YEARS = [
+    lambda: with_spawning(years="firstspawnyear 2005 lastspawnyear 2020"),
+    lambda: with_spawning(years="firstspawnyear 2017"),
+    with_late_data,
+]
+
+
 @pytest.mark.parametrize(
-    "change",
-    [
-        lambda: with_spawning(years="firstspawnyear 2005 lastspawnyear 2020"),
-        lambda: with_spawning(years="firstspawnyear 2017"),
-        with_tags,
-        with_late_data,
-    ],
+    ("change", "simulator"),
+    [(with_tags, "gadget"), *itertools.product(LATER_YEARS, ["builtin", "gadget"])],
+    indirect=["simulator"],
 )
-def test_a_peel_runs_whatever_names_a_later_year(change):
+def test_a_peel_runs_whatever_names_a_later_year(change, simulator):
     change()
-    model, point = bound()
+    model, point = bound(simulator=simulator)
     full = model.yearly(point).rows
     for year in (2018, 2015):
         with contextlib.closing(model.peeled(year)) as peel:

@@ -74,14 +74,17 @@ def test_the_folder_holds_what_gadget_itself_gives(cli, short):
     assert "bounds is a penalty" in cli.error(FLAGS, "-check -group bounds")
 
 
-def test_a_killed_reweighting_resumes_to_the_files_that_python_gives(short):
+def test_a_killed_reweighting_resumes_to_the_files_that_python_gives(example, simulator):
+    """A small model's fits are journalled whole, and the executable's run by run."""
+    chain, size = (SHORT, 9000) if simulator == "gadget" else ("[simann] simanniter 2000", 100)
+    write("opt", chain)
     shutil.copytree(".", "other")
     os.chdir("other")
-    groups = ["si.*", "maturity,?dist.*"]
-    unbroken = gadgetpy.study("reweight", "main", "params.in", SHORT, 1, group=groups, floor=0.02)
+    options = {"group": ["si.*", "maturity,?dist.*"], "floor": 0.02, "simulator": simulator}
+    unbroken = gadgetpy.study("reweight", "main", "params.in", chain, 1, **options)
     os.chdir("..")
-    for is_far_enough in (lambda: size_of("reweight.csv.journal") > 9000, Path("WGTS").exists):
-        with start(f"{FLAGS} -workers 2 -resume") as process:
+    for is_far_enough in (lambda: size_of("reweight.csv.journal") > size, Path("WGTS").exists):
+        with start(f"{FLAGS} -simulator {simulator} -workers 2 -resume") as process:
             wait_for(is_far_enough)
             process.kill()
         assert process.returncode == -signal.SIGKILL

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gadgetpy.models.gadget.messages import distinct_warnings
+from gadgetpy.models.gadget.executable.messages import distinct_warnings
 from tests.models.test_gadget import own_trace
 from tests.support import after_first_line, start, trace_rows, write, write_parameters
+
+EXACTLY = "-simulator gadget"  # to the last digit, as only the executable can
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +23,7 @@ def _no_assessment(monkeypatch):
 
 
 @pytest.fixture
-def haddock(enter_model):
+def haddock(gadget, enter_model):
     """Cut to five years and one free parameter, to be quick."""
     enter_model("haddock")
     replace("time", r"lastyear\s+\d+", "lastyear 1982")
@@ -65,7 +67,7 @@ def test_a_second_line_stays_with_its_own_warning():
     assert distinct_warnings(lines) == [f"Warning in file {name}; Expected x" for name in "ab"]
 
 
-def test_gadgets_warnings_are_shown_once_each(cli, enter_model):
+def test_gadgets_warnings_are_shown_once_each(cli, gadget, enter_model):
     enter_model("anchovy")
     outcome = cli("-s -noprint -i params.in")
     assert outcome.err.count("differing timesteps for ecocadiz.survey") == 1
@@ -101,7 +103,7 @@ def test_a_score_that_is_not_finite_still_has_its_outputs(cli, gadget, haddock):
     replace("likelihood", r"(?<=ldist.catch)\s[^[]*?weight\s+\S+", "\nweight 1.7e308")
     own = own_trace(gadget, "refinputfile")
     assert own[-1] == np.inf
-    result = cli.result("-s -i refinputfile -o trace")
+    result = cli.result("-s -i refinputfile -o trace", EXACTLY)
     assert result["score"] is None
     assert said(result, "the score is inf")
     assert trace_rows("trace")[0].tolist() == own.tolist()
@@ -146,7 +148,7 @@ def test_an_output_may_be_named_like_a_word_but_not_like_an_input(cli, haddock):
 
 def test_unused_parameters_may_be_anything(cli, gadget, haddock):
     write("p", Path("refinputfile").read_text() + "\nspare 5 0 1 1\nother 1 3 2 7\n")
-    assert cli.result("-s -noprint -i p")["score"] == own_trace(gadget, "p")[-1]
+    assert cli.result("-s -noprint -i p", EXACTLY)["score"] == own_trace(gadget, "p")[-1]
     replace("p", r"(?m)^bbeta.*", "bbeta 0 1 2 1")
     assert "bbeta is 0, outside its bounds" in cli.error("-s -i p")
 
@@ -161,8 +163,10 @@ def test_model_files_with_no_last_line_end(cli, gadget, haddock, name, warning):
     write("likelihood", text + re.sub(r"name\s+", "name last.", last, count=1) + " spare\n")
     replace(name, r"(\s|;.*)*\Z", "")
     replace("refinputfile", r"(?m)^bbeta.*", "bbeta 20000 0.1 50000 1")  # so that copies are made
-    result = cli.result("-s -noprint -i refinputfile")
-    assert result["score"] == own_trace(gadget, "refinputfile")[-1]
+    score = own_trace(gadget, "refinputfile")[-1]
+    assert cli.result("-s -noprint -i refinputfile")["score"] == pytest.approx(score, rel=1e-12)
+    result = cli.result("-s -noprint -i refinputfile", EXACTLY)
+    assert result["score"] == score
     assert said(result, warning)
 
 
@@ -171,7 +175,8 @@ def test_a_default_beyond_9999(cli, gadget, haddock):
     replace("refinputfile", r"(?m)^bbeta.*", "bbeta 20000 0.1 50000 1")
     score = own_trace(gadget, "refinputfile")[-1]
     replace("refinputfile", r"(?m)^bbeta.*", "")
-    assert cli.result("-s -noprint -i refinputfile")["score"] == score
+    assert cli.result("-s -noprint -i refinputfile", EXACTLY)["score"] == score
+    assert cli.result("-s -noprint -i refinputfile")["score"] == pytest.approx(score, rel=1e-12)
     result = cli.result("-s -noprint")
     assert result["parameters"]["bbeta"] == 20000
     assert said(result, "bbeta has the default 20000")
@@ -186,7 +191,7 @@ def test_a_model_of_1067_parameters(cli, gadget, haddock):
     replace("had", r"(?<=naturalmortality)\s+\S+", f" (+ 0.2 (* 1e-4 (+ {total})))")
     write("p", Path("few").read_text() + "".join(f"{name} 0.25 -2 2 0\n" for name in names))
     write("opt", "[hooke] hookeiter 3")
-    result = cli.result("-l -i p -opt opt")
+    result = cli.result("-l -i p -opt opt", EXACTLY)
     assert len(result["parameters"]) == 1067
     assert result["score"] == own_trace(gadget, "params.out")[-1]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gadgetpy.models.gadget import model as gadget_model
-from gadgetpy.models.gadget import scorer
+from gadgetpy.models.gadget.executable import scorer
 from tests.support import (
     after_first_line,
     processes_here,

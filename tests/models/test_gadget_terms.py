@@ -8,7 +8,8 @@ import pytest
 
 from gadgetpy.evaluation import Component
 from gadgetpy.formats.parameters import read_parameters
-from gadgetpy.models.gadget.constraints import Layout
+from gadgetpy.models.capabilities import GadgetFlags
+from gadgetpy.models.gadget.executable.terms import Layout
 from gadgetpy.run.job import make_job, read_model
 
 FIT = b"1990 1 north fit 2 1\n1990 1 south fit 2 2\n1991 1 north fit 2 4\n"
@@ -48,9 +49,11 @@ def test_rows_that_do_not_add_up_give_equal_shares(layout, row, fit):
     assert layout.terms(FIT + row, {"fit": 7, "under": 6}).tolist() == [*fit, 3, 3]
 
 
-def test_anchovys_terms_add_up_and_do_not_depend_on_earlier_points(enter_model):
+@pytest.mark.parametrize("simulator", ["builtin", "gadget"])
+def test_anchovys_terms_add_up_and_do_not_depend_on_earlier_points(gadget, enter_model, simulator):
     enter_model("anchovy")
     with contextlib.closing(read_model(Path("main"), Path(), print)) as model:
+        model.flags = GadgetFlags(simulator)
         given = read_parameters(Path("params.cold"), np.random.default_rng(1))
         start = make_job(model, given, [], 1, print).parameters
         model.itemise()

@@ -1,9 +1,7 @@
 """Gadget's main file and time file."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from gadgetpy.formats.gadget.words import Words
 from gadgetpy.formats.text import format_number
 
 
@@ -19,26 +17,6 @@ class MainFile:
     other_food_files: tuple[str, ...]
     fleet_files: tuple[str, ...]
     likelihood_files: tuple[str, ...]
-
-
-def read_main(path: Path) -> MainFile:
-    words = Words(path)
-    time_file, area_file = words.word_after("timefile"), words.word_after("areafile")
-    words.expect("printfiles", "printfile")
-    print_files = words.until("[stock]")
-    stocks = _section(words, "[stock]", "stockfiles", "[tagging]")
-    tags = _section(words, "[tagging]", "tagfiles", "[otherfood]")
-    food = _section(words, "[otherfood]", "otherfoodfiles", "[fleet]")
-    fleets = _section(words, "[fleet]", "fleetfiles", "[likelihood]")
-    likelihood = _section(words, "[likelihood]", "likelihoodfiles", "")
-    if words.ends_in_a_word():  # Gadget passes over a last name that no line end follows
-        likelihood = likelihood[:-1]
-    return MainFile(time_file, area_file, print_files, stocks, tags, food, fleets, likelihood)
-
-
-def _section(words: Words, heading: str, keyword: str, following: str) -> tuple[str, ...]:
-    words.expect(heading)
-    return words.until(following) if words.skip(keyword) else ()
 
 
 def format_main(main: MainFile) -> str:
@@ -80,21 +58,6 @@ class TimeFile:
         """The year and step of every time step, in order."""
         every = ((year, step) for year in self.years for step in range(1, len(self.months) + 1))
         return [time for time in every if self.contains(*time)]
-
-
-def read_time(path: Path) -> TimeFile:
-    words = Words(path)
-    first_year, first_step, last_year, last_step, count = map(
-        words.whole_after, ("firstyear", "firststep", "lastyear", "laststep", "notimesteps")
-    )
-    months = tuple(words.number("the length of a step") for _ in range(count))
-    substeps: tuple[int, ...] = ()
-    if words.peek():
-        words.expect("nrofsubsteps")
-        substeps = tuple(words.whole("nrofsubsteps") for _ in range(count) if words.peek())
-    if count < 1 or (first_year, first_step) > (last_year, last_step):
-        raise words.error("the model has no time step; it must not end before it starts")
-    return TimeFile(first_year, first_step, last_year, last_step, months, substeps)
 
 
 def format_time(time: TimeFile) -> str:

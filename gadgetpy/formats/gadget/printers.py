@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget.stocks import Stock
+from gadgetpy.formats.gadget.description import Areas, Stock
 
 SMALLEST_PRINTED = 1e-10
 """Gadget prints a smaller number as zero."""
 _EVERY_STEP = "precision 15\nprintatstart {:d}\nyearsandsteps all all\n"
 
 
-def aggregation_files(stock: Stock) -> dict[str, str]:
+def aggregation_files(stock: Stock, areas: Areas) -> dict[str, str]:
     """Texts by suffix, which keep a stock's ages apart and pool its areas and lengths."""
     return {
-        "areaaggfile": f"all {' '.join(map(str, stock.areas))}\n",
+        "areaaggfile": f"all {' '.join(str(areas.numbers[area]) for area in stock.areas)}\n",
         "ageaggfile": "".join(f"age{age} {age}\n" for age in stock.ages),
-        "lenaggfile": "all {!r} {!r}\n".format(*stock.lengths),
+        "lenaggfile": f"all {stock.lengths.edges[0]:.12g} {stock.lengths.edges[-1]:.12g}\n",
         "any": "all 0 1e6\n",
     }
 

@@ -1,6 +1,6 @@
 """What a model is compared with: its likelihood components and their data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from gadgetpy.formats.gadget.description.values import (
     Lengths,
     Value,
 )
+from gadgetpy.formats.text import format_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +110,12 @@ class Component(Named):
     preys: tuple[PreyGroup, ...] = ()
     sample_sizes: Data | None = None
     """The `numberfile` of stomach contents."""
+
+
+def format_likelihood(components: Iterable[Component]) -> str:
+    """A likelihood file of these components. Each is as its own file had it, but for its weight."""
+    return "".join(
+        f"[component]\nname\t{component.name}\nweight\t{format_number(component.weight)}\n"
+        f"type\t{component.type}{component.body}\n;\n"
+        for component in components
+    )

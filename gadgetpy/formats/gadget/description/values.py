@@ -119,6 +119,7 @@ class Groups:
 
     labels: tuple[str, ...]
     members: tuple[tuple[int, ...], ...]
+    places: tuple[Place, ...] = field(default=(), compare=False)
 
     def __len__(self) -> int:
         return len(self.labels)

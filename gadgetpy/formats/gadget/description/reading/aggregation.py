@@ -26,9 +26,10 @@ def _label(scan: Scanner, labels: dict[str, str]) -> str:
 def read_members(context: Context, scan: Scanner, are_areas: bool = False) -> Groups:
     """Each line is a label and its ages or areas."""
     labels: dict[str, str] = {}
-    groups = []
+    groups, places = [], []
     while scan.peek():
         label, members = _label(scan, labels), []
+        places.append(scan.place)
         while scan.on_same_line():
             number = scan.whole(f"a member of {quoted(label)}")
             if not are_areas:
@@ -40,7 +41,7 @@ def read_members(context: Context, scan: Scanner, are_areas: bool = False) -> Gr
         if not members:
             context.warn(scan.place, label, f"the group {quoted(label)} has nothing on its line")
         groups.append(tuple(members))
-    return Groups(tuple(labels.values()), tuple(groups))
+    return Groups(tuple(labels.values()), tuple(groups), tuple(places))
 
 
 def read_lengths(scan: Scanner) -> Lengths:

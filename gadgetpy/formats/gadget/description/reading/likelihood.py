@@ -287,7 +287,7 @@ class _Reader:
         scan.expect(keyword)
         names = scan.until(_START, *following)
         if names and scan.is_cut:
-            text = f"Gadget ignores {quoted(names[-1])} as no line end follows it; add one"
+            text = f"Gadget leaves {quoted(names[-1])} out, as no line end follows it; add one"
             self.context.warn(scan.place, keyword, text)
             names, self.end = names[:-1], scan.start
         if not names and not may_be_empty:

@@ -43,6 +43,9 @@ def read_main(context: Context, scan: Scanner) -> Listed:
         for keyword in keywords[:2]:
             expect(keyword)
             listed[keyword].append((scan.word(f"a word after {keyword}"), scan.place))
+    if context.errors:
+        scan.until("printfiles", *_SECTIONS)
+    with context.part():
         expect("printfiles", "printfile")
         names("printfiles", *_SECTIONS)
     for heading, keyword in _SECTIONS.items():
@@ -55,7 +58,8 @@ def read_main(context: Context, scan: Scanner) -> Listed:
                 names(keyword, *([] if heading == "[likelihood]" else _SECTIONS))
     if scan.is_cut and listed["likelihoodfiles"]:
         name, place = listed["likelihoodfiles"].pop()
-        context.warn(place, name, f"Gadget ignores {name} as no line end follows it; add one")
+        text = f"Gadget skips the likelihood file {name!r}, as no line end follows it; add one"
+        context.warn(place, name, text)
     return listed
 
 

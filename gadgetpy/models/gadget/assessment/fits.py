@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
+from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget import LikelihoodComponent, ModelFiles, Observations
-from gadgetpy.formats.gadget.aggregation import Groups
-from gadgetpy.formats.gadget.data import read_sample_sizes
-from gadgetpy.models.gadget import scoring
-from gadgetpy.models.gadget.scoring import Comparison
+from gadgetpy.formats.gadget.description import Component, Data
+from gadgetpy.formats.gadget.main import TimeFile
+from gadgetpy.models.gadget.assessment import scoring
+from gadgetpy.models.gadget.assessment.scoring import Comparison
 
+Groups = dict[str, tuple[float, ...]]
+"""By label: a group's ages, or its lower and upper length; else nothing."""
 Time = tuple[int, int | None]
 """A year and a step; no step where the component pools a year."""
 
-_DEFAULT_EPSILON = 10.0
 _YEARLY_FUNCTIONS = ("pearson", "gamma", "sumofsquares", "log", "stratified")
 
 
@@ -33,7 +35,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Fit:
-    component: LikelihoodComponent
+    component: Component
     cells: Cells
     comparison: Comparison
 
@@ -45,54 +47,46 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Source:
-    """A component's data, and the numbers in each line that Gadget printed for it."""
+    """A component, with its data and its modelled values."""
 
-    component: LikelihoodComponent
-    files: ModelFiles
-    observations: Observations
-    printed: Array
-
-    @property
-    def times(self) -> list[Time]:
-        return [*sorted(set(self.observations.times))]
+    component: Component
+    time: TimeFile
+    data: Data
+    modelled: Array
 
     @property
-    def epsilon(self) -> float:
-        stated = self.component.number("epsilon", _DEFAULT_EPSILON)
-        return stated if stated > 0 else _DEFAULT_EPSILON
+    def groups(self) -> dict[str, Groups]:
+        ages, lengths = self.component.ages, self.component.lengths
+        spans: dict[str, list[tuple[float, ...]]] = {
+            "age": [*ages.members] if ages else [],
+            "length": [*pairwise(lengths.edges)] if lengths else [],
+        }
+        spans["predator"] = spans["length"] or spans["age"]
+        return {
+            axis: dict(zip(labels, spans.get(axis, [()] * len(labels)), strict=True))
+            for axis, labels in self.data.axes.items()
+        }
 
-    @property
-    def is_yearly(self) -> bool:
-        return bool(self.component.number("aggregationlevel", 0))
+    def column(self, name: str) -> Array:
+        return self.data.table(name)[1]
 
-    def column(self, name: str, observations: Observations | None = None) -> Array:
-        """A cell that the file lacks is zero, and of a repeated one the last row counts."""
-        rows = observations or self.observations
-        labels = [{label: i for i, label in enumerate(known)} for known in rows.groups.values()]
-        times = {time: i for i, time in enumerate(self.times)}
-        table = np.zeros((len(times), *map(len, labels)))
-        for time, named, value in zip(rows.times, rows.labels, rows.column(name), strict=True):
-            if time in times:
-                table[(times[time], *map(dict.__getitem__, labels, named))] = value
-        return table
-
-    def cells(self, name: str = "number", printed: int = 0) -> Cells:
-        data = self.column(name)
-        modelled = self.printed[:, printed].reshape(data.shape)
-        return Cells(self.times, self.observations.groups, data, modelled)
+    def cells(self, name: str = "number") -> Cells:
+        (times, data), steps = self.data.table(name), self.time.steps()
+        modelled = self.modelled.reshape(*data.shape, -1)[..., 0]
+        return Cells([steps[time] for time in times], self.groups, data, modelled)
 
     def pooled(self, cells: Cells) -> Cells:
         """By year, if the component asks for it.
 
         Gadget starts a sum only where step 1 has data, and scores it where the last step has.
         """
-        if not (self.is_yearly and self.component.function in _YEARLY_FUNCTIONS):
+        if not (self.component.yearly and self.component.function in _YEARLY_FUNCTIONS):
             return cells
         times: list[Time] = []
         spans, first = [], 0
         for index, (year, step) in enumerate(cells.times):
             first = index if step == 1 else first
-            if step == len(self.files.time.months):
+            if step == len(self.time.months):
                 times.append((year, None))
                 spans.append(slice(first, index + 1))
         data, modelled = (
@@ -106,7 +100,7 @@ def _distribution(source: _Source) -> tuple[Cells, Comparison]:
     """Catch and survey distributions: the axes are time, area, age and length."""
     is_survey = source.component.type == "surveydistribution"
     cells, function = source.pooled(source.cells()), source.component.function
-    data, model, epsilon = cells.data, cells.modelled, source.epsilon
+    data, model, epsilon = cells.data, cells.modelled, source.component.epsilon
     if function == "log":
         data, model = data.sum(axis=(2, 3)), model.sum(axis=(2, 3))
         cells = Cells(cells.times, {"area": cells.groups["area"]}, data, model)
@@ -122,22 +116,22 @@ def _distribution(source: _Source) -> tuple[Cells, Comparison]:
 
 
 def _stock_distribution(source: _Source) -> tuple[Cells, Comparison]:
-    """Each stock's share at an age and length. Gadget prints lengths before ages."""
-    cells = source.cells()
-    swapped = cells.modelled.reshape(cells.data.swapaxes(3, 4).shape).swapaxes(3, 4)
-    cells = source.pooled(replace(cells, modelled=swapped))
+    """Each stock's share at an age and length."""
+    cells = source.pooled(source.cells())
     if source.component.function == "multinomial":
-        return cells, scoring.multinomial(cells.data, cells.modelled, (2,), source.epsilon)
+        return cells, scoring.multinomial(
+            cells.data, cells.modelled, (2,), source.component.epsilon
+        )
     return cells, scoring.shares(cells.data, cells.modelled, (2,))
 
 
 def _statistics(source: _Source) -> tuple[Cells, Comparison]:
-    cells = source.cells("mean", printed=1)
+    cells = source.cells("mean")
     extra = {"sample": source.column("number")}
-    if "stddev" in source.observations.columns:
+    if "stddev" in source.data.columns:
         extra["stddev"] = source.column("stddev")
     elif "calc" in source.component.function:
-        extra["stddev"] = source.printed[:, 2].reshape(cells.data.shape)
+        extra["stddev"] = source.modelled.reshape(*cells.data.shape, -1)[..., 1]
     deviation = extra.get("stddev", np.ones(1))
     comparison = scoring.means(cells.data, cells.modelled, extra["sample"], deviation)
     if "stddev" not in extra:
@@ -148,28 +142,25 @@ def _statistics(source: _Source) -> tuple[Cells, Comparison]:
 
 def _kilos(source: _Source) -> tuple[Cells, Comparison]:
     """Rows add up over fleets, and by year only a year that reaches its last step is scored."""
-    rows, time = source.observations, source.files.time
-    keys: list[Time] = [(year, None if source.is_yearly else step) for year, step in rows.times]
+    rows, time, is_yearly = source.data, source.time, source.component.yearly
+    steps: list[Time] = [(year, None if is_yearly else step) for year, step in time.steps()]
+    keys = [steps[index] for index in rows.times]
     times = sorted({key for key in keys if time.contains(key[0], key[1] or len(time.months))})
-    areas = list(rows.groups["area"])
-    data, places = np.zeros((len(times), len(areas))), {key: i for i, key in enumerate(times)}
-    for key, (area, _), value in zip(keys, rows.labels, rows.column("biomass"), strict=True):
+    areas = {"area": source.groups["area"]}
+    data, places = np.zeros((len(times), len(areas["area"]))), {k: i for i, k in enumerate(times)}
+    for key, (area, _), (value,) in zip(keys, rows.cells, rows.values, strict=True):
         if key in places:
-            data[places[key], areas.index(area)] += value
-    cells = Cells(times, {"area": rows.groups["area"]}, data, source.printed.reshape(data.shape))
-    return cells, scoring.log_ratio(data, cells.modelled, source.epsilon)
+            data[places[key], area] += value
+    cells = Cells(times, areas, data, source.modelled.reshape(data.shape))
+    return cells, scoring.log_ratio(data, cells.modelled, source.component.epsilon)
 
 
 def _index(source: _Source) -> tuple[Cells, Comparison]:
     cells, component = source.cells(), source.component
     extra = {"weight": source.column("weight")} if "weight" in component.function else {}
-    slope, intercept = (
-        component.number(keyword, 0) if keyword in component.settings else None
-        for keyword in ("slope", "intercept")
-    )
     weights, logged = extra.get("weight", np.ones(1)), "log" in component.function
     comparison, line = scoring.regression(
-        cells.data, cells.modelled, weights, logged, slope, intercept
+        cells.data, cells.modelled, weights, logged, component.slope, component.intercept
     )
     return replace(cells, extra=extra | line._asdict()), comparison
 
@@ -179,11 +170,14 @@ def _stomachs(source: _Source) -> tuple[Cells, Comparison]:
     cells, component = source.cells(), source.component
     data, model = cells.data, cells.modelled
     if component.function == "scnumbers":
-        return cells, scoring.multinomial(data, model, (2,), source.epsilon)
+        return cells, scoring.multinomial(data, model, (2,), source.component.epsilon)
     if component.function == "scsimple":
         return cells, scoring.shares(data, model, (3,))
-    sizes = read_sample_sizes(component, source.files.folder, source.files.time)
-    sample, deviation = source.column("number", sizes)[..., None], source.column("stddev")
+    assert component.sample_sizes is not None
+    sizes = dict(zip(*component.sample_sizes.table("number"), strict=True))
+    none = np.zeros(data.shape[1:3])
+    sample = np.array([sizes.get(time, none) for time in np.unique(source.data.times)])[..., None]
+    deviation = source.column("stddev")
     cells = replace(cells, extra={"sample": sample, "stddev": deviation})
     if component.function == "scamounts":
         return cells, scoring.means(data, model, sample, deviation)
@@ -203,22 +197,24 @@ _TYPES: dict[str, Callable[[_Source], tuple[Cells, Comparison]]] = {
 }
 
 
-def why_left_out(component: LikelihoodComponent) -> str | None:
+def why_left_out(component: Component) -> str | None:
     if component.type not in _TYPES:
         return f"the type {component.type} is not covered"
     if component.function in ("mvn", "mvlogistic"):
         return f"the function {component.function} is not covered"
     if component.weight == 0 and component.type != "surveyindices":
         return "its weight is zero, so Gadget does not compute it"
+    if component.data and not len(component.data.times):
+        return "no row of its data has the model's years and labels"
     return None
 
 
-def fit_of(
-    component: LikelihoodComponent, files: ModelFiles, observations: Observations, printed: Array
-) -> Fit:
-    source = _Source(component, files, observations, printed)
+def fit_of(component: Component, time: TimeFile, modelled: Array) -> Fit:
+    assert component.data is not None
+    source = _Source(component, time, component.data, modelled)
     try:
         with np.errstate(all="ignore"):
             return Fit(component, *_TYPES[component.type](source))
     except (ValueError, IndexError):
-        raise component.error("Gadget printed other cells than its data file has") from None
+        cause = f"the model has other cells for {component.name} than its data file"
+        raise error_at(component.place, None, cause) from None

@@ -1,23 +1,18 @@
 """A Gadget model under other weights, and its files as Rgadget's reweighting has them."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 
 from gadgetpy.errors import error_at
-from gadgetpy.formats.gadget import (
-    LikelihoodComponent,
-    ModelFiles,
-    as_bytes,
-    format_likelihood,
-    format_main,
-    has_data,
-    readable,
-)
+from gadgetpy.formats.gadget import readable
+from gadgetpy.formats.gadget.description import Data, Description
+from gadgetpy.formats.gadget.description.components import format_likelihood
+from gadgetpy.formats.gadget.main import format_main
 from gadgetpy.models.capabilities import DataComponent
 
+PENALTIES = ("penalty", "understocking", "migrationpenalty")
+"""The types of component that restrain the model and have no data."""
 # Rgadget's read.gadget.results labels a trace's columns in this order of types, whatever the
 # likelihood file's own. In any other order it would give each score a wrong name.
 _ORDER = (
@@ -27,43 +22,36 @@ _ORDER = (
 )
 
 
-def data_components(files: ModelFiles) -> list[DataComponent]:
+def degrees_of_freedom(data: Data) -> int:
+    """As classic reweighting counts them: the rows used whose last column is above zero."""
+    return int((data.values[:, -1] > 0).sum())
+
+
+def data_components(model: Description) -> list[DataComponent]:
     """Gadget does not score a component of weight zero, so that is left out."""
     found = []
-    for component in files.components:
-        if has_data(component) and component.weight:
-            rows, kind = files.observations(component), component.type
-            counts = (readable(component.name), rows.rows, rows.degrees_of_freedom)
+    for component in (c for c in model.components if c.weight and c.type not in PENALTIES):
+        data, kind = component.data, component.type
+        if data:
+            counts = (readable(component.name), data.rows, degrees_of_freedom(data))
             found.append(DataComponent(*counts, kind == "surveyindices", kind == "catchinkilos"))
+        else:
+            model.check()
     return found
 
 
-def data_years(files: ModelFiles) -> list[int]:
-    """The years in which a component with a weight has data."""
-    years: set[int] = set()
-    for component in files.components:
-        if has_data(component) and component.weight:
-            rows = files.observations(component)
-            years.update(year for year, _ in compress(rows.times, map(any, rows.values.tolist())))
-    return sorted(years)
-
-
-def with_weights(files: ModelFiles, weights: Mapping[str, float]) -> list[LikelihoodComponent]:
-    return [replace(c, weight=weights.get(readable(c.name), c.weight)) for c in files.components]
-
-
 def weighted_files(
-    files: ModelFiles, weights: Mapping[str, float], main: Path, likelihood: Path
+    model: Description, home: Path, main: Path, likelihood: Path
 ) -> tuple[dict[Path, bytes], list[str]]:
     places = {kind: place for place, kind in enumerate(_ORDER)}
-    components = sorted(with_weights(files, weights), key=lambda c: places.get(c.type, len(places)))
-    listed = (_as_named_in(files.folder, likelihood),)
+    components = sorted(model.components, key=lambda c: places.get(c.type, len(places)))
+    listed = (_as_named_in(home, likelihood),)
     texts = {
         likelihood: format_likelihood(components),
-        main: format_main(replace(files.main, print_files=(), likelihood_files=listed)),
+        main: format_main(replace(model.main, print_files=(), likelihood_files=listed)),
     }
     names = [readable(component.name) for component in components]
-    return {path: as_bytes(text) for path, text in texts.items()}, names
+    return {path: os.fsencode(text) for path, text in texts.items()}, names
 
 
 def _as_named_in(folder: Path, path: Path) -> str:

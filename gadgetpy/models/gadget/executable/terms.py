@@ -1,28 +1,27 @@
 """Each component's score by time step, from Gadget's `likelihoodsummaryprinter`.
 
-Understocking is a sum over time steps of (the catch that the stock could not supply) ** power, so
-each of its terms is a constraint. The terms of the other components show their curvature. Gadget
-prints them through a temporary copy of the main file, which names no other printer.
+Gadget prints them through a temporary copy of the main file, which names no other printer.
 """
 
 import contextlib
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import repeat
-from pathlib import Path
 
 import numpy as np
 
 from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Component, Evaluation, Indices
+from gadgetpy.formats.gadget.description import Description
+from gadgetpy.formats.gadget.printers import summary_printer
 from gadgetpy.formats.output import writing
-from gadgetpy.models.gadget.copies import plain_scratch
-from gadgetpy.models.gadget.executable import Executable, GadgetFailed
+from gadgetpy.models.gadget.executable.copies import Version, plain_scratch
+from gadgetpy.models.gadget.executable.program import Executable, GadgetFailed
+from gadgetpy.models.gadget.runner import KINDS, in_terms
 
-_UNDERSTOCKING = 2  # Gadget's number for that type of component
 _COLUMNS = 6  # year, step, area, component, weight, score
-_MOST_TERMS = 2000  # beyond this, neighbouring steps are pooled, to limit memory and the journal
 _AGREEMENT = 1e-6  # of a component with the sum of its terms, which are printed to 8 digits
 _LONGEST_FILE = 50_000_000  # bytes; Gadget only appends, so a longer one needs a new process
 
@@ -69,16 +68,13 @@ class Layout:
 class Summary:
     """The temporary files of one Gadget process that prints the terms."""
 
-    def __init__(self, main: Path) -> None:
+    def __init__(self, version: Version) -> None:
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(plain_scratch())
-            self.main, printer, printed = (folder / name for name in ("main", "printer", "printed"))
+            printer, printed = folder / "printer", folder / "printed"
+            self.main = stack.enter_context(replace(version, print_files=(printer,)).written())
             with writing(folder):
-                request = f"[component]\ntype likelihoodsummaryprinter\nprintfile {printed}\n"
-                printer.write_bytes(os.fsencode(request))
-                named = f"\nprintfiles {printer}\n"
-                text = re.sub(r"(?is)\sprintfiles?\s[^[]*", lambda _: named, _text(main), count=1)
-                self.main.write_bytes(os.fsencode(text))
+                printer.write_bytes(os.fsencode(summary_printer(printed)))
                 self._printed = stack.enter_context(open(printed, "w+b", buffering=0))
             self._stack = stack.pop_all()
 
@@ -102,51 +98,31 @@ class Summary:
 
 def find_layout(
     gadget: Executable,
-    main: Path,
+    model: Description,
+    version: Version,
     start: str | None,
     components: Mapping[str, Component],
     timeout: float | None,
 ) -> Layout | None:
     """By one run on the text of a parameter file. None if this model cannot print its terms."""
     try:
-        with contextlib.closing(Summary(main)) as summary:
+        with contextlib.closing(Summary(version)) as summary:
             gadget.run(summary.main, start, (), timeout)
             keys = list(zip(*_rows(summary.read())[0], strict=True))
-        if not keys:
-            return None
-        words = _text(main)
-        times = _times(_text(gadget.data_folder / words.split()[1]))
-        listed = re.split(r"(?i)\blikelihoodfiles\b", words)[-1].split()
-        powers = _powers(" ".join(_text(gadget.data_folder / name) for name in listed))
-    except (GadgetFailed, GadgetpyError, OSError, ValueError, LookupError):
+    except (GadgetFailed, GadgetpyError, OSError, ValueError):
+        return None
+    if not keys:
         return None
     rows: dict[str, list[Key]] = {}
     for name, component in components.items():
         word = os.fsencode(name)
-        if component.kind == _UNDERSTOCKING:  # it is printed only for the steps that have any
-            rows[name] = [(word, year, step) for year, step in times]
-            component = component._replace(power=powers.get(name, 2.0))
+        if KINDS[component.kind] == "understocking":  # printed only for the steps that have any
+            rows[name] = [(word, b"%d" % year, b"%d" % step) for year, step in model.time.steps()]
         else:
             rows[name] = [key for key in dict.fromkeys(keys) if key[0] == word]
-        components = {**components, name: component}
-    return _laid_out(components, rows)
-
-
-def _laid_out(components: Mapping[str, Component], rows: Mapping[str, list[Key]]) -> Layout:
-    pooled = 1 + sum(map(len, rows.values())) // _MOST_TERMS
-    counted: dict[str, Component] = {}
-    places: dict[Key, int] = {}
-    first = 0
-    for name, component in components.items():
-        count = max(1, -(-len(rows[name]) // pooled))
-        counted[name] = component._replace(terms=count)
-        places.update((key, first + i // pooled) for i, key in enumerate(rows[name]))
-        first += count
-    return Layout(counted, places)
-
-
-def _text(path: Path) -> str:
-    return re.sub(r";[^\n]*", "", os.fsdecode(path.read_bytes()))
+    counted, places = in_terms(model, components, {name: len(rows[name]) for name in rows})
+    pairs = (zip(rows[name], places[name].tolist(), strict=False) for name in rows)
+    return Layout(counted, {key: place for pair in pairs for key, place in pair})
 
 
 def _rows(printed: bytes) -> tuple[Labels, Array]:
@@ -157,23 +133,3 @@ def _rows(printed: bytes) -> tuple[Labels, Array]:
         raise ValueError("a row is incomplete")
     year, step, name, score = (words[column::_COLUMNS] for column in (0, 1, 3, 5))
     return (name, year, step), np.fromiter(map(float, score), float, len(score))
-
-
-def _times(time_file: str) -> list[tuple[bytes, bytes]]:
-    """Every year and step, whether or not the first and last years are whole."""
-    words = time_file.lower().split()
-    first, last, steps = (
-        int(words[words.index(word) + 1]) for word in ("firstyear", "lastyear", "notimesteps")
-    )
-    return [
-        (b"%d" % year, b"%d" % step)
-        for year in range(first, last + 1)
-        for step in range(1, steps + 1)
-    ]
-
-
-def _powers(likelihood: str) -> dict[str, float]:
-    """By name, for the components that state one."""
-    pattern = r"(?is)\bname\s+(\S+)\s.*\bpowercoeff\s+(\S+)"
-    found = (re.search(pattern, part) for part in re.split(r"(?i)\[component\]", likelihood))
-    return {match[1]: float(match[2]) for match in found if match}

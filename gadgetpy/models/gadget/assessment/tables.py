@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.formats.gadget import readable
-from gadgetpy.models.gadget.fits import Fit
-from gadgetpy.models.gadget.history import StockHistory
-from gadgetpy.models.gadget.review import Review
+from gadgetpy.models.gadget.assessment.fits import Fit
+from gadgetpy.models.gadget.assessment.history import StockHistory
+from gadgetpy.models.gadget.assessment.review import Review
 
 Columns = dict[str, Sequence[Any]]
 _UNSAFE = re.compile(r'^\.|[\x00-\x1f/\\:*?"<>|]')  # in a file's name, on some system

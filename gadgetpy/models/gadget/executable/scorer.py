@@ -9,22 +9,16 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.evaluation import Array, Component, Evaluation, failed, scored
+from gadgetpy.formats.gadget.description import Description
 from gadgetpy.formats.text import format_number
-from gadgetpy.models.gadget.constraints import Layout, Summary, find_layout
-from gadgetpy.models.gadget.copies import Changes
-from gadgetpy.models.gadget.executable import Executable, GadgetFailed
-from gadgetpy.models.gadget.session import LONGEST_LINE, Session, has_pipes
-from gadgetpy.models.gadget.survey import (
-    ASSUMED_BOUND,
-    Survey,
-    last_row,
-    line_of,
-    table_of,
-    without_penalty,
-)
+from gadgetpy.models.gadget.executable.copies import Version
+from gadgetpy.models.gadget.executable.probe import ASSUMED_BOUND, last_row, line_of, table_of
+from gadgetpy.models.gadget.executable.program import Executable, GadgetFailed
+from gadgetpy.models.gadget.executable.session import LONGEST_LINE, Session, has_pipes
+from gadgetpy.models.gadget.executable.terms import Layout, Summary, find_layout
+from gadgetpy.models.gadget.runner import KINDS
 from gadgetpy.parameters import Parameters
 
-_PENALTY = 8  # Gadget's number for that type of component
 _LONGEST_NUMBER = 25  # characters, with its space
 
 
@@ -40,10 +34,15 @@ class _Live:
 
 class Scorer:
     def __init__(
-        self, gadget: Executable, main: Path, changes: Changes, found: Survey, start: Parameters
+        self,
+        gadget: Executable,
+        model: Description,
+        version: Version,
+        components: dict[str, Component],
+        start: Parameters,
     ) -> None:
-        self._gadget, self._main, self._changes = gadget, main, changes
-        self._start, self._components = start, found.components
+        self._gadget, self._model, self._version = gadget, model, version
+        self._start, self._components = start, components
         self._live = _Live()
         self._layout: Layout | None = None
         self._spell = _Speller(start.values)
@@ -51,7 +50,8 @@ class Scorer:
         self._drops_penalty = bool(reach > ASSUMED_BOUND)
         self._header = " ".join(["switches", *start.names]) + "\n"
         first = line_of(start.values)
-        in_gadgets_order = start.names == tuple(found.uses) and first[:1].isdigit()
+        # Fewer years may have fewer switches.
+        in_gadgets_order = version.time is None and first[:1].isdigit()
         if len(self._header) > LONGEST_LINE and in_gadgets_order:
             self._header = ""
         self._takes_lines = 0 < len(first) < LONGEST_LINE and len(self._header) <= LONGEST_LINE
@@ -71,7 +71,8 @@ class Scorer:
         if self._layout is None and has_pipes() and self._takes_lines:
             self._end_session()
             start = self.table_at(self._start.values)
-            self._layout = find_layout(self._gadget, self.main(), start, self._components, timeout)
+            source = self._gadget, self._model, self._version
+            self._layout = find_layout(*source, start, self._components, timeout)
 
     def evaluate(self, points: Array, timeout: float | None) -> list[Evaluation]:
         if not has_pipes() and len(points) > 1 and self._fit_lines(points):
@@ -101,9 +102,9 @@ class Scorer:
             return failed(str(failure))
 
     def _begin_session(self, point: Array, timeout: float | None) -> Session:
-        live, main = self._live, self.main(for_rows=True)
-        summary = live.summary = Summary(main) if self._layout else None
-        main = summary.main if summary else main
+        live = self._live
+        summary = live.summary = Summary(self.version_for_rows()) if self._layout else None
+        main = summary.main if summary else self.main(for_rows=True)
         session = live.session = Session(self._gadget, main, self._header, prints=bool(summary))
         # Gadget initialises the model at its first point, so every process gets the same.
         if not np.array_equal(point, self._start.values):
@@ -122,7 +123,7 @@ class Scorer:
         names = [
             name
             for name, component in self._components.items()
-            if not (for_rows and self._drops_penalty and component.kind == _PENALTY)
+            if not (for_rows and self._drops_penalty and KINDS[component.kind] == "penalty")
         ]
         try:
             _, found, total = row.rsplit("\t\t", 2)
@@ -137,16 +138,14 @@ class Scorer:
         """The main file for a table of parameters, or for rows of values, which have no bounds."""
         drops, live = for_rows and self._drops_penalty, self._live
         if drops not in live.mains:
-            changes = self.changes_for_rows() if drops else self._changes
-            live.mains[drops] = live.files.enter_context(
-                changes.applied(self._main, self._gadget.data_folder)
-            )
+            version = self.version_for_rows() if drops else self._version
+            live.mains[drops] = live.files.enter_context(version.written())
         return live.mains[drops]
 
-    def changes_for_rows(self) -> Changes:
+    def version_for_rows(self) -> Version:
         if not self._drops_penalty:
-            return self._changes
-        return without_penalty(self._changes, self._main, self._gadget.data_folder)
+            return self._version
+        return self._version.without_penalty(self._model.components)
 
     def _rows(self, points: Array) -> str:
         return self._header + "".join(f"{line_of(point)}\n" for point in points)

@@ -14,7 +14,7 @@ from gadgetpy.children import Child, scratch_folder, tail_of
 from gadgetpy.errors import GadgetpyError, error_at, quoted
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.output import writing
-from gadgetpy.models.gadget.messages import distinct_warnings, opened_files, own_message
+from gadgetpy.models.gadget.executable.messages import distinct_warnings, opened_files, own_message
 
 _REMEDY = "install Gadget 2.3.11, and name its executable with -gadget PATH or $GADGET"
 _SEEDS = 2**32  # Gadget's seed is a C unsigned int
@@ -37,7 +37,7 @@ def find_executable(named: str | None, main: Path) -> str:
     found = [path for path in map(shutil.which, places) if path]
     if not found:
         missing = f"there is no executable {quoted(name or 'gadget', 200)}"
-        raise error_at(main, None, f"this is a real Gadget model, and {missing}; {_REMEDY}")
+        raise error_at(main, None, f"{missing}; {_REMEDY}")
     for path in found[:1] if name else found:
         if not _is_gadgetpy(path):
             return os.path.abspath(path)

@@ -5,21 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget import ModelFiles
-from gadgetpy.formats.gadget.stocks import read_mature_stocks
-from gadgetpy.models.gadget.history import StockHistory
+from gadgetpy.formats.gadget.description import Description
+from gadgetpy.models.gadget.assessment.history import StockHistory
 
 
-def totals(files: ModelFiles, stocks: Sequence[StockHistory]) -> list[StockHistory]:
+def totals(model: Description, stocks: Sequence[StockHistory]) -> list[StockHistory]:
     """One for each set of stocks that maturation or ageing joins, named `first + second`."""
-    sets = [{stock.name.lower()} for stock in files.stocks]
-    for stock in files.stocks:
-        joined = {stock.name.lower(), *stock.moves_to}
-        if stock.maturity_file:
-            joined |= set(read_mature_stocks(files.folder / stock.maturity_file))
-        merged = set().union(*(names for names in sets if names & joined))
-        sets = [*(names for names in sets if not names & joined), merged]
-    groups = [[stock for stock in stocks if stock.name.lower() in names] for names in sets]
+    sets = [{stock.key} for stock in model.stocks]
+    for stock in model.stocks:
+        shares = [process.into for process in (stock.maturation, stock.movement) if process]
+        joined = {stock.key, *(key for into in shares for key, _ in into)}
+        merged = set().union(*(keys for keys in sets if keys & joined))
+        sets = [*(keys for keys in sets if not keys & joined), merged]
+    by_key = {stock.key: found for stock, found in zip(model.stocks, stocks, strict=True)}
+    groups = [[found for key, found in by_key.items() if key in keys] for keys in sets]
     return [_together(group) for group in groups if len(group) > 1]
 
 

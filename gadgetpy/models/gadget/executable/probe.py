@@ -1,22 +1,20 @@
 """What one run of Gadget tells of a model: its switches, components, files and warnings."""
 
-import contextlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
-from gadgetpy.errors import GadgetpyError, error_at
+from gadgetpy.errors import error_at
 from gadgetpy.evaluation import Array, Component
-from gadgetpy.formats.gadget import readable
+from gadgetpy.formats.gadget import description, readable
 from gadgetpy.formats.parameters import format_parameters
 from gadgetpy.formats.trace import parse_header
-from gadgetpy.models.gadget.copies import Changes, components_of
-from gadgetpy.models.gadget.executable import Executable, GadgetFailed, Output
-from gadgetpy.models.gadget.session import LONGEST_LINE
+from gadgetpy.models.gadget.executable.copies import Version
+from gadgetpy.models.gadget.executable.program import Executable, GadgetFailed, Output
+from gadgetpy.models.gadget.executable.session import LONGEST_LINE
 from gadgetpy.parameters import Parameter, Parameters
 
 ASSUMED_BOUND = 9999.0
@@ -28,19 +26,27 @@ _LARGEST_BOUND = 1e300
 
 
 @dataclass(frozen=True)
-class Survey:
+class Probe:
     uses: dict[str, list[str]]
     """Where each switch appears, in the model's order."""
     values: dict[str, float]
     components: dict[str, Component]
+    scores: dict[str, float]
+    """Each component's, at those values."""
     warnings: list[str]
     opened: list[str]
     beyond: dict[str, float] = field(default_factory=dict)
     """The defaults in use that lie beyond the assumed bounds."""
 
 
-def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey:
+def probe(
+    gadget: Executable,
+    model: Version,
+    components: Sequence[description.Component],
+    given: Mapping[str, float],
+) -> Probe:
     """Run at the given values, which are by lower-case name, and the model's defaults."""
+    main = model.main
     given = {name: value for name, value in given.items() if _NAME.fullmatch(name)}
     rows = [Parameter(name, value, value, value) for name, value in given.items()]
     try:
@@ -52,44 +58,28 @@ def survey(gadget: Executable, main: Path, given: Mapping[str, float]) -> Survey
         output = gadget.observe(main, _row_of(given), logged=True)
     found = _read(gadget, output)
     if any(abs(v) == ASSUMED_BOUND and n.lower() not in given for n, v in found.values.items()):
-        home = gadget.data_folder
-        with without_penalty(Changes(), main, home).applied(main, home) as copy:
+        with model.without_penalty(components).written() as copy:
             unclamped = _read(gadget, gadget.observe(copy, _row_of(given)))
-        found = replace(found, values=unclamped.values)
-    found = replace(found, components=_with_exact_weights(found.components, main, gadget))
+        found = replace(found, values=unclamped.values, scores=found.scores | unclamped.scores)
+    for own in components:  # Gadget prints six digits of a weight, too few to add up the total
+        known = found.components.get(readable(own.name))
+        if known and math.isclose(own.weight, known.weight, rel_tol=1e-5):
+            found.components[known.name] = known._replace(weight=own.weight)
     defaults = {name: value for name, value in found.values.items() if name.lower() not in given}
     return replace(found, beyond={n: v for n, v in defaults.items() if abs(v) > ASSUMED_BOUND})
 
 
-def _with_exact_weights(
-    components: Mapping[str, Component], main: Path, gadget: Executable
-) -> dict[str, Component]:
-    """Gadget prints six digits of a weight, which is too few to add its components up again."""
-    exact = dict(components)
-    with contextlib.suppress(GadgetpyError):  # Gadget is the judge of its own files
-        for own in components_of(main, gadget.data_folder):
-            known = exact.get(name := readable(own.name))
-            if known and math.isclose(own.weight, known.weight, rel_tol=1e-5):
-                exact[name] = known._replace(weight=own.weight)
-    return exact
-
-
-def without_penalty(changes: Changes, main: Path, folder: Path) -> Changes:
-    """Within the true bounds the `penalty` component is zero, so leaving it out loses nothing."""
-    components = components_of(main, folder) if changes.components is None else changes.components
-    return replace(changes, components=tuple(c for c in components if c.type != "penalty"))
-
-
-def _read(gadget: Executable, output: Output) -> Survey:
+def _read(gadget: Executable, output: Output) -> Probe:
     uses, components = parse_header(output.trace)
     row = last_row(output.trace)
-    values = row.split()[1 : 1 + len(uses)]
-    if len(values) != len(uses) or not row[:1].isdigit():
+    words = row.split()[1:-1]
+    if len(words) != len(uses) + len(components) or not row[:1].isdigit():
         raise error_at(gadget.path, None, "it wrote no score; is it Gadget 2.3.11?")
-    return Survey(
+    return Probe(
         uses,
-        dict(zip(uses, map(float, values), strict=True)),
+        dict(zip(uses, map(float, words), strict=False)),
         {component.name: component for component in components},
+        {c.name: float(word) for c, word in zip(components, words[len(uses) :], strict=True)},
         output.warnings,
         output.opened,
     )

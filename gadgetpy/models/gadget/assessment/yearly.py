@@ -4,11 +4,11 @@ import numpy as np
 
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.gadget import readable
+from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.capabilities import Yearly
-from gadgetpy.models.gadget.history import StockHistory, histories
-from gadgetpy.models.gadget.printout import Printable
-from gadgetpy.models.gadget.totals import totals
-from gadgetpy.models.gadget.weighted import data_years
+from gadgetpy.models.gadget.assessment.history import StockHistory
+from gadgetpy.models.gadget.assessment.totals import totals
+from gadgetpy.models.gadget.versions import data_years
 
 _WORDS = {
     "biomass": ("Biomass", "kg"),
@@ -17,13 +17,12 @@ _WORDS = {
 }
 
 
-def yearly(model: Printable, point: Array, f_ages: range | None) -> Yearly:
+def yearly(model: Description, stocks: list[StockHistory], f_ages: range | None) -> Yearly:
     """Each species has all three, and each of its stocks a biomass, such as that of the mature.
 
     The keys of a model's only species are plain; others are as `biomass of mature`.
     """
-    stocks = histories(model, point)
-    joined = totals(model.source, stocks)
+    joined = totals(model, stocks)
     parts = {name for total in joined for name in total.name.split(" + ")}
     species = [*joined, *(stock for stock in stocks if stock.name not in parts)]
     labels, columns = {}, {}
@@ -36,9 +35,9 @@ def yearly(model: Printable, point: Array, f_ages: range | None) -> Yearly:
                 columns[key + of] = [None if np.isnan(v) else v for v in values.tolist()]
     rows = [
         {"year": year} | {key: values[index] for key, values in columns.items()}
-        for index, year in enumerate(model.source.time.years)
+        for index, year in enumerate(model.time.years)
     ]
-    return Yearly(labels, rows, data_years(model.source), [d for s in stocks for d in s.doubts])
+    return Yearly(labels, rows, data_years(model), [d for s in stocks for d in s.doubts])
 
 
 def _series(stock: StockHistory, f_ages: range | None) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import threading
 from pathlib import Path
 
 from gadgetpy.children import lines_of
-from gadgetpy.models.gadget.executable import Executable, GadgetFailed
+from gadgetpy.models.gadget.executable.program import Executable, GadgetFailed
 
 LONGEST_LINE = 16_380
 """Gadget reads at most 16,384 characters a line."""

@@ -11,24 +11,26 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.evaluation import Array
-from gadgetpy.formats.gadget import PENALTIES, LikelihoodComponent, readable
+from gadgetpy.formats.gadget import readable
+from gadgetpy.formats.gadget.description import Component
 from gadgetpy.models.capabilities import Reviewed
-from gadgetpy.models.gadget.fits import Fit
-from gadgetpy.models.gadget.history import StockHistory
-from gadgetpy.models.gadget.printout import Printable
-from gadgetpy.models.gadget.review import Review, review
-from gadgetpy.models.gadget.tables import stock_years, tables
+from gadgetpy.models.gadget.assessment.fits import Fit
+from gadgetpy.models.gadget.assessment.history import StockHistory
+from gadgetpy.models.gadget.assessment.review import Review, review
+from gadgetpy.models.gadget.assessment.tables import stock_years, tables
+from gadgetpy.models.gadget.assessment.weighted import PENALTIES, degrees_of_freedom
+from gadgetpy.models.gadget.runner import Runner
 
 Entry = dict[str, Any]
 _DIGITS = 5  # enough for a figure; the tables have them all
 
 
-def reviewed(model: Printable, point: Array, f_ages: range | None) -> Reviewed:
-    found = review(model, point)
+def reviewed(runner: Runner, point: Array, f_ages: range | None) -> Reviewed:
+    found = review(runner, point)
     if f_ages and found.stocks and not any(a in f_ages for s in found.stocks for a in s.ages):
         ages = f"{f_ages[0]} to {f_ages[-1]}"
         found.warnings.append(f"-fages: no stock has an age from {ages}, so there is no F")
-    penalties = [readable(c.name) for c in found.files.components if c.type in PENALTIES]
+    penalties = [readable(c.name) for c in found.model.components if c.type in PENALTIES]
     return Reviewed(
         outline(found, f_ages), partial(tables, found, f_ages), penalties, found.warnings
     )
@@ -36,11 +38,11 @@ def reviewed(model: Printable, point: Array, f_ages: range | None) -> Reviewed:
 
 def outline(review: Review, f_ages: range | None = None) -> Entry:
     return {
-        "months": list(review.files.time.months),
+        "months": list(review.model.time.months),
         "f_ages": f_ages and [f_ages[0], f_ages[-1]],
         "stocks": {readable(stock.name): _years(stock, f_ages) for stock in review.stocks},
         "totals": {readable(stock.name): _years(stock, f_ages) for stock in review.totals},
-        "components": {readable(c.name): _component(c, review) for c in review.files.components},
+        "components": {readable(c.name): _component(c, review) for c in review.model.components},
         "left_out": {readable(name): readable(why) for name, why in review.left_out.items()},
     }
 
@@ -51,16 +53,16 @@ def _years(stock: StockHistory, f_ages: range | None) -> list[Entry]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _component(component: LikelihoodComponent, review: Review) -> Entry:
+def _component(component: Component, review: Review) -> Entry:
+    fleets = {fleet.key: fleet.name for fleet in review.model.fleets}
     entry: Entry = {
         "type": component.type,
         "function": component.function,
-        "fleets": list(map(readable, component.names("fleetnames"))),
+        "fleets": [readable(fleets[key]) for key in component.fleets if key in fleets],
         "score_by_year": review.yearly_scores.get(component.name, {}),
     }
-    if rows := review.observations.get(component.name):
-        entry["degrees_of_freedom"] = rows.degrees_of_freedom
-    if fit := review.fits.get(component.name):
+    if (fit := review.fits.get(component.name)) and component.data:
+        entry["degrees_of_freedom"] = degrees_of_freedom(component.data)
         entry["residual"] = fit.comparison.residual_is
         is_series = component.type == "surveyindices" or len(fit.cells.groups) == 1
         with np.errstate(all="ignore"):
@@ -133,7 +135,7 @@ def _profiles(fit: Fit) -> Iterator[Entry]:
 
 def _axis(fit: Fit, kind: str) -> tuple[str, list[float]]:
     """What a column of labels measures, and each group's middle length or lowest age."""
-    is_length = kind == "length" or (kind == "predator" and "lenaggfile" in fit.component.settings)
+    is_length = kind == "length" or (kind == "predator" and bool(fit.component.lengths))
     place = np.mean if is_length else np.min
     positions = [float(place(group or (0,))) for group in fit.cells.groups[kind].values()]
     return "predator " * (kind == "predator") + ("length" if is_length else "age"), positions

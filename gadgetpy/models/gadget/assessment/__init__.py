@@ -1,0 +1,1 @@
+"""What is made of a run by either simulator: stocks' histories, fits to data, and weights."""
