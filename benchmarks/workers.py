@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks.tools import GADGET_CHAIN, GADGETPY, gadget, run, scratch, shared, table
 from gadgetpy import optimise
 
+EXECUTABLE = ("-simulator", "gadget")
 BLOCKS = {"simann": ("", 1.3), "hooke": ("hookeeps 1e-9", 1.3), "bfgs": ("bfgseps 1e-9", 1.8)}
 EVALUATIONS = 2500
 
@@ -24,7 +25,7 @@ def one_worker() -> None:
     def row(block: str) -> tuple[object, ...]:
         with ThreadPoolExecutor(2) as pool:
             own = pool.submit(_per_evaluation, block, "own", gadget())
-            ours = pool.submit(_per_evaluation, block, "ours", *GADGETPY)
+            ours = pool.submit(_per_evaluation, block, "ours", *GADGETPY, *EXECUTABLE)
         return f"`[{block}]`", ours.result() / own.result(), "at most 1.05"
 
     gadget()
@@ -34,7 +35,9 @@ def one_worker() -> None:
 
 def two_workers() -> None:
     def row(block: str) -> tuple[object, ...]:
-        one, two = (_per_evaluation(block, "ours", *GADGETPY, "-workers", n) for n in (1, 2))
+        one, two = (
+            _per_evaluation(block, "ours", *GADGETPY, *EXECUTABLE, "-workers", n) for n in (1, 2)
+        )
         return f"`[{block}]`", one / two, f"at least {BLOCKS[block][1]}"
 
     gadget()

@@ -24,7 +24,7 @@ from gadgetpy.run.job import Job, Start, draw_seed, make_job, read_model
 def load_job(
     request: Request,
     warn: Warn,
-    say: Warn,
+    say: Warn | None = None,
     stored_seed: int | None = None,
     stored_simulator: str | None = None,
 ) -> Job:
