@@ -122,3 +122,17 @@ def test_spicts_whole_years_can_be_taken_as_spict_takes_them():
 def test_anomalies_are_not_offered_as_codes_for_missing_values():
     write_table("data.csv", year=YEARS, catch=CATCH, cpue=CPUE - CPUE.mean())
     assert "not their logs or anomalies" in refusal()
+
+
+def test_a_sum_over_the_labels_of_rows_is_shown():
+    rows = [
+        f"{year},{country},{share * catch}"
+        for country, share in (("Spain", 0.7), ("Peru", 0.3))
+        for year, catch in zip(YEARS, CATCH, strict=True)
+    ]
+    write("data.csv", "\n".join(["year,country,catch", *rows]))
+    write_table("index.csv", year=YEARS, cpue=CPUE)
+    _, (warning,) = read("indexfile index.csv")
+    assert "the sum over 'Spain', 'Peru'" in warning
+    fishery, warnings = read("indexfile index.csv", *offered(warning))
+    assert (fishery.catch, warnings) == (pytest.approx(CATCH), [])

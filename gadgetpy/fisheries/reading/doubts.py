@@ -25,6 +25,7 @@ def report(read: Assembly, condition: str) -> None:
     naming, (catch, effort, indices) = read.naming, read.reading
     if read.has_gap and not condition:
         _doubt_gap(read)
+    _doubt_sum(catch, read)
     _doubt_stocks(read.tables.values(), naming)
     _doubt_whole_times(read.found, naming)
     for parts in (catch, *([series] for series in (*effort, *indices))):
@@ -56,6 +57,16 @@ def _doubt_step(
     else:
         named = read.naming.line(role, read.lines_of()[role])
         table.remark(line, Doubt(f"{message}; if the step is real, add {named}"))
+
+
+def _doubt_sum(parts: Sequence[Series], read: Assembly) -> None:
+    """Rows under a label such as Fleet may yet be other species, or two accounts of one catch."""
+    fleets = list(dict.fromkeys(series.fleet for series in parts if series.fleet))
+    if len(fleets) > 1 and not (read.naming.catch or read.naming.fleet):
+        line = read.naming.line("catch", read.lines_of()["catch"])
+        summed = f"the catch is the sum over {listed(map(quoted, fleets), 20)}"
+        remedy = f"add {line}, without any that repeats another or is of another stock"
+        parts[0].table.remark(None, f"{summed}; {remedy}")
 
 
 def _doubt_gap(read: Assembly) -> None:
