@@ -42,13 +42,6 @@ def _logistic(x, rng):
 PROBLEMS = [  # a name, the score, the start, the optimum, and keywords
     ("Quadratic", _quadratic, [3, 2], [1, 1], {}),
     ("The same, `rmiter 400`", _quadratic, [3, 2], [1, 1], {"budget": 400}),
-    (
-        "The same, `kieferwolfowitz`",
-        _quadratic,
-        [3, 2],
-        [1, 1],
-        {"method": "kieferwolfowitz", "budget": 6000},
-    ),
     ("Skewed", _skewed, [4], [4], {"grid_width": 0.3}),
     ("With a kink", _newsvendor, [40], [108.6145], {}),
     ("Long-tailed noise", _long_tailed, [3], [np.exp(0.5)], {}),
