@@ -7,6 +7,7 @@ from importlib import import_module
 NAMES = (
     "core",
     "workers",
+    "agreement",
     "leastsquares",
     "menhaden",
     "intervals",

@@ -1,9 +1,11 @@
 """Small Gadget models made from random combinations of every option that gadgetpy simulates.
 
-`python -m tests.random_models FOLDER SEED` writes one, with its parameter file.
+`python -m tests.random_models` asks $GADGET again for the scores that the tests compare with.
 """
 
+import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 
 from gadgetpy.formats.gadget.main import TimeFile, format_time
 from tests.random_models.draws import Draws, line
@@ -11,6 +13,7 @@ from tests.random_models.fleets import fleet, other_food
 from tests.random_models.likelihoods import Components
 from tests.random_models.stocks import plan_stocks, stock_file
 
+RECORD = Path(__file__).with_name("scores.json")
 _MONTHS = {"two": (6, 6), "one": (12,), "four": (3, 3, 3, 3), "unequal": (2, 6.5, 3.5)}
 
 
@@ -23,10 +26,14 @@ class RandomModel:
     offered: frozenset
     """The options that it might have had."""
 
+    @property
+    def digest(self):
+        return hashlib.sha256(repr(sorted(self.files.items())).encode()).hexdigest()[:16]
+
     def write(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in self.files.items():
-            (folder / name).write_text(text)
+            (folder / name).write_bytes(text.encode())
         return folder / "main"
 
 
@@ -48,7 +55,7 @@ def generate(seed, avoid=()):
         line("timefile", draws.file("time", format_time(time)))
         + line("areafile", area_file)
         + "printfiles\n[stock]\n"
-        + line("stockfiles", *stocks)
+        + line("stockfiles", *stocks[:: -1 if draws.maybe("stocks reversed", 0.3) else 1])
         + "[tagging]\n[otherfood]\n"
         + "".join(line("otherfoodfiles", draws.file("food", text)) for _, text in foods)
         + "[fleet]\n"
@@ -77,5 +84,6 @@ def _time(draws):
 
 def _area_file(draws, areas):
     text = line("areas", *areas) + line("size", *(draws.formula(1, 5, chance=0.1) for _ in areas))
-    rows = (line(*when, area, draws.between(2, 10)) for when in draws.times for area in areas)
+    rows = [line(*when, area, draws.between(2, 10)) for when in draws.times for area in areas]
+    rows = draws.shuffled(rows) if draws.maybe("temperatures in any order", 0.15) else rows
     return draws.file("area", text + "temperature\n" + "".join(rows))

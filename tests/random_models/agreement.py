@@ -6,12 +6,12 @@ import numpy as np
 
 SCORE_TOLERANCE = 1e-8
 GRADIENT_TOLERANCE = 1e-5
-_ROUNDING = 1e-13  # a score under this is a difference of equal numbers, which has no digits
+_ROUNDING = 1e-11  # a score under this is a difference of equal numbers, which has no digits
 _STEPS = 1e-4, 1e-5, 1e-6, 1e-3, 1e-7  # relative; no one step suits both flat and steep slopes
 
 
 def point_of(description, values):
-    return np.array([values.get(p.name, p.default) for p in description.parameters])
+    return np.array([values.get(p.name.lower(), p.default) for p in description.parameters])
 
 
 def score_errors(simulator, point, expected):

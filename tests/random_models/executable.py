@@ -20,10 +20,10 @@ class Verdict:
 
 def ask_gadget(gadget, files, point):
     """Parameters that would stop Gadget from writing its scores are replaced by their values."""
-    unlisted = re.compile(rf"7?#({UNLISTED}\d+)\b")
+    unlisted = re.compile(rf"7?#({UNLISTED}\d+)\b", re.IGNORECASE)
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
-            text = unlisted.sub(lambda found: repr(point.get(found[1], 1)), text)
+            text = unlisted.sub(lambda found: repr(point.get(found[1].lower(), 1)), text)
             Path(folder, name).write_bytes(os.fsencode(text))
         command = [gadget, "-s", "-o", "scores", "-precision", "17"]
         command += ["-i", "params.in"] * bool(point)

@@ -35,7 +35,7 @@ class Components:
 
     def text(self):
         draws = self.draws
-        text = self._component("penalty") + self._component("understocking")
+        text = self._component("understocking")
         kinds = [
             "catchdistribution", "catchstatistics", "stockdistribution", "surveyindices",
             "surveydistribution", "catchinkilos", "stomachcontent", "migrationpenalty",
@@ -44,7 +44,7 @@ class Components:
         for kind in ["catchdistribution", "surveyindices", *kinds]:
             if draws.maybe(f"type {kind}", 0.6):
                 text += self._component(kind)
-        return text
+        return text + self._component("penalty")
 
     def _component(self, kind):
         if (body := getattr(self, kind)()) is None:
@@ -149,7 +149,7 @@ class Components:
             return None
         eaters = draws.some(eaters)
         text = self._epsilon() + self._areas() + line("predatornames", *(e.name for e in eaters))
-        text += "predatorlengths\n" + self._lengths([e.growth_edges for e in eaters])
+        text += "predatorlengths\n" + self._lengths([e.growth_edges for e in eaters], on_grid=True)
         self.labels["predator"] = self.labels["length"]
         groups = []
         for prey in eaters[0].preys:
@@ -229,7 +229,7 @@ class Components:
         }
         return self._members("age", groups[self.draws.pick("age groups", groups)])
 
-    def _lengths(self, grids):
+    def _lengths(self, grids, on_grid=False):
         """Groups whose inner edges are edges in every grid that reaches them."""
         every = sorted({edge for grid in grids for edge in grid})
         edges = [e for e in every if all(e in grid or not grid[0] < e < grid[-1] for grid in grids)]
@@ -239,6 +239,7 @@ class Components:
             "uneven": sorted({edges[0], edges[1], edges[len(edges) // 2], edges[-1]}),
             "in part": edges[1:-1] if len(edges) > 4 else edges,
             "wider": [0, *edges[1:-1], 200],
+            "one off the grid": edges if on_grid else [edges[1] + 0.2, edges[-1] - 0.9],
         }
         return self._length_file(groups[self.draws.pick("length groups", groups)])
 

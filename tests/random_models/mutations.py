@@ -2,6 +2,13 @@
 
 import random
 import re
+from dataclasses import replace
+
+from gadgetpy.formats.gadget.description import read_description
+from gadgetpy.models.gadget.simulator import Refusal, Simulator
+from tests.random_models.agreement import SCORE_TOLERANCE, point_of, score_errors
+from tests.random_models.draws import UNLISTED
+from tests.random_models.executable import ask_gadget
 
 _WORDS = [
     "0",
@@ -68,3 +75,28 @@ def mutate(files, seed):
     changed = text[: found.start()] + new + text[found.end() :]
     context = text.split("\n")[line - 1][:50]
     return files | {name: changed}, f"{name}:{line} ({context}): {found[0][:30]!r} to {new[:40]!r}"
+
+
+def outcome(gadget, model, seed, folder):
+    """What we and Gadget make of a mutation, and the mutation. A fault of ours starts `wrong`."""
+    files, change = mutate(model.files, seed)
+    verdict = ask_gadget(gadget, files, model.point)
+    description = read_description(replace(model, files=files).write(folder))
+    if description.errors or description.printer_errors:
+        return "only we refuse" if verdict.scores is not None else "both refuse", change
+    try:
+        simulator = Simulator(description)
+    except Refusal:
+        return "left to the executable", change
+    if verdict.scores is None:
+        return "wrong: Gadget refuses", change
+    ours = [parameter.name for parameter in description.parameters]
+    listed = (
+        [name for name in names if not name.lower().startswith(UNLISTED)]
+        for names in (ours, verdict.parameters)
+    )
+    if next(listed) != next(listed):
+        return "wrong: other parameters", change
+    errors = score_errors(simulator, point_of(description, model.point), verdict.scores)
+    agree = all(error <= SCORE_TOLERANCE for error in errors.values())
+    return "both read alike" if agree else "wrong: another score", change

@@ -65,6 +65,12 @@ def plan_stocks(draws, areas):
         is_eaten = not (index and draws.maybe("stock not eaten", 0.1))
         prey = edges[:: 1 + draws.maybe("coarser preylengths", 0.25)]
         growth = edges[:: 1 + draws.maybe("coarser growthandeatlengths", 0.25)]
+        if draws.maybe("preylengths past the longest", 0.1):
+            prey = [*prey, 2 * prey[-1] - prey[-2]]
+        if draws.maybe("growthandeatlengths wider", 0.1):
+            growth = [2 * growth[0] - growth[1], *growth, 2 * growth[-1] - growth[-2]]
+        elif draws.maybe("growthandeatlengths uneven", 0.1):
+            growth = growth[:1] + growth[2:]
         eats = draws.maybe("doeseat", 0.3)
         plans.append(Plan(f"fish{index}", own, ages, edges, is_eaten, eats, prey, growth))
     return plans
@@ -86,6 +92,8 @@ def suitability(draws, prey, predator=None):
         "andersenfleet": [*bell, (middle, top)],
         "gamma": [(3, 8), (0.08, 0.15), (middle, 1.5 * middle)],
         "andersen": bell,
+        "newinverse": [slope, (0.7 * middle, 1.2 * middle)],
+        "straightlineunbounded": [(0.3 / top, 1.3 / top), (0, 0.2)],
     }
     name = draws.pick("suitability", ranges)
     if name in ("exponential", "richards") and draws.maybe("suitability signs alike", 0.2):
@@ -211,6 +219,9 @@ def _entrants(draws, plan, topic):
         edges = [*edges, plan.top + plan.width, plan.top + 2 * plan.width]
     if draws.maybe(f"{topic} with a coarser dl", 0.1):
         return layout, edges[::2], f"dl {2 * plan.width:g}\n"
+    if draws.maybe(f"{topic} off the stock's grid", 0.08):
+        offset = draws.pick("offset", [0.125, 0.625]) * plan.width
+        edges = [edge + offset for edge in edges[:-1]]
     return layout, edges, f"dl {plan.width:g}\n" * draws.maybe(f"{topic} dl")
 
 
@@ -219,7 +230,8 @@ def _shape(draws, plan, layout, share):
     span = plan.top - plan.edges[0]
     mean = plan.edges[0] + share * span
     weight = [(0.9, 1.2)] if layout == "normalcondfile" else [(0.9e-5, 1.1e-5), (2.95, 3.05)]
-    ranges = [(mean, mean + span / 10), (span / 10, span / 5), *weight]
+    sd = (0.01, 0.03) if draws.maybe("tiny sd", 0.01) else (span / 10, span / 5)
+    ranges = [(mean, mean + span / 10), sd, *weight]
     return [draws.formula(*pair, chance=0.2) for pair in ranges]
 
 
@@ -230,6 +242,8 @@ def _cells(draws, edges):
 
 
 def _number(draws, low, high):
+    if draws.maybe("negative number of fish", 0.02):
+        return draws.formula(-high, -low)
     return draws.formula(0, chance=1) if draws.maybe("no fish", 0.04) else draws.formula(low, high)
 
 
@@ -273,8 +287,11 @@ def _migration(draws, plan):
         text += f"[migrationmatrix]\nname {name}\n"
         low = -0.2 if draws.maybe("negative migration", 0.15) else 0.05
         if kind == "defineratios":
+            # To Gadget a ratio is missing if it is 0 at its parameters' defaults, hence the 0.01.
             pairs = [(a, b) for a in plan.areas for b in plan.areas if a != b]
-            text += "".join(line(*pair, draws.formula(low, 0.3)) for pair in draws.some(pairs))
+            text += "".join(
+                line(*pair, f"(+ 0.01 {draws.formula(low, 0.3)})") for pair in draws.some(pairs)
+            )
             continue
         for to in plan.areas:
             ranges = [(0.5, 0.9) if to == area else (low, 0.3) for area in plan.areas]

@@ -11,6 +11,7 @@ Substeps share the amount evenly. All fleets and predators see the same stock.
 
 from gadgetpy.formats.gadget.description import Fleet, Quota
 from gadgetpy.models.gadget.simulator.fish import quotient
+from gadgetpy.models.gadget.simulator.formulas import is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.prey import Available
 from gadgetpy.models.gadget.simulator.refusal import refusal
@@ -88,5 +89,10 @@ def _quota(fleet: Fleet, quota: Quota, key: str, prey: Available) -> Vector:
     level, *higher = course.values.each(quota.quota_levels)
     for threshold, above in zip(quota.biomass_levels, higher, strict=True):
         level = where(greater(biomass, threshold), above, level)
+    amount = fleet.amounts[step.time, prey.area]
+    if quota.function.startswith("annual") and not isinstance(amount, float):
+        # A fleet whose amount is 0 does not look at the stock, and keeps its old quota.
+        old = course.quotas.get((fleet.key, key), course.tape.constant(0.0))
+        level = where(is_nonzero(course.values(amount)), level, old)
     course.quotas[fleet.key, key] = level
     return level

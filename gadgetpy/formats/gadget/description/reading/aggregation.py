@@ -1,6 +1,7 @@
 """Groups of areas, ages, lengths and prey, and the rules by which length groups must nest."""
 
 import math
+import re
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gadgetpy.formats.gadget.description.values import Groups, Lengths, Place, l
 
 CLOSE = 1e-10
 """Lengths that differ by less are the same."""
+_BLANKS_TO_THE_END = re.compile(r"[ \t\r]*\Z")
 _MOST_GROUPS = 1_000_000
 
 
@@ -36,7 +38,7 @@ def read_members(context: Context, scan: Scanner, are_areas: bool = False) -> Gr
                 members.append(number)
             elif (area := context.area(number, scan.place)) >= 0:
                 members.append(area)
-        if scan.text.find("\n", scan.end) < 0:
+        if _BLANKS_TO_THE_END.match(scan.text, scan.end):
             raise scan.fault(label, NEEDS_LINE_END)
         if not members:
             context.warn(scan.place, label, f"the group {quoted(label)} has nothing on its line")

@@ -25,14 +25,14 @@ from gadgetpy.formats.gadget.description.values import (
 )
 
 # What follows the suitabilities.
-_FLEETS = {
+FLEETS = {
     "totalfleet": "amount",
     "numberfleet": "amount",
     "linearfleet": "amount",
     "effortfleet": "catchability",
     "quotafleet": "quotafunction",
 }
-_QUOTAS = [when + what for when in ("simple", "annual") for what in ("", "sum", "select")]
+QUOTAS = [when + what for when in ("simple", "annual") for what in ("", "sum", "select")]
 
 
 def read_suitability(context: Context, scan: Scanner, following: str) -> dict[str, Function]:
@@ -74,7 +74,7 @@ def read_energy(context: Context, scan: Scanner) -> Value:
 
 
 def read_fleet(context: Context, scan: Scanner) -> Fleet:
-    kind = scan.choice("type of fleet", _FLEETS)
+    kind = scan.choice("type of fleet", FLEETS)
     name, place = scan.word("the fleet's name"), scan.place
     context.owner = name
     areas = read_home(context, scan, "livesonareas")
@@ -84,7 +84,7 @@ def read_fleet(context: Context, scan: Scanner) -> Fleet:
         context.warn(scan.place, kind, text)
         context.refuse(scan.place, kind, "a numberfleet leaves out the first areas")
     multiplier = context.formula(scan, "multiplicative") if scan.skip("multiplicative") else 1.0
-    suitability = read_suitability(context, scan, _FLEETS[kind])
+    suitability = read_suitability(context, scan, FLEETS[kind])
     for function in suitability.values():
         if function.name == "andersen":
             text = "andersen depends on a predator's length, which a fleet lacks; use andersenfleet"
@@ -101,7 +101,7 @@ def read_fleet(context: Context, scan: Scanner) -> Fleet:
 
 def _quota(context: Context, scan: Scanner, preys: Collection[str]) -> Quota:
     scan.expect("quotafunction")
-    function = scan.choice("quota function", _QUOTAS)
+    function = scan.choice("quota function", QUOTAS)
     scan.expect("biomasslevel")
     levels: list[float] = []
     while scan.peek()[:1].isdigit() or not levels:

@@ -31,9 +31,9 @@ from gadgetpy.formats.gadget.description.reading.variables import (
 from gadgetpy.formats.gadget.description.values import Place, lower
 
 _START = "[component]"
-_SURVEY_FUNCTIONS = ("multinomial", "pearson", "gamma", "log")
-_CATCH_FUNCTIONS = ("sumofsquares", "stratified", *_SURVEY_FUNCTIONS, "mvn", "mvlogistic")
-_STATISTICS = (
+SURVEY_FUNCTIONS = ("multinomial", "pearson", "gamma", "log")
+CATCH_FUNCTIONS = ("sumofsquares", "stratified", *SURVEY_FUNCTIONS, "mvn", "mvlogistic")
+STATISTICS = (
     "lengthcalcstddev",
     "lengthgivenstddev",
     "lengthnostddev",
@@ -43,12 +43,12 @@ _STATISTICS = (
     "weightnostddevlen",
 )
 _OLD_FUNCTIONS = {"lengthcalcvar": "lengthcalcstddev", "lengthgivenvar": "lengthgivenstddev"}
-_FITS = [
+FITS = [
     f"{fixed}{scale}linearfit"
     for scale in ("", "log", "weight", "logweight")
     for fixed in ("", "fixedslope", "fixedintercept", "fixed")
 ]
-_INDICES = ("lengths", "ages", "fleets", "acoustic", "effort", "cpue")
+INDICES = ("lengths", "ages", "fleets", "acoustic", "effort", "cpue")
 
 
 class _Reader:
@@ -73,14 +73,14 @@ class _Reader:
             self.context.warn(scan.place, "areaaggfile", "understocking ignores areaaggfile")
         self.fields["powers"] = (scan.number("powercoeff") if scan.skip("powercoeff") else 2.0,)
         if scan.peek() in ("fleetnames", "predatornames"):
-            self._names("fleets", scan.peek(), "yearsandsteps", may_be_empty=True)
+            self._names("fleets", scan.peek(), "yearsandsteps")
         if scan.skip("yearsandsteps"):
             self.context.warn(scan.place, "yearsandsteps", "understocking ignores yearsandsteps")
             scan.until(_START)
 
     def catchdistribution(self) -> None:
         self._file("datafile")
-        function = self._function(_CATCH_FUNCTIONS)
+        function = self._function(CATCH_FUNCTIONS)
         lag = self.scan.whole_after("lag") if function == "mvn" else 0
         if lag < 0:
             self.context.refuse(self.scan.place, "lag", "lag is negative")
@@ -109,7 +109,7 @@ class _Reader:
 
     def catchstatistics(self) -> None:
         self._file("datafile")
-        function = self._function(_STATISTICS)
+        function = self._function(STATISTICS)
         self._flag("overconsumption", "overconsumption")
         by_length = function.endswith("len")
         self._groups("area")
@@ -139,7 +139,7 @@ class _Reader:
         self._file("datafile")
         scan.expect("sitype")
         is_singular = scan.peek() in ("length", "age", "fleet")
-        kind = lower(scan.word("")) + "s" if is_singular else scan.choice("sitype", _INDICES)
+        kind = lower(scan.word("")) + "s" if is_singular else scan.choice("sitype", INDICES)
         self.fields["index_type"] = kind
         self._flag("biomass", "biomass")
         axis = {"lengths": "length", "fleets": "length", "ages": "age", "acoustic": "survey"}.get(
@@ -152,7 +152,7 @@ class _Reader:
         elif kind not in ("lengths", "ages"):
             self._names("fleets", "fleetnames", "stocknames")
         self._names("stocks", "stocknames", "fittype")
-        fit = self._function(_FITS, "fittype")
+        fit = self._function(FITS, "fittype")
         if fit.startswith("fixed") and "intercept" not in fit:
             self.fields["slope"] = scan.number_after("slope")
             if self.fields["slope"] < 0:
@@ -177,7 +177,7 @@ class _Reader:
             scan.expect("function")
             self.fields["suitability"] = read_function(context, scan, "suitability", SUITABILITIES)
         self._epsilon(1)
-        self._function(_SURVEY_FUNCTIONS, "likelihoodtype")
+        self._function(SURVEY_FUNCTIONS, "likelihoodtype")
         self._data("area", "age", "length")
         times, curve = set(self.fields["data"].times.tolist()), self.fields.get("suitability")
         fit = self.fields["fit_parameters"]
@@ -233,7 +233,7 @@ class _Reader:
 
     def recstatistics(self) -> None:
         self._file("datafile")
-        function = self._function(_STATISTICS[:3])
+        function = self._function(STATISTICS[:3])
         self._groups("area")
         self._names("fleets", "fleetnames")
         self._data("area", numbers=_statistics(function), first={"tag": "word", **TIME})
@@ -282,16 +282,22 @@ class _Reader:
                 raise self.scan.fault(axis, f"{source.path} has no groups")
             self.fields[f"{axis}s"], self.axes[axis] = groups, groups.labels
 
-    def _names(self, field: str, keyword: str, *following: str, may_be_empty: bool = False) -> None:
+    def _names(self, field: str, keyword: str, *following: str) -> None:
         scan = self.scan
         scan.expect(keyword)
         names = scan.until(_START, *following)
-        if names and scan.is_cut:
-            text = f"Gadget leaves {quoted(names[-1])} out, as no line end follows it; add one"
+        ends_file = self.fields["type"] == "understocking" and not scan.peek()
+        cause = (
+            "it ends the file; put another component last"
+            if ends_file
+            else "no line end follows it; add one"
+        )
+        if names and (scan.is_cut or ends_file):
+            text = f"Gadget leaves {quoted(names[-1])} out, as {cause}"
             self.context.warn(scan.place, keyword, text)
             names, self.end = names[:-1], scan.start
-        if not names and not may_be_empty:
-            hint = "; add a line end after the last" if self.end else ""
+        if not names:
+            hint = f", as Gadget leaves the last out when {cause}" if self.end else ""
             raise scan.fault(keyword, f"{keyword} has no names{hint}")
         check_distinct(names, field.removesuffix("s"), scan.place)
         self.fields[field], self.axes[field.removesuffix("s")] = tuple(map(lower, names)), names
@@ -326,10 +332,10 @@ def _statistics(function: str) -> list[str]:
     return ["number", "mean", *["stddev"] * ("given" in function)]
 
 
-_TYPES: dict[str, Callable[[_Reader], None]] = {
+TYPES: dict[str, Callable[[_Reader], None]] = {
     name: method for name, method in vars(_Reader).items() if not name.startswith("_")
 }
-_NEED_THE_EXECUTABLE = ("recaptures", "recstatistics", "proglikelihood")
+NEED_THE_EXECUTABLE = ("recaptures", "recstatistics", "proglikelihood")
 
 
 def read_component(context: Context, scan: Scanner) -> Component:
@@ -339,13 +345,13 @@ def read_component(context: Context, scan: Scanner) -> Component:
     if (weight := scan.number_after("weight")) == 0:
         context.warn(scan.place, "weight", f"{name} has a weight of 0")
     scan.expect("type")
-    kind = "catchinkilos" if scan.skip("catchintons") else scan.choice("type of component", _TYPES)
-    if kind in _NEED_THE_EXECUTABLE:
+    kind = "catchinkilos" if scan.skip("catchintons") else scan.choice("type of component", TYPES)
+    if kind in NEED_THE_EXECUTABLE:
         context.refuse(scan.place, kind, f"{name} is of type {kind}")
     start = scan.end
     reader = _Reader(context, scan, {"type": kind})
     try:
-        _TYPES[kind](reader)
+        TYPES[kind](reader)
     except Fault as fault:
         context.errors.append(fault.message)
         scan.end = start

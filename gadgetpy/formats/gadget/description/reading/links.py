@@ -173,13 +173,13 @@ class _Links:
         place = component.place
         for key in component.fleets if component.lengths else ():
             assert component.lengths is not None
-            _check_fit(
+            check_nested(
                 self.eaters[key].growth_lengths, component.lengths, (key, "lenaggfile"), place
             )
         for group in component.preys:
             for key in group.preys:
                 prey = _find(key, self.preys, "prey", place)
-                _check_fit(prey.lengths, Lengths(group.lengths), (key, group.label), place)
+                check_nested(prey.lengths, Lengths(group.lengths), (key, group.label), place)
 
     def _penalty(self, component: Component) -> None:
         names = [lower(parameter.name) for parameter in self.model.parameters]

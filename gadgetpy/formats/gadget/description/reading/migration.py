@@ -2,6 +2,7 @@
 
 from gadgetpy.errors import quoted
 from gadgetpy.formats.gadget.description.ecosystem import Migration
+from gadgetpy.formats.gadget.description.formulas import TINY, evaluate
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
 from gadgetpy.formats.gadget.description.reading.tables import TIME, read_table
@@ -79,10 +80,21 @@ def _completed(context: Context, written: _Written, size: int, time: int, place:
         if missing:
             rest = f"(- 1 {' '.join(given)} )" if given else "1"
             cells[source if source in missing else missing[0], source] = rest, place
-    return tuple(
+    matrix = tuple(
         tuple(
             context.adopt(*cells.get((to, source), ("0", place)), "migration", time)
             for source in range(size)
         )
         for to in range(size)
     )
+    # Gadget tells which ratios are given by their values, before it reads the parameter file.
+    defaults = [parameter.default for parameter in context.parameters()]
+    for source in range(size):
+        rows = [to for to in range(size) if (to, source) in written]
+        zeros = [to for to in rows if abs(evaluate(matrix[to][source], defaults)) < TINY]
+        if 0 < len(rows) < size and zeros == rows:
+            text = "Gadget takes a ratio that is 0, or 0 at its parameters' defaults, for missing"
+            raise Fault(written[rows[0], source][1], "defineratios", f"{text}; leave it out")
+        if len(rows) < size and source in zeros:
+            context.refuse(written[source, source][1], "defineratios", "the ratio that stays is 0")
+    return matrix

@@ -29,7 +29,7 @@ from gadgetpy.formats.gadget.description.values import (
 )
 
 # The numbers of parameters.
-_GROWTH = {
+GROWTH = {
     "multspec": {"growthparameters": 9},
     "weightvb": {"wgrowthparameters": 6, "lgrowthparameters": 9},
     "weightjones": {"wgrowthparameters": 6, "lgrowthparameters": 8},
@@ -39,8 +39,8 @@ _GROWTH = {
     "lengthvbsimple": {"growthparameters": 4},
     "fromfile": {},
 }
-_MATURITY = {"continuous": 4, "newconstant": 4, "newconstantweight": 6, "fixedlength": 0}
-_RECRUITMENT = {
+MATURITY = {"continuous": 4, "newconstant": 4, "newconstantweight": 6, "fixedlength": 0}
+RECRUITMENT = {
     "fecundity": 5,
     "simplessb": 1,
     "ricker": 2,
@@ -52,9 +52,9 @@ _RECRUITMENT = {
 
 def read_growth(context: Context, scan: Scanner, areas: tuple[int, ...], groups: Lengths) -> Growth:
     scan.expect("growthfunction")
-    name, place = scan.choice("growth function", _GROWTH), scan.place
+    name, place = scan.choice("growth function", GROWTH), scan.place
     parameters: list[Value] = []
-    for keyword, count in _GROWTH[name].items():
+    for keyword, count in GROWTH[name].items():
         scan.expect(keyword)
         parameters += read_values(context, scan, keyword, count)
     gain = None
@@ -140,16 +140,16 @@ def read_maturation(context: Context, stock_file: Scanner) -> Maturation:
     if stock_file.peek() in ("constant", "constantweight"):
         name = "new" + lower(stock_file.word(""))
     else:
-        name = stock_file.choice("maturity function", _MATURITY)
+        name = stock_file.choice("maturity function", MATURITY)
     place = stock_file.place
     scan = context.open_after(stock_file, "maturityfile")
-    following = "coefficients" if _MATURITY[name] else "maturitysteps"
+    following = "coefficients" if MATURITY[name] else "maturitysteps"
     into = _shares(context, scan, "maturestocksandratios", following, "nameofmaturestocksandratio")
     coefficients: tuple[Value, ...] = ()
     lengths: tuple[Value, ...] = ()
-    if _MATURITY[name]:
+    if MATURITY[name]:
         scan.expect("coefficients")
-        coefficients = read_values(context, scan, "coefficients", _MATURITY[name])
+        coefficients = read_values(context, scan, "coefficients", MATURITY[name])
     steps = () if name == "continuous" else _steps(context, scan, "maturitysteps", "maturitystep")
     if name == "fixedlength":
         scan.expect("maturitylengths")
@@ -191,7 +191,7 @@ def read_spawning(context: Context, stock_file: Scanner) -> Spawning:
     recruits: tuple[Value, ...] = ()
     if not only_parent:
         scan.expect("recruitment")
-        recruitment = read_function(context, scan, "recruitment", _RECRUITMENT)
+        recruitment = read_function(context, scan, "recruitment", RECRUITMENT)
         scan.expect("stockparameters")
         recruits = read_values(context, scan, "stockparameters", 4)
     scan.expect_end()
