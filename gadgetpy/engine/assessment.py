@@ -64,7 +64,7 @@ def add_assessment(result: Result, request: Request, events: Events) -> dict[Pat
 
 def _add_determinability(result: Result, reviewed: Reviewed) -> None:
     model, fit = result.model, result.fit
-    if result.curvature:
+    if result.curvature and model.can_ease:
         exact = determine_exactly(fit.parameters, result.curvature, model.harvest_years())
         result.sections["determinability"] = asdict(exact)
     if not (result.convergence and result.convergence.differences):

@@ -29,6 +29,11 @@ from gadgetpy.run.partial_files import BestSoFar
 from gadgetpy.run.replay import FitLog, verify
 
 
+_AUTO_IS_THERE = (
+    "With no -opt this is Hooke & Jeeves, as in Gadget; -opt auto usually finds a better fit sooner"
+)
+
+
 def optimise(request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
     with Session(request, events) as session:
@@ -37,6 +42,8 @@ def optimise(request: Request, events: Events) -> dict[str, Any]:
         if len(job.points) > 1:
             events.warn(f"{job.origin}: starting from the first of its {len(job.points)} rows")
         job.use(job.chain)
+        if job.model.can_ease and not job.chain_is_given:
+            events.say(_AUTO_IS_THERE)
         session.hire()
         evaluator = session.evaluator()
         start = job.evaluate_start(evaluator)

@@ -55,6 +55,12 @@ def listing(title: str, rows: Sequence[Mapping[str, Any]]) -> Listing:
     return Listing(title, list(keys), cells)
 
 
+def _openings(stage: Mapping[str, Any]) -> dict[str, Any]:
+    others = listed([f"{score:.6g}" for score in stage["other_minima"]], _MOST_GROUPS)
+    reached = f"{stage['reached_best']} of {stage['openings']}"
+    return {"openings that reached the best score": reached, "others ended near": others or "none"}
+
+
 def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator[Listing]:
     """With more than `most` parameters, only those that sit on a bound are listed."""
     if stages := result["stages"]:
@@ -64,6 +70,8 @@ def fit_listings(result: Mapping[str, Any], most: int | None = None) -> Iterator
             row = {"evaluations": check["evaluations"], "stop": check["verdict"]}
             rows.append({"stage": "final check", **row})
         yield listing("Stages", rows)
+        if rows := [_openings(stage) for stage in stages if stage.get("openings", 0) > 1]:
+            yield listing("Minima found", rows)
     names = list(result["parameters"])
     if most is not None and len(names) > most:
         names = list(result["on_bounds"])[:most]

@@ -11,6 +11,7 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import GuidesSearch
+from gadgetpy.optimisers.search import Curvature
 from gadgetpy.run.driver import Fit
 from gadgetpy.run.refits import Record, Refit, Refitter, Task, best_of
 from gadgetpy.studies.holding import HeldFit, value_of
@@ -43,9 +44,16 @@ class Curve:
     """Along a parameter."""
 
     def __init__(
-        self, model: Model, fit: Fit, name: str, slices: bool, error: float | None = None
+        self,
+        model: Model,
+        fit: Fit,
+        name: str,
+        slices: bool,
+        error: float | None = None,
+        curvature: Curvature | None = None,
     ) -> None:
         self.name, self._model, self._fit, self._error = name, model, fit, error
+        self._curvature = curvature
         self._held = np.array([other == name for other in fit.parameters.names])
         self._free = fit.parameters.optimise & ~self._held & (not slices)
         self.centre, self.lower, self.upper = self._place()
@@ -100,7 +108,7 @@ class Curve:
                 (moved,) = transform.points(np.where(self._held, value, here), (source[None], here))
                 plain, other = model.evaluate(np.array([point, moved]))
                 point = moved if other.score < plain.score else point
-        return Refit(start.at(point), seed, local=local)
+        return Refit(start.at(point), seed, local=local, curvature=self._curvature)
 
     def add(self, value: float, record: Record) -> None:
         # A record from a journal of another processor may be for a slightly other value.

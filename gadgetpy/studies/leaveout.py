@@ -18,7 +18,7 @@ from gadgetpy.evaluation import Array, Evaluation
 from gadgetpy.formats.display import Listing, listing, shown
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import LeavesOut, Peelable, Weighable
-from gadgetpy.optimisers.search import Optimiser
+from gadgetpy.optimisers.search import Curvature, Optimiser
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, label, picture
 from gadgetpy.run.job import Job
@@ -47,6 +47,7 @@ class _Without:
     """The free parameters that no data determine, even in the full fit."""
     last_year: int | None
     seed: int
+    curvature: Curvature | None
 
     def __call__(self, refitter: Refitter) -> Record:
         model, held = refitter.model, self.held
@@ -59,7 +60,9 @@ class _Without:
             assert isinstance(model, LeavesOut)
             refit, held = Refit(self.estimate, self.seed, model), model.uninformed()
         moves = self.estimate.optimise & ~np.isin(self.estimate.names, held)
-        record = replace(refit, start=replace(self.estimate, optimise=moves))(refitter)
+        record = replace(
+            refit, start=replace(self.estimate, optimise=moves), curvature=self.curvature
+        )(refitter)
         record.extra["held"] = [name for name in self.estimate.free_names if name in held]
         if not record.failure:
             try:
@@ -126,7 +129,17 @@ class LeaveOut(Study):
         tasks = []
         for index, group in enumerate(groups):
             held = [name for name, found in moved.items() if found and found <= set(group)]
-            tasks.append(_Without(estimate, group, held, idle, last_year, context.seed_for(index)))
+            tasks.append(
+                _Without(
+                    estimate,
+                    group,
+                    held,
+                    idle,
+                    last_year,
+                    context.seed_for(index),
+                    result.curvature,
+                )
+            )
         records = context.refit(tasks)
         rows: list[dict[str, Any]] = [{"left_out": "", **row} for row in full]
         fits = {}

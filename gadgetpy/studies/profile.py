@@ -122,7 +122,14 @@ class Profile(Study):
         job = context.job
         result = context.unfitted() if self.slices and job.given else context.fit()
         curves = [
-            Curve(job.model, result.fit, name, self.slices, result.standard_errors.get(name))
+            Curve(
+                job.model,
+                result.fit,
+                name,
+                self.slices,
+                result.standard_errors.get(name),
+                result.curvature,
+            )
             if name in job.parameters.names
             else DerivedCurve(job.model, result, name)
             for name in chosen_names(job, self.parameter, bool(self.span))

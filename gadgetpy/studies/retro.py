@@ -17,7 +17,7 @@ from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, keyword
 from gadgetpy.models.capabilities import Peelable
-from gadgetpy.optimisers.search import Optimiser
+from gadgetpy.optimisers.search import Curvature, Optimiser
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
 from gadgetpy.run.job import Job
@@ -33,6 +33,7 @@ class _Peel:
     estimate: Parameters
     last_year: int
     seed: int
+    curvature: Curvature | None
 
     def __call__(self, refitter: Refitter) -> Record:
         assert isinstance(refitter.model, Peelable)
@@ -48,7 +49,10 @@ class _Peel:
         if model.is_cheap and (own := model.defaults({})) and own.free.any():
             inside = np.clip(own.values, start.lower, start.upper)
             starts.append(start.at(np.where(start.free, inside, start.values)))
-        best = best_of(refitter.attempt(Refit(begin, self.seed, model)) for begin in starts)
+        best = best_of(
+            refitter.attempt(Refit(begin, self.seed, model, curvature=self.curvature))
+            for begin in starts
+        )
         if not best.failure:
             try:
                 best.extra["years"] = model.yearly(best.point).rows
@@ -87,7 +91,9 @@ class Retro(Study):
         if empty := [y + 1 for y in ends if yearly.data_years and y + 1 not in yearly.data_years]:
             cause = f"there are no data in {listed(map(str, empty))}, so some peels differ little"
             context.warn(f"{cause}, and Mohn's rho rests on fewer than it counts")
-        records = context.refit([_Peel(estimate, y, context.seed_for(y % 2**32)) for y in ends])
+        records = context.refit(
+            [_Peel(estimate, y, context.seed_for(y % 2**32), result.curvature) for y in ends]
+        )
         rows, peels = [{"peel": 0, **row} for row in full], []
         for peel, (year, record) in enumerate(zip(ends, records, strict=True), 1):
             peels.append({"peel": peel, "last_year": year, **record.as_json()})

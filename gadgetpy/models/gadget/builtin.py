@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gadgetpy.easing import Easing
 from gadgetpy.evaluation import Array, Evaluation, Indices, scored
 from gadgetpy.formats.gadget.description import Component, Description
 from gadgetpy.models.gadget.assessment.history import StockHistory, by_year_and_step
 from gadgetpy.models.gadget.runner import Records, Runner, in_terms, listing
 from gadgetpy.models.gadget.simulator import Score, Simulator
+from gadgetpy.models.gadget.simulator.eased import EasedSimulation, eased
 from gadgetpy.models.gadget.simulator.records import records
 from gadgetpy.parameters import Parameters
 
@@ -71,8 +73,23 @@ class Builtin(Runner):
         return [self._evaluation(self._score(point, self._weights)) for point in points]
 
     def differentiate(self, points: Array, weights: Array) -> list[Evaluation]:
-        weights = np.where((weights == 0) & (self._weights != 0), _FAINT, weights)
+        weights = self._computed(weights)
         return [self._evaluation(self._score(point, weights, True)) for point in points]
+
+    def _computed(self, weights: Array) -> Array:
+        return np.where((weights == 0) & (self._weights != 0), _FAINT, weights)
+
+    @property
+    def eased(self) -> EasedSimulation:
+        return eased(self.simulator, self.model.time.last_year)
+
+    def ease(self, point: Array, weights: Array, easing: Easing) -> Evaluation:
+        weights = self._computed(weights)
+        values, pressures, slopes = self.eased.evaluate(point[self._order], weights, easing)
+        total = float(values @ self._weights)
+        slopes[self._order] = slopes[: len(self._order)].copy()
+        components = dict(zip(self.components, values.tolist(), strict=True))
+        return scored(total, components)._replace(terms=pressures, gradient=slopes)
 
     def _evaluation(self, score: Score) -> Evaluation:
         values = score.components.tolist()

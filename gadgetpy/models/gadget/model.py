@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from gadgetpy.easing import Easing
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.formats.gadget import readable
@@ -70,7 +71,7 @@ class GadgetModel(ForeignModel):
     def _settle(self) -> None:
         builtin, external = self._choice.builtin, self._choice.external
         self.simulator = self.runner.name
-        self.has_gradient = builtin is not None
+        self.has_gradient = self.can_ease = builtin is not None
         self.is_cheap = builtin is not None and builtin.is_cheap
         self.isolation = Isolation.NONE if builtin else Isolation.OWN
         opened = [self._home / name for name in external.probe.opened] if external else []
@@ -125,6 +126,13 @@ class GadgetModel(ForeignModel):
     def differentiate(self, points: Array, weights: Array) -> list[Evaluation]:
         builtin = self._choice.builtin
         return builtin.differentiate(points, weights) if builtin else self.evaluate(points)
+
+    def ease(self, point: Array, weights: Array, easing: Easing) -> Evaluation:
+        assert self._choice.builtin is not None
+        return self._choice.builtin.ease(point, weights, easing)
+
+    def harvest_years(self) -> Sequence[int]:
+        return self._choice.builtin.eased.years if self._choice.builtin else ()
 
     def _version(self, source: Description) -> "GadgetModel":
         """A copy that is bound, and takes the same points."""
@@ -204,7 +212,7 @@ class GadgetModel(ForeignModel):
                 )
         elif found := difference(evaluation.components, fresh.components, external.components):
             self._choice = self._choice._replace(builtin=None)  # so that the tables are Gadget's
-            self.has_gradient = False
+            self.has_gradient = self.can_ease = False
             warning = (
                 f"{label}: at the final point {found}; the score that is reported is Gadget's,"
                 " and the point may not be its minimum, so go on from it with -simulator gadget"

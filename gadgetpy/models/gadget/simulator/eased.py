@@ -10,6 +10,8 @@ proportion, at
 """
 
 import math
+import threading
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +22,7 @@ from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.gadget.simulator.likelihoods import terms as terms_of
 from gadgetpy.models.gadget.simulator.order import simulate
 from gadgetpy.models.gadget.simulator.prey import Available
+from gadgetpy.models.gadget.simulator.scoring import Simulator
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
     Program,
@@ -32,6 +35,12 @@ from gadgetpy.models.gadget.simulator.tape import (
 
 _NEARLY_ALL = 0.999
 _NOTHING = 1e-30  # a wanted ratio below this has no logarithm worth following
+_KEPT = 4  # last years; a retrospective study takes a few at a time
+
+_lock = threading.RLock()
+_kept: "weakref.WeakKeyDictionary[Simulator, dict[int, EasedSimulation]]" = (
+    weakref.WeakKeyDictionary()
+)
 
 
 @filling_kernel
@@ -99,7 +108,8 @@ class EasedSimulation:
 
     def evaluate(self, point: Array, weights: Array, easing: Easing) -> tuple[Array, Array, Array]:
         """The components, the pressures, and the gradient with the penalty's, then the rates'."""
-        program, owners = self._program(weights != 0)
+        with _lock:
+            program, owners = self._program(weights != 0)
         inputs, size = np.zeros(self._tape.inputs.size), self._parameters
         inputs[:size] = point
         inputs[size : size + 2] = easing.share, math.exp(min(easing.ceiling, self._highest))
@@ -124,6 +134,17 @@ class EasedSimulation:
             results = [*(terms.values for _, terms in chosen), *self._wanted]
             self._programs[key] = Program(results, True), owners
         return self._programs[key]
+
+
+def eased(simulator: Simulator, last_year: int) -> EasedSimulation:
+    """It is set up once, and kept for as long as the simulator."""
+    with _lock:
+        known = _kept.setdefault(simulator, {})
+        if last_year not in known:
+            if len(known) >= _KEPT:
+                del known[next(iter(known))]
+            known[last_year] = EasedSimulation(simulator.model, simulator.max_ratio, last_year)
+        return known[last_year]
 
 
 def _linked(prey: Available) -> Iterator[list[str]]:
