@@ -115,8 +115,15 @@ def regression(
     slope: float | None,
     intercept: float | None,
 ) -> tuple[Comparison, Line]:
-    """A survey index against the model, over time. Weights scale the squares, not the line."""
-    used = ~(logged & (data < _ZERO) & (model < _ZERO))
+    """A survey index against the model, over time. Weights scale the squares, not the line.
+
+    On log scales Gadget drops a time at which both are 0. For each that it drops, it stops a time
+    sooner, and scores the times that it has not reached as if both were 1.
+    """
+    empty = logged & (np.abs(data) < _ZERO) & (np.abs(model) < _ZERO)
+    reached = np.cumsum(1 + empty, axis=0) - empty <= len(data)
+    data, model = np.where(reached, data, 1.0), np.where(reached, model, 1.0)
+    used = ~(empty & reached)
     x, y = (np.where(v < _ZERO, _LOG_OF_ZERO, np.log(v)) if logged else v for v in (model, data))
     count = used.sum(axis=0).astype(float)
     mean_x, mean_y = (_ratio((used * v).sum(axis=0), count) for v in (x, y))

@@ -8,10 +8,11 @@ import pytest
 from gadgetpy.examples import write_example
 from gadgetpy.formats.gadget.description import read_description
 from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.models.gadget.assessment.review import review
 from gadgetpy.models.gadget.simulator.records import records
 from gadgetpy.models.gadget.simulator.scoring import Simulator
-from tests.assessment.support import edit, with_spawning
-from tests.models.gadget.simulator.likelihood_model import POINT, write_likelihood_model
+from tests.assessment.support import bound, edit, with_spawning
+from tests.models.gadget.simulator.likelihood_model import POINT, VARIANTS, write_likelihood_model
 
 
 def recorded(values, **options):
@@ -65,3 +66,16 @@ def test_fitted_values_have_the_shape_of_the_data_in_the_years_simulated():
         "acoustic0": (4, 2, 2),
     }
     assert recorded(POINT, fits=False).modelled == {}
+
+
+def test_the_tables_of_every_function_add_up_to_its_score(monkeypatch):
+    monkeypatch.delenv("GADGET", raising=False)  # it crashes on a parameter in a component
+    write_likelihood_model(".", **VARIANTS["substeps"])
+    rows = "".join(f"{name} {value} -9 99 1\n" for name, value in POINT.items())
+    Path("params.in").write_text(f"switch value lower upper optimise\n{rows}")
+    model, point = bound(simulator="builtin")
+    found = review(model.runner, point)
+    assert not found.warnings
+    assert len(found.fits) == 51
+    for name, fit in found.fits.items():
+        assert fit.comparison.score.sum() == pytest.approx(found.scores[name], rel=1e-10), name

@@ -12,7 +12,12 @@ from gadgetpy.formats.gadget.description import Component
 from gadgetpy.models.gadget.simulator.course import Course, Terms
 from gadgetpy.models.gadget.simulator.formulas import TINY
 from gadgetpy.models.gadget.simulator.likelihoods.cells import Scored, chosen, observed, totalled
-from gadgetpy.models.gadget.simulator.likelihoods.sampling import Sampler, as_sampled, places
+from gadgetpy.models.gadget.simulator.likelihoods.sampling import (
+    Sampler,
+    as_sampled,
+    is_present,
+    places,
+)
 from gadgetpy.models.gadget.simulator.tape import Flat, Table, Vector, helper, kernel, scatter
 
 _LOG_OF_ZERO = -20.0
@@ -139,11 +144,14 @@ def _acoustic(course: Course, component: Component, times: Sequence[int]) -> Vec
 
 
 def _effort(course: Course, component: Component, times: Sequence[int]) -> Vector:
-    """Each fleet's rate q, summed over the stocks and areas."""
+    """Each fleet's rate q, summed over the stocks and areas that have any fish."""
     assert component.areas is not None
     fleets = component.fleets
     rates = [
-        (place * len(fleets) + index, as_sampled(course, fleet, rate, harvests))
+        (
+            place * len(fleets) + index,
+            as_sampled(course, fleet, rate, harvests) * is_present(harvests[-1]),
+        )
         for place, step, area in places(course, component, times)
         for stock in component.stocks
         if (harvests := step.harvests.get((stock, area)))

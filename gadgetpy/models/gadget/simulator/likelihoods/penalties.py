@@ -7,6 +7,7 @@ from gadgetpy.models.gadget.simulator.likelihoods.cells import row, sums, totall
 from gadgetpy.models.gadget.simulator.likelihoods.sampling import (
     FIXED_CATCH,
     fleet_type,
+    is_present,
     named_stocks,
 )
 from gadgetpy.models.gadget.simulator.tape import (
@@ -71,8 +72,7 @@ def _not_found(course: Course, fleet: Fleet, step: Step, area: int) -> list[Vect
     amount = course.values(written) * course.values(fleet.multiplier)
     preys = [step.harvests[key, area] for key in fleet.suitability if (key, area) in step.harvests]
     present = [
-        summed([is_nonzero(total(harvest.eaten.biomass)) for harvest in substep])
-        for substep in zip(*preys, strict=True)
+        summed([is_present(harvest) for harvest in substep]) for substep in zip(*preys, strict=True)
     ]
     return [where(greater(0.5 - some, 0.0), amount / len(present)) for some in present] or [amount]
 

@@ -8,7 +8,7 @@ import numpy as np
 from gadgetpy.evaluation import Indices
 from gadgetpy.formats.gadget.description import Component, Groups, Lengths, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Harvest, Step
-from gadgetpy.models.gadget.simulator.formulas import TINY
+from gadgetpy.models.gadget.simulator.formulas import TINY, is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import groups_holding
 from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
@@ -20,6 +20,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     greater,
     kernel,
     summed,
+    total,
     where,
 )
 
@@ -58,11 +59,11 @@ def collect(
                 totals[j] += 0.0 if abs(counts[j] * shares[j]) < TINY else part
             continue
         for g in range(groups):
-            total = 0.0
+            pooled = 0.0
             for j in range(np.uint64(edges[g] - first), np.uint64(edges[g + 1] - first)):
                 part = amounts[j] * factors[j]
-                total += 0.0 if abs(counts[j] * shares[j]) < TINY else part
-            totals[g] += total
+                pooled += 0.0 if abs(counts[j] * shares[j]) < TINY else part
+            totals[g] += pooled
 
 
 @collect.reverse
@@ -254,6 +255,11 @@ def places(
         for group, areas in enumerate(groups):
             for area in areas:
                 yield index * len(groups) + group, course.steps[time], area
+
+
+def is_present(harvest: Harvest) -> Vector:
+    """1 if there is any of the prey, and otherwise 0."""
+    return is_nonzero(total(harvest.eaten.biomass))
 
 
 def fleet_type(course: Course, key: str) -> str | None:
