@@ -57,6 +57,14 @@ def test_what_needs_the_executable_says_so(cli, no_executable):
     assert cli.error("-s -i params.in").startswith("mature:3: minage is 'three'")
 
 
+def test_an_executable_that_crashes_leaves_the_run_unchecked(cli):
+    write("crash", '#!/bin/sh\n[ "$1" = -v ] || kill -ILL $$\n')
+    Path("crash").chmod(0o755)
+    result = cli.result("-s -i params.in -gadget crash")
+    assert (result["simulator"], result["score"]) == ("builtin", pytest.approx(START, rel=1e-10))
+    assert result["warnings"][0].endswith("so it does not check this run")
+
+
 def miscount(monkeypatch, where):
     """The built-in simulator gets the last component wrong at these values of the first switch."""
     right = Builtin._score

@@ -57,8 +57,8 @@ def test_each_field_of_a_request_is_in_the_fingerprint_or_only_directs_the_run(s
     }
     # Where files go and evaluations run. Another executable shows in the scores that are checked.
     # The simulator that is chosen is recorded, which test_choice.py checks.
-    directions = """simulator given more final trace every precision json csv report tables log resume workers
-    scheduler gadget no_print force_print print_initial print_final"""
+    directions = """given more final trace every precision json csv report tables log resume workers
+    scheduler simulator gadget no_print force_print print_initial print_final"""
     declared = keywords_of(Request)
     for name in {field.name for field in fields(Request)} - set(directions.split()):
         if name in others:

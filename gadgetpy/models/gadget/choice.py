@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MAX_RATIO = 0.95  # Gadget's default, which it also uses in place of one out of range
 _AGREEMENT = 1e-7  # of a component; rounding gives 1e-11, and more where a stock is unstable
 _NEGLIGIBLE = 1e-9  # of the data's score, for understocking: a small difference of large numbers
-_ZERO = 1e-18  # two scores below this are both rounding
+_ZERO = 1e-12  # a smaller score of data, if also negligible, is that of almost no fish
 
 
 class Choice(NamedTuple):
@@ -35,7 +35,9 @@ class Choice(NamedTuple):
     def line(self) -> str:
         if self.builtin is None:
             return f"Simulator: the Gadget executable, because {self.reason}"
-        check = "checked by the Gadget executable" if self.external else "with no executable"
+        check = (
+            "checked by the Gadget executable" if self.external else "not checked by an executable"
+        )
         return f"Simulator: built-in, {check}"
 
 
@@ -62,7 +64,12 @@ def choose(model: Description, flags: GadgetFlags, given: Mapping[str, float]) -
     builtin.simulator.prepare(flags.say)
     if path is None:
         return Choice(builtin, None, warnings=(absence,) * is_named)
-    external = External(path, model, flags, given)
+    try:
+        external = External(path, model, flags, given)
+    except GadgetpyError as failure:
+        if "Error" in str(failure):  # Gadget's verdict on the model, and no crash of its own
+            raise
+        return Choice(builtin, None, warnings=(f"{failure}; so it does not check this run",))
     if difference := _difference_at_start(builtin, external):
         warning = f"{model.path}: at the start {difference}, so the executable runs this model"
         return Choice(None, external, "the built-in one differs from it", (warning,))
@@ -108,9 +115,9 @@ def difference(
     scale = sum(abs(components[name].weight * theirs[name]) for name in data)
     found = []
     for name in (name for name in components if kinds[name] != "penalty"):
-        one, other, floor = ours.get(name, math.nan), theirs[name], _ZERO
-        if name not in data and components[name].weight and math.isfinite(scale):
-            floor = _NEGLIGIBLE * scale / abs(components[name].weight)
+        one, other, weight = ours.get(name, math.nan), theirs[name], abs(components[name].weight)
+        floor = _NEGLIGIBLE * scale / weight if weight and math.isfinite(scale) else _ZERO
+        floor = min(floor, _ZERO) if name in data else floor
         is_close = math.isclose(one, other, rel_tol=_AGREEMENT, abs_tol=floor)
         if not is_close and (math.isfinite(one) or math.isfinite(other)):
             found.append(f"{name} ({one:.10g}, against {other:.10g})")

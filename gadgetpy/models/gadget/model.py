@@ -185,7 +185,7 @@ class GadgetModel(ForeignModel):
             return []
         names = list(self.source.main.print_files) if printing.print_files else []
         names += [str(path) for path in (printing.initial, printing.final) if path]
-        cause = "only the Gadget executable prints, and there is none, so nothing is printed"
+        cause = "only the Gadget executable prints, and none runs this model, so nothing is printed"
         return [f"{listed(names)}: {cause}; name one with -gadget or $GADGET"] if names else []
 
     def finish(self, points: Array, evaluation: Evaluation, printing: Printing) -> Finished:
