@@ -8,7 +8,7 @@ import numpy as np
 
 from gadgetpy.evaluation import Indices
 from gadgetpy.formats.gadget.description import Component, Lengths, PreyGroup
-from gadgetpy.models.gadget.simulator.course import Course, Fish, Terms
+from gadgetpy.models.gadget.simulator.course import Course, Fish, Harvest, Terms
 from gadgetpy.models.gadget.simulator.lengths import groups_holding
 from gadgetpy.models.gadget.simulator.likelihoods.cells import Scored, chosen, observed, proportions
 from gadgetpy.models.gadget.simulator.likelihoods.proportions import sum_of_squares
@@ -39,15 +39,20 @@ def stomach_content(course: Course, component: Component) -> Scored:
                 grouping = Grouping(course, rows, columns, len(component.preys))
                 for place, step, area in places(course, component, times):
                     for harvest in step.harvests.get((prey, area), []):
-                        if diet := harvest.eaten.diets.get(predator.key):
-                            wanted = diet[0] * diet[1]
-                            kilos = diet[2] * (harvest.allowed * harvest.eaten.biomass)
-                            out = table.rows(place, place + 1)
-                            grouping.add(Fish(wanted, wanted), kilos, kilos, False, out)
+                        _add_meal(grouping, harvest, predator.key, table.rows(place, place + 1))
     stomachs = data.size // len(component.preys)
     digestion = join([_digestion(course, group) for group in component.preys])
     found = table.reshape(stomachs, len(component.preys)) * digestion
     return Scored(proportions(found, stomachs), Terms(times, sum_of_squares(found, data, _PREYS)))
+
+
+def _add_meal(grouping: Grouping, harvest: Harvest, predator: str, out: Vector) -> None:
+    """Unlike a catch, no meal is too small to count, so each cell is said to have one fish."""
+    if predator in harvest.eaten.diets:
+        appetite, suitability, scale = harvest.eaten.diets[predator]
+        wanted, kilos = appetite * suitability, scale * (harvest.allowed * harvest.eaten.biomass)
+        ones = out.tape.constant(np.ones(wanted.shape))
+        grouping.add(Fish(ones, wanted), ones.rows(0, 1), kilos, True, out)
 
 
 def _within(course: Course, component: Component, group: PreyGroup, prey: str) -> Indices:
