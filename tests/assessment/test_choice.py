@@ -1,5 +1,7 @@
 """Which simulator runs a model, and the executable's check of the built-in one."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
