@@ -49,7 +49,7 @@ def last_row(path):
     return [float(word) for word in Path(path).read_text().splitlines()[-1].split()[1:]]
 
 
-def test_the_folder_holds_what_gadget_itself_gives(cli, short):
+def test_the_folder_holds_what_gadget_itself_gives(cli, short, executable):
     with open("likelihood", "ab") as file:
         file.write(b"[component]\nname off\nweight 0\ntype understocking ; \xe1rea\npowercoeff 2\n")
     inputs = {path: path.read_bytes() for path in Path().iterdir()}
@@ -190,5 +190,5 @@ def test_the_three_commands_of_the_docs(cli, example, monkeypatch):
     titles = ("Shares of the final score", "Retrospective Recruitment", "F, without each data set")
     for line, title in zip(page, titles, strict=True):
         words = shlex.split(line)
-        assert cli(*words[1:], "-opt opt").status == 0
+        assert cli(*words[1:], "-opt opt -workers 1").status == 0
         assert title in Path(words[-1]).read_text()
