@@ -47,6 +47,11 @@ def optimise(
     tables: FilePath | None = None,
     fages: tuple[int, int] | None = None,
     simulator: str = "auto",
+    ssbstocks: Sequence[str] | None = None,
+    ssbages: tuple[int, int] | None = None,
+    ssbogive: Sequence[float] | None = None,
+    ssbstep: int | None = None,
+    hrlength: float | None = None,
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
 
@@ -71,12 +76,15 @@ def optimise(
         tables: As `-tables`.
         fages: As `-fages`, the first and the last age.
         simulator: As `-simulator`.
+        ssbstocks, ssbages, ssbogive, ssbstep, hrlength: As the flags of those names.
 
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
     """
+    flags: dict[str, Any]
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
-    flags["simulator"] = simulator
+    flags |= {"simulator": simulator, "ssbstocks": ssbstocks, "ssbages": ssbages}
+    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength}
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
     return fit.optimise(request, _events(progress))
 
@@ -98,6 +106,11 @@ def study(
     tables: FilePath | None = None,
     fages: tuple[int, int] | None = None,
     simulator: str = "auto",
+    ssbstocks: Sequence[str] | None = None,
+    ssbages: tuple[int, int] | None = None,
+    ssbogive: Sequence[float] | None = None,
+    ssbstep: int | None = None,
+    hrlength: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Run a study, such as "bootstrap", and return what `-json` holds.
@@ -113,8 +126,10 @@ def study(
     for unknown in options.keys() - (known := spellings(kind)):
         hint = suggestion(unknown, known) if known else "it has none"
         raise GadgetpyError(f"{kind.name}: there is no option {unknown!r}; {hint}")
+    flags: dict[str, Any]
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
-    flags["simulator"] = simulator
+    flags |= {"simulator": simulator, "ssbstocks": ssbstocks, "ssbages": ssbages}
+    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength}
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
     return conduct(kind(**_fields(kind, options)), request, _events(progress))
 

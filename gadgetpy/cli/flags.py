@@ -25,6 +25,7 @@ _WHOLE = {
 _WITHDRAWN = ("-printlikesummary", "-printlikelihood", "-printonelikelihood")
 """Gadget ignores these in a file of flags."""
 _NUMBERS = -1  # the arity of a flag that takes one number or more
+_WORDS = -2  # and of one that takes one word or more
 _NUMERIC = re.compile(r"[-+]?[\d.,]")
 
 
@@ -117,6 +118,8 @@ def normalised(
             arity |= dict.fromkeys(option.opts, 0 if option.is_flag else option.nargs)
             if option.multiple and isinstance(option.type, Number):
                 arity |= dict.fromkeys(option.opts, _NUMBERS)
+            elif option.multiple and (option.metavar or "").endswith(" ..."):
+                arity |= dict.fromkeys(option.opts, _WORDS)
     return list(_normalise([(word, "") for word in arguments], arity, (), warn))
 
 
@@ -142,7 +145,7 @@ def _normalise(
             hint = suggestion(flag, arity).replace("expected one of", "see -h, or use one of")
             raise GadgetpyError(f"{where}{quoted(word)} is no flag; {hint}")
         else:
-            count = abs(arity[flag])
+            count = 1 if arity[flag] < 0 else arity[flag]
             values = [pending.pop()[0] for _ in range(min(count, len(pending)))]
             if len(values) < count or any(value.lower() in arity for value in values):
                 raise GadgetpyError(f"{where}{flag}: its value is missing")
@@ -153,6 +156,8 @@ def _normalise(
             else:
                 yield from (flag, *values)
             while arity[flag] == _NUMBERS and pending and _NUMERIC.match(pending[-1][0]):
+                yield from (flag, pending.pop()[0])
+            while arity[flag] == _WORDS and pending and not pending[-1][0].startswith("-"):
                 yield from (flag, pending.pop()[0])
 
 

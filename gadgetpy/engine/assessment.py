@@ -14,6 +14,7 @@ from gadgetpy.analysis.result import Result
 from gadgetpy.engine.events import Events
 from gadgetpy.engine.request import Request
 from gadgetpy.errors import GadgetpyError, Warn, error_at, listed, one_line
+from gadgetpy.fisheries.summary import SSB_REMEDY, Measures
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.output import check_folder, check_writable, writing
 from gadgetpy.formats.records import format_columns
@@ -25,20 +26,31 @@ def prepare(request: Request, model: Model, warn: Warn) -> None:
     """Check the request before any time is spent on the fit."""
     dash = "-" * (request.given is not Given.PYTHON)
     if not isinstance(model, OwnOutput):
-        for flag, value in (("tables", request.tables), ("fages", request.f_ages)):
+        for flag, value in {"tables": request.tables, **request.measures}.items():
             if value:
                 warn(f"{dash}{flag}: ignored, because it is for real Gadget models")
         return
-    if request.f_ages:
-        first, last = request.f_ages
-        if first > last:
-            raise GadgetpyError(f"{dash}fages: {first} is above {last}; give the lower age first")
-        model.f_ages = range(first, last + 1)
+    model.define(
+        Measures(
+            _ages(request.f_ages, f"{dash}fages"),
+            tuple(name for names in request.ssb_stocks for name in names.split(",")),
+            _ages(request.ssb_ages, f"{dash}ssbages"),
+            request.ssb_step,
+            tuple(request.ssb_ogive),
+            request.harvest_length,
+        )
+    )
     if folder := request.tables:
         check_folder(folder, f"{dash}tables")
         for flag, path in request.outputs.items():
             if os.path.realpath(path) == os.path.realpath(folder):
                 raise error_at(path, None, f"{flag} and {dash}tables name one path; name two")
+
+
+def _ages(span: tuple[int, int] | None, flag: str) -> range | None:
+    if span and span[0] > span[1]:
+        raise GadgetpyError(f"{flag}: {span[0]} is above {span[1]}; give the lower age first")
+    return range(span[0], span[1] + 1) if span else None
 
 
 def add_assessment(result: Result, request: Request, events: Events) -> dict[Path, str]:
@@ -51,6 +63,9 @@ def add_assessment(result: Result, request: Request, events: Events) -> dict[Pat
         result.sections["assessment"] = reviewed.outline
         for warning in reviewed.warnings:
             events.warn(warning)
+        for species, summary in reviewed.outline["summary"].items():
+            if request.tables and not summary["ssb_is"]:
+                events.warn(f"the summary of {species} has no SSB; {SSB_REMEDY}")
         _add_determinability(result, reviewed)
         return _table_texts(reviewed, request, model, events.warn) if request.tables else {}
     except Exception as error:

@@ -53,7 +53,8 @@ def _options(request: Request, job: Job, study: "Study | None") -> dict[str, str
             value = getattr(request, name)
             options[f"-{declared.name}"] = _UNSET if value == declared.default else repr(value)
     if study is None:
-        del options["-fages"]  # a study journals its refits' F, and a fit only scores
+        for flag in request.measures:  # a study journals its refits' series; a fit only scores
+            del options[f"-{flag}"]
         return options
     flags = [(name, getattr(study, name)) for name in sorted(fingerprinted(study))]
     return options | {"flags": fingerprint(flags), "use of -opt": str(job.chain_is_given)}

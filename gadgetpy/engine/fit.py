@@ -28,7 +28,6 @@ from gadgetpy.run.lock import require_unclaimed
 from gadgetpy.run.partial_files import BestSoFar
 from gadgetpy.run.replay import FitLog, verify
 
-
 _AUTO_IS_THERE = (
     "With no -opt this is Hooke & Jeeves, as in Gadget; -opt auto usually finds a better fit sooner"
 )

@@ -4,16 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from gadgetpy.fisheries.summary import Measures
 from gadgetpy.formats.modelfile import Given
 from gadgetpy.formats.parameters import ParameterTable
-from gadgetpy.keywords import NOT_NEGATIVE, Range, keyword, keywords_of
+from gadgetpy.keywords import AT_LEAST_ONE, NOT_NEGATIVE, Range, keyword, keywords_of
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import Printing
 
 # A flag that is declared with plain `keyword` is in the journal's fingerprint. These are not:
 _input = partial(keyword, may_differ=True)  # what it gives the job is there in its place
 _neutral = partial(keyword, may_differ=True)  # it changes nothing that a journal holds
+_SHARE = Range(0, 1)
 _OUTPUTS = ("final", "trace", "json", "csv", "report", "log", "print_initial", "print_final")
 
 
@@ -70,6 +73,21 @@ class Request:
     f_ages: tuple[int, int] | None = keyword(
         "fages", None, "Real Gadget: ages of mean F.", NOT_NEGATIVE, kind="whole", count=2
     )
+    ssb_stocks: Sequence[str] = keyword(
+        "ssbstocks", (), "Real Gadget: stocks in the SSB. Default: the mature.", metavar="NAME ..."
+    )
+    ssb_ages: tuple[int, int] | None = keyword(
+        "ssbages", None, "Real Gadget: ages in the SSB.", NOT_NEGATIVE, kind="whole", count=2
+    )
+    ssb_ogive: Sequence[float] = keyword(
+        "ssbogive", (), "Real Gadget: share mature by age.", _SHARE, kind="number", metavar="X ..."
+    )
+    ssb_step: int | None = keyword(
+        "ssbstep", None, "Real Gadget: SSB is at this step's end.", AT_LEAST_ONE, kind="whole"
+    )
+    harvest_length: float | None = keyword(
+        "hrlength", None, "Real Gadget: harvest rate's least length.", NOT_NEGATIVE, kind="number"
+    )
     log: Path | None = _neutral("log", None, "Copy all messages to a file.", kind="path")
 
     resume: bool = _neutral(
@@ -108,6 +126,12 @@ class Request:
         """The files that it names to be written, by flag."""
         declared = keywords_of(self)
         return {f"-{declared[n].name}": path for n in _OUTPUTS if (path := getattr(self, n))}
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        """The definitions of SSB, F and the harvest rate, by flag without its dash."""
+        declared = keywords_of(self)
+        return {declared[name].name: getattr(self, name) for name in Measures._fields}
 
     def inputs(self, model: Model) -> list[Path]:
         """The files that a run of this model reads."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from gadgetpy.evaluation import Array, Evaluation, Indices
+from gadgetpy.fisheries.summary import Measures, Summary
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
 
@@ -175,8 +176,13 @@ class OwnOutput(Protocol):
     flags: GadgetFlags
     simulator: str
     """The one that runs it, once `defaults` has chosen."""
-    f_ages: range | None
-    """The ages over which F is averaged; None for the highest F of any age."""
+    measures: Measures
+
+    def define(self, measures: Measures) -> None:
+        """Take the user's definitions of SSB and F, or raise if they do not suit the model."""
+
+    def summaries(self, point: Array) -> list[Summary]:
+        """One for each species."""
 
     def review(self, point: Array) -> Reviewed: ...
 

@@ -113,7 +113,7 @@ class Retro(Study):
         if last < full[-1]["year"]:
             notes.append(f"The data end in {last}, so the peels are counted from that year")
         elif early := [key for key in labels if full[-1][key] is None]:
-            names = [*dict.fromkeys(key.split()[0].replace("f", "F") for key in early)]
+            names = [*dict.fromkeys(labels[key].split()[0].replace("Rec", "rec") for key in early)]
             subject = f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'}"
             notes.append(f"The model ends in mid-year, so {subject} compared a year earlier")
         return Findings(result, found, rows, records, notes)

@@ -37,8 +37,9 @@ def until(years: Sequence[Json], last: int | None) -> list[Json]:
 
 
 def keys_of(years: Sequence[Json]) -> list[str]:
-    """The series that are not zero throughout."""
+    """The series that are not zero throughout, with SSB first."""
     keys = [key for key in years[0] if key not in ("year", "peel")] if years else []
+    keys.sort(key=lambda key: not key.startswith("ssb"))
     return [key for key in keys if any(row[key] for row in years)]
 
 

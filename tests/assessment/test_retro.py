@@ -56,7 +56,7 @@ def test_a_part_year_is_not_compared_with_a_whole_one(cli):
     last = retro["peels"][0]["years"][-1]
     assert (last["year"], last["f"], last["recruitment"]) == (2019, None, pytest.approx(3e7))
     assert retro["mohns_rho"] == dict.fromkeys(
-        ["biomass", "f", "recruitment", "biomass of immature", "biomass of mature"], 0
+        ["ssb", "biomass", "f", "recruitment", "biomass of immature", "biomass of mature"], 0
     )
     assert "F is compared a year earlier" in retro["notes"][0]
 

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,15 @@ def aggregation_files(stock: Stock, areas: Areas) -> dict[str, str]:
         "ageaggfile": "".join(f"age{age} {age}\n" for age in stock.ages),
         "lenaggfile": f"all {stock.lengths.edges[0]:.12g} {stock.lengths.edges[-1]:.12g}\n",
         "any": "all 0 1e6\n",
+    }
+
+
+def length_aggregation_files(stock: Stock, areas: Areas) -> dict[str, str]:
+    """The same, which keep its lengths apart and pool its ages."""
+    groups = enumerate(pairwise(stock.lengths.edges))
+    return aggregation_files(stock, areas) | {
+        "ageaggfile": f"all {' '.join(map(str, stock.ages))}\n",
+        "lenaggfile": "".join(f"len{i} {low:.12g} {high:.12g}\n" for i, (low, high) in groups),
     }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from gadgetpy.easing import Easing
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.fisheries.summary import Measures, Summary
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Description, read_description
 from gadgetpy.formats.text import read_text, word_lines
@@ -24,6 +25,8 @@ from gadgetpy.models.capabilities import (
 from gadgetpy.models.gadget import versions
 from gadgetpy.models.gadget.assessment import weighted
 from gadgetpy.models.gadget.assessment.agegroups import gaps_in_ages
+from gadgetpy.models.gadget.assessment.species import check_measures
+from gadgetpy.models.gadget.assessment.summary import summaries
 from gadgetpy.models.gadget.choice import choose, difference
 from gadgetpy.models.gadget.executable import printing as prints
 from gadgetpy.models.gadget.executable.probe import ASSUMED_BOUND
@@ -40,7 +43,7 @@ class GadgetModel(ForeignModel):
 
     kind = "gadget"
     flags = GadgetFlags()
-    f_ages: range | None = None
+    measures = Measures()
     simulator = ""
 
     def __init__(self, main: Path, folder: Path) -> None:
@@ -156,7 +159,14 @@ class GadgetModel(ForeignModel):
     def yearly(self, point: Array) -> Yearly:
         from gadgetpy.models.gadget.assessment.yearly import yearly
 
-        return yearly(self.source, self.runner.record(point).stocks, self.f_ages)
+        return yearly(self.source, self.runner.record(point).stocks, self.measures)
+
+    def define(self, measures: Measures) -> None:
+        check_measures(self.source, measures)
+        self.measures = measures
+
+    def summaries(self, point: Array) -> list[Summary]:
+        return summaries(self.source, self.runner.record(point).stocks, self.measures)
 
     def data_components(self) -> list[DataComponent]:
         return weighted.data_components(self.source)
@@ -176,7 +186,7 @@ class GadgetModel(ForeignModel):
     def review(self, point: Array) -> Reviewed:
         from gadgetpy.models.gadget.assessment.outline import reviewed
 
-        return reviewed(self.runner, point, self.f_ages)
+        return reviewed(self.runner, point, self.measures)
 
     def check_printing(self, printing: Printing) -> list[str]:
         if external := self._choice.external:

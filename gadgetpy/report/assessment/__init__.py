@@ -20,6 +20,8 @@ _MOST_BYTES = 8_000_000  # of pictures of the fit, so that the page can still be
 
 def chapters(result: Json) -> Iterator[Chapter]:
     assessment = result["assessment"]
+    if assessment.get("summary"):
+        yield stocks.summary_chapter(result)
     if assessment["stocks"]:
         yield stocks.chapter(result)
     yield scores.chapter(result)

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gadgetpy.evaluation import Array, Mask
-from gadgetpy.formats.display import Listing, listing
+from gadgetpy.fisheries.summary import SSB_REMEDY
+from gadgetpy.formats.display import Listing, listing, shown
 from gadgetpy.report.assessment.words import in_units
 from gadgetpy.report.drawing import (
     BLUE,
@@ -22,6 +23,37 @@ from gadgetpy.report.drawing import (
 
 _NOTABLE_SHARE = 0.01  # of the score; many good fits keep a trace of understocking
 _PALE = "#b3d5e8"
+_PANELS = (
+    ("biomass", "Biomass"),
+    ("recruitment", "Recruits"),
+    ("catch", "Catch"),
+    ("F", "Fishing mortality F (per year)"),
+)
+
+
+def summary_chapter(result: Json) -> Chapter:
+    assessment, texts, pictures, tables = result["assessment"], [], [], []
+    for name, summary in assessment["summary"].items():
+        if ssb_is := summary["ssb_is"]:
+            texts.append(f"SSB is {ssb_is}.")
+        else:
+            texts.append(f"There is no SSB of {name}: {SSB_REMEDY}.")
+        first = ("ssb", "SSB") if ssb_is else _PANELS[0]
+        rows = [{**row, "steps": 1} for row in summary["years"]]
+        pictures.append(_stock(name, rows, 1, _last_data(assessment), (first, *_PANELS[1:])))
+        tables.append(_table(name, rows))
+    least = assessment["harvest_length"]
+    texts.append(
+        f"The harvest rate is the catch over the biomass{f' from {least:g} cm up' if least else ''}"
+        " at the start of the year. Figures for only a part of a year are left out."
+    )
+    return Chapter("Summary", " ".join(texts), pictures=pictures, folded=tables)
+
+
+def _last_data(assessment: Json) -> int | None:
+    components = assessment["components"].values()
+    scored = (year for each in components if "residual" in each for year in each["score_by_year"])
+    return max(map(int, scored), default=None)
 
 
 def chapter(result: Json) -> Chapter:
@@ -35,9 +67,7 @@ def chapter(result: Json) -> Chapter:
     )
     stocks = {f"Total of {name}": rows for name, rows in assessment["totals"].items()}
     stocks |= {f"Stock {name}": rows for name, rows in assessment["stocks"].items()}
-    steps, components = len(assessment["months"]), assessment["components"].values()
-    scored = (year for each in components if "residual" in each for year in each["score_by_year"])
-    last = max(map(int, scored), default=None)
+    steps, last = len(assessment["months"]), _last_data(assessment)
     return Chapter(
         "Stocks",
         text + _understocking(result),
@@ -59,16 +89,16 @@ def _understocking(result: Json) -> str:
     )
 
 
-def _stock(name: str, rows: Sequence[Json], steps: int, last: int | None) -> Picture:
+def _stock(
+    name: str,
+    rows: Sequence[Json],
+    steps: int,
+    last: int | None,
+    panels: Sequence[tuple[str, str]] = _PANELS,
+) -> Picture:
     """`last` is the last year with data."""
     figure = blank(2.3, wide=True)
     years, is_whole = column(rows, "year"), column(rows, "steps") == steps
-    panels = (
-        ("biomass", "Biomass"),
-        ("recruitment", "Recruits"),
-        ("catch", "Catch"),
-        ("F", "Fishing mortality F (per year)"),
-    )
     for axes, (key, words) in zip(figure.subplots(1, 4), panels, strict=True):
         values = column(rows, key)
         title, size = in_units(words, values, key != "recruitment") if key != "F" else (words, 1)
@@ -112,11 +142,13 @@ def _table(name: str, rows: Sequence[Json]) -> Listing:
         [
             {
                 "year": row["year"],
-                "number (thousands)": scaled(row["number"], 1e3),
+                "SSB (tonnes)": scaled(row.get("ssb"), 1e3),
+                "number (thousands)": scaled(row.get("number"), 1e3),
                 "biomass (tonnes)": scaled(row["biomass"], 1e3),
                 "recruits (thousands)": scaled(row["recruitment"], 1e3),
                 "catch (tonnes)": scaled(row["catch"], 1e3),
                 "F (per year)": None if row["F"] is None else f"{row['F']:.3g}",
+                "harvest rate": shown(row.get("harvest_rate"), 3),
             }
             for row in rows
         ],

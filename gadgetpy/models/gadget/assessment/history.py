@@ -41,6 +41,12 @@ class StockHistory:
     catch_number: Array
     fishing_mortality: Array
     """Of the step alone, so that a year's steps add up."""
+    end_number: Array
+    """At the end of the step, as is the next: with its recruits, and before ageing."""
+    end_biomass: Array
+    number_at_length: Array
+    """At the start of the step, by length group in place of age, as is the next."""
+    biomass_at_length: Array
     doubts: Sequence[str] = ()
     """Warnings of figures that are approximate."""
 

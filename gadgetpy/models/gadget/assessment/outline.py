@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.summary import Measures
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Component
 from gadgetpy.models.capabilities import Reviewed
 from gadgetpy.models.gadget.assessment.fits import Fit
 from gadgetpy.models.gadget.assessment.history import StockHistory
 from gadgetpy.models.gadget.assessment.review import Review, review
+from gadgetpy.models.gadget.assessment.summary import summaries
 from gadgetpy.models.gadget.assessment.tables import stock_years, tables
 from gadgetpy.models.gadget.assessment.weighted import PENALTIES, degrees_of_freedom
 from gadgetpy.models.gadget.runner import Runner
@@ -25,19 +27,25 @@ Entry = dict[str, Any]
 _DIGITS = 5  # enough for a figure; the tables have them all
 
 
-def reviewed(runner: Runner, point: Array, f_ages: range | None) -> Reviewed:
-    found = review(runner, point)
+def reviewed(runner: Runner, point: Array, measures: Measures) -> Reviewed:
+    found, f_ages = review(runner, point), measures.f_ages
     if f_ages and found.stocks and not any(a in f_ages for s in found.stocks for a in s.ages):
         ages = f"{f_ages[0]} to {f_ages[-1]}"
         found.warnings.append(f"-fages: no stock has an age from {ages}, so there is no F")
     penalties = [readable(c.name) for c in found.model.components if c.type in PENALTIES]
     return Reviewed(
-        outline(found, f_ages), partial(tables, found, f_ages), penalties, found.warnings
+        outline(found, measures), partial(tables, found, measures), penalties, found.warnings
     )
 
 
-def outline(review: Review, f_ages: range | None = None) -> Entry:
+def outline(review: Review, measures: Measures) -> Entry:
+    f_ages = measures.f_ages
     return {
+        "summary": {
+            one.species: {"ssb_is": one.ssb_is or None, "years": one.rows()}
+            for one in summaries(review.model, review.stocks, measures)
+        },
+        "harvest_length": measures.harvest_length,
         "months": list(review.model.time.months),
         "f_ages": f_ages and [f_ages[0], f_ages[-1]],
         "stocks": {readable(stock.name): _years(stock, f_ages) for stock in review.stocks},

@@ -7,22 +7,17 @@ import numpy as np
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.gadget.assessment.history import StockHistory
+from gadgetpy.models.gadget.assessment.species import joined_stocks
 
 
 def totals(model: Description, stocks: Sequence[StockHistory]) -> list[StockHistory]:
     """One for each set of stocks that maturation or ageing joins, named `first + second`."""
-    sets = [{stock.key} for stock in model.stocks]
-    for stock in model.stocks:
-        shares = [process.into for process in (stock.maturation, stock.movement) if process]
-        joined = {stock.key, *(key for into in shares for key, _ in into)}
-        merged = set().union(*(keys for keys in sets if keys & joined))
-        sets = [*(keys for keys in sets if not keys & joined), merged]
     by_key = {stock.key: found for stock, found in zip(model.stocks, stocks, strict=True)}
-    groups = [[found for key, found in by_key.items() if key in keys] for keys in sets]
-    return [_together(group) for group in groups if len(group) > 1]
+    groups = [[by_key[stock.key] for stock in group] for group in joined_stocks(model)]
+    return [together(group) for group in groups if len(group) > 1]
 
 
-def _together(stocks: Sequence[StockHistory]) -> StockHistory:
+def together(stocks: Sequence[StockHistory]) -> StockHistory:
     ages = range(min(s.ages.start for s in stocks), max(s.ages.stop for s in stocks))
 
     def summed(arrays: Sequence[Array | None]) -> Array:
@@ -47,4 +42,8 @@ def _together(stocks: Sequence[StockHistory]) -> StockHistory:
         summed([stock.catch for stock in stocks]),
         summed([stock.catch_number for stock in stocks]),
         mortality,
+        summed([stock.end_number for stock in stocks]),
+        summed([stock.end_biomass for stock in stocks]),
+        number[..., :0],
+        number[..., :0],  # the stocks' length groups may differ
     )

@@ -1,58 +1,57 @@
-"""Biomass, F and recruitment by year, as the studies that compare refits need them."""
+"""SSB, biomass, F and recruitment by year, as the studies that compare refits need them."""
 
 import numpy as np
 
-from gadgetpy.evaluation import Array
+from gadgetpy.fisheries.summary import SSB_REMEDY, Measures
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.capabilities import Yearly
 from gadgetpy.models.gadget.assessment.history import StockHistory
-from gadgetpy.models.gadget.assessment.totals import totals
+from gadgetpy.models.gadget.assessment.species import joined_stocks
+from gadgetpy.models.gadget.assessment.summary import summaries
 from gadgetpy.models.gadget.versions import data_years
 
 _WORDS = {
     "biomass": ("Biomass", "kg"),
     "f": ("F", "per year"),
     "recruitment": ("Recruitment", "fish"),
+    "ssb": ("SSB", "kg"),
 }
 
 
-def yearly(model: Description, stocks: list[StockHistory], f_ages: range | None) -> Yearly:
-    """Each species has all three, and each of its stocks a biomass, such as that of the mature.
+def yearly(model: Description, stocks: list[StockHistory], measures: Measures) -> Yearly:
+    """Each species has all four, and each of its stocks a biomass, such as that of the mature.
 
-    The keys of a model's only species are plain; others are as `biomass of mature`.
+    The keys of a model's only species are plain; others are as `biomass of mature`. SSB is first
+    among the labels, and last in a row, where it moves no column that a script may rely on.
     """
-    joined = totals(model, stocks)
-    parts = {name for total in joined for name in total.name.split(" + ")}
-    species = [*joined, *(stock for stock in stocks if stock.name not in parts)]
-    labels, columns = {}, {}
-    for stock in [*species, *(stock for stock in stocks if stock.name in parts)]:
-        of = "" if len(species) == 1 and stock is species[0] else f" of {readable(stock.name)}"
-        for key, values in _series(stock, f_ages).items():
-            if (key == "biomass" or stock.name not in parts) and not np.isnan(values).all():
-                name, unit = _WORDS[key]
-                labels[key + of] = f"{name}{of} ({unit})"
-                columns[key + of] = [None if np.isnan(v) else v for v in values.tolist()]
-    rows = [
-        {"year": year} | {key: values[index] for key, values in columns.items()}
-        for index, year in enumerate(model.time.years)
+    groups = [[readable(stock.name) for stock in group] for group in joined_stocks(model)]
+    species = sorted(
+        zip(groups, summaries(model, stocks, measures), strict=True), key=lambda s: len(s[0]) < 2
+    )
+    series, spawning = [], []
+    for names, one in species:
+        of = f" of {' + '.join(names)}" * (len(species) > 1)
+        series += [("biomass", of, one.biomass), ("f", of, one.F)]
+        series.append(("recruitment", of, one.recruitment))
+        spawning.append(("ssb", of, one.ssb))
+    series += [
+        ("biomass", f" of {readable(stock.name)}", stock.by_year().biomass)
+        for stock in stocks
+        if [readable(stock.name)] not in groups
     ]
-    return Yearly(labels, rows, data_years(model), [d for s in stocks for d in s.doubts])
-
-
-def _series(stock: StockHistory, f_ages: range | None) -> dict[str, Array]:
-    series = stock.by_year(f_ages=f_ages)
-    return {
-        "biomass": series.biomass,
-        "f": _of_whole_years(series.fishing_mortality, stock.fishing_mortality, stock),
-        "recruitment": _of_whole_years(series.recruitment, stock.recruits, stock),
+    columns = {key + of: v for key, of, v in series + spawning if not np.isnan(v).all()}
+    labels = {
+        key + of: f"{_WORDS[key][0]}{of} ({_WORDS[key][1]})"
+        for key, of, _ in spawning + series
+        if key + of in columns
     }
-
-
-def _of_whole_years(sums: Array, by_step: Array | None, stock: StockHistory) -> Array:
-    """NaN for a year that lacks a step in which other years have some of the quantity."""
-    if by_step is None:
-        return sums
-    active = (np.flatnonzero(by_step.any(axis=(0, 2))) + 1).tolist()
-    whole = [all(stock.time.contains(year, step) for step in active) for year in stock.time.years]
-    return np.where(whole, sums, np.nan)
+    rows = [
+        {"year": year} | {k: None if np.isnan(v[i]) else float(v[i]) for k, v in columns.items()}
+        for i, year in enumerate(model.time.years)
+    ]
+    warnings = [doubt for stock in stocks for doubt in stock.doubts]
+    warnings += [
+        f"{one.species} has no SSB to compare; {SSB_REMEDY}" for _, one in species if not one.ssb_is
+    ]
+    return Yearly(labels, rows, data_years(model), warnings)

@@ -58,12 +58,16 @@ def _read_modelled(component: Component, path: Path) -> Array:
 
 
 def _stock_printers(stock: Stock, model: Description, stem: Path) -> list[str]:
+    by_length = stem.with_name(f"{stem.name}lengths")
     with writing(stem):
+        for suffix, text in printers.length_aggregation_files(stock, model.areas).items():
+            by_length.with_suffix(f".{suffix}").write_text(text)
         for suffix, text in printers.aggregation_files(stock, model.areas).items():
             stem.with_suffix(f".{suffix}").write_text(text)
     asked = [
         printers.stock_printer(stock, stem, stem.with_suffix(".start"), at_start=True),
         printers.stock_printer(stock, stem, stem.with_suffix(".end"), at_start=False),
+        printers.stock_printer(stock, by_length, stem.with_suffix(".lengths"), at_start=True),
     ]
     if not (stock.prey and model.fleets):
         return asked
@@ -82,5 +86,10 @@ def _read_stock(stock: Stock, steps: int, stem: Path) -> PrintedStock:
         return printers.read_numbers(path, _STOCK_LABELS).reshape(steps, ages, columns)
 
     return PrintedStock(
-        read("start", 2), read("end", 2), read("fixed", 3), read("rated", 3), read("landed", 1, 1)
+        read("start", 2),
+        read("end", 2),
+        read("fixed", 3),
+        read("rated", 3),
+        read("landed", 1, 1),
+        read("lengths", 2, len(stock.lengths)),
     )

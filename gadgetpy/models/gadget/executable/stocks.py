@@ -29,6 +29,8 @@ class PrintedStock(NamedTuple):
     """The same for the fleets that take a share of the stock."""
     landed: Array
     """The biomass that all fleets take, of all ages together."""
+    at_length: Array
+    """As `start`, by length group in place of age."""
 
 
 def histories(
@@ -43,7 +45,8 @@ def _history(
 ) -> StockHistory:
     time, name = model.time, readable(stock.name)
     number, weight = _by_step(printed.start, time)
-    at_end, _ = _by_step(printed.end, time)
+    at_end, end_weight = _by_step(printed.end, time)
+    at_length, weight_at_length = _by_step(printed.at_length, time)
     catch_number, catch, mortality = _fishing(printed, time)
     recruits, spawned = _renewal(stock, time, values), _spawning_times(model, stock)
     strays = any(refusal.keyword == "doesstray" for refusal in model.refusals)
@@ -77,6 +80,10 @@ def _history(
         catch,
         catch_number,
         mortality,
+        at_end,
+        at_end * end_weight,
+        at_length,
+        at_length * weight_at_length,
         doubts,
     )
 

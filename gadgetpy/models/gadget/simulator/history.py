@@ -13,6 +13,7 @@ from gadgetpy.models.gadget.simulator.fish import quotient
 from gadgetpy.models.gadget.simulator.lengths import spread
 from gadgetpy.models.gadget.simulator.tape import (
     Vector,
+    column_sums,
     join,
     log,
     minimum,
@@ -37,27 +38,37 @@ class History(NamedTuple):
     catch: Array
     fishing_mortality: Array
     """-ln(1 - catch_number / number), summed over substeps."""
+    end_number: Array
+    """With the step's recruits and before ageing, as is the next."""
+    end_biomass: Array
+    number_at_length: Array
+    """At the start of the step, by length group in place of age, as is the next."""
+    biomass_at_length: Array
 
 
 def histories(course: Course) -> dict[tuple[str, str], Vector]:
     """By the stock's name and the field of `History`."""
     found = {}
     for stock in course.model.stocks:
-        rows = [_figures(course, stock, step) for step in course.steps]
+        rows = [figures(course, stock, step) for step in course.steps]
         none = course.tape.constant(np.zeros(len(stock.ages)))
         for name in History._fields:
             table = join([summed(row[name] or [none]) for row in rows])
-            found[stock.name, name] = table.reshape(len(rows), len(stock.ages))
+            found[stock.name, name] = table.reshape(len(rows), table.size // len(rows))
     return found
 
 
-def _figures(course: Course, stock: Stock, step: Step) -> Mapping[str, list[Vector]]:
+def figures(course: Course, stock: Stock, step: Step) -> Mapping[str, list[Vector]]:
     """Rows by age, which are still to be summed."""
     found: dict[str, list[Vector]] = defaultdict(list)
     places = [(stock.key, area) for area in stock.areas]
     for place in places:
         found["number"].append(row_sums(step.start[place].numbers))
         found["biomass"].append(row_sums(step.start[place].biomass))
+        found["end_number"].append(row_sums(step.end[place].numbers))
+        found["end_biomass"].append(row_sums(step.end[place].biomass))
+        found["number_at_length"].append(column_sums(step.start[place].numbers))
+        found["biomass_at_length"].append(column_sums(step.start[place].biomass))
         for age, fish in step.recruits.get(place, ()):
             cell = [age - stock.ages.start]
             found["recruits"].append(scatter(total(fish.numbers), cell, (1, len(stock.ages))))

@@ -1,6 +1,8 @@
 """What an assessment reads from the simulation: each stock's history, and each component's fit."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from gadgetpy.evaluation import Array
 from gadgetpy.formats.gadget.description import Component, Description, Stock
@@ -11,6 +13,9 @@ from gadgetpy.models.gadget.simulator.scoring import Simulator
 from gadgetpy.models.gadget.simulator.tape import Vector
 
 _MODELLED = "modelled"
+_Reader = Callable[[Array], dict[tuple[str, str], Array]]
+_LATEST: WeakKeyDictionary[Simulator, tuple[object, _Reader]] = WeakKeyDictionary()
+"""Setting a reader up takes as long as a hundred runs, and a study reads many points."""
 
 
 class Records(NamedTuple):
@@ -34,7 +39,11 @@ def records(
                 picked[component.name, _MODELLED] = values
         return picked
 
-    found = simulator.record(pick, last_year)(point)
+    asked, read = _LATEST.get(simulator, (None, None))
+    if read is None or asked != (last_year, fits):
+        read = simulator.record(pick, last_year)
+        _LATEST[simulator] = (last_year, fits), read
+    found = read(point)
     return Records(
         {stock.name: _history(model, stock, found) for stock in model.stocks},
         {
