@@ -72,7 +72,8 @@ def test_the_report_shows_every_component_in_words(example, cli):
     page = Path("fit.html").read_text()
     assert "<b>" not in page
     titles = list(map(html.unescape, re.findall("<h3>(.*)</h3>", page)))
-    assert titles[:4] == [
+    assert titles[:5] == [
+        "Summary of immature+mature",
         "Total of immature + mature",
         "Stock immature",
         "Stock mature",

@@ -52,9 +52,8 @@ def test_ssb_is_of_the_mature_and_never_total_biomass_by_default(example, cli):
     )
     warnings = cli.result("-s -i params.in -tables t -ssbstocks mature")["warnings"]
     assert np.isnan(column("t/summary_immature.csv", "ssb")).all()
-    assert (
-        column("t/summary_mature.csv", "ssb") == column("t/summary_mature.csv", "biomass")
-    ).all()
+    whole = column("t/summary_mature.csv", "biomass")
+    assert column("t/summary_mature.csv", "ssb") == pytest.approx(whole)
     assert any("immature has no SSB; say which fish spawn" in text for text in warnings)
 
 

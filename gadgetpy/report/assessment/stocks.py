@@ -40,8 +40,9 @@ def summary_chapter(result: Json) -> Chapter:
             texts.append(f"There is no SSB of {name}: {SSB_REMEDY}.")
         first = ("ssb", "SSB") if ssb_is else _PANELS[0]
         rows = [{**row, "steps": 1} for row in summary["years"]]
-        pictures.append(_stock(name, rows, 1, _last_data(assessment), (first, *_PANELS[1:])))
-        tables.append(_table(name, rows))
+        title = f"Summary of {name}"
+        pictures.append(_stock(title, rows, 1, _last_data(assessment), (first, *_PANELS[1:])))
+        tables.append(_table(title, rows))
     least = assessment["harvest_length"]
     texts.append(
         f"The harvest rate is the catch over the biomass{f' from {least:g} cm up' if least else ''}"
