@@ -14,6 +14,7 @@ NAMES = (
     "studies",
     "coverage",
     "minima",
+    "gradients",
     "race",
     "auto",
     "ablation",

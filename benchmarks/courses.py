@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.rivals import RIVALS, Spent, restarted
 from benchmarks.tools import scratch
 from gadgetpy.formats.parameters import read_parameters
+from gadgetpy.models.capabilities import GadgetFlags
 from gadgetpy.optimisers.auto import Auto
 from gadgetpy.optimisers.auto.space import Space
 from gadgetpy.run.driver import Driver, Plan, random_stream
@@ -97,6 +98,7 @@ def run_course(course: Course, contender: str, seed: int, counts_rounds: bool = 
     """Until the target is reached or the budget spent. A peer gets `[auto]`'s coordinates."""
     with scratch(course.model):
         model = read_model(Path(course.main), Path(), print)
+        model.flags = GadgetFlags("gadget")
         start = read_parameters(Path(course.start), random_stream(seed, 0))
         job = make_job(model, start, [], seed, lambda _: None)
         job.use([] if contender in RIVALS else [Auto(budget=course.budget)])

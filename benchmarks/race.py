@@ -78,6 +78,7 @@ def measured_speedup(name: str = "anchovy", budget: int = 4000) -> None:
     with scratch(course.model):
         Path("opt").write_text(f"[auto] autoiter {budget}")
         flags = ["-l", "-main", course.main, "-i", course.start, "-opt", "opt", "-seed", 1]
+        flags += ["-simulator", "gadget"]
         commands = [partial(run, *GADGETPY, *flags, "-workers", n, "-p", f"p{n}") for n in (1, 2)]
         one, two = best_times(commands, 3)
         first, second = (Path(f"p{n}").read_text().partition("\n")[2] for n in (1, 2))

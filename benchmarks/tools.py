@@ -93,3 +93,23 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def measures(rows: Iterable[Sequence[object]]) -> None:
     table(["Measure", "Measured", "Target"], rows)
+
+
+def processor_seconds(*words: object) -> float:
+    """Those of a command and of its children."""
+    before = os.times()
+    run(*words)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def gadget_run_seconds(main: str, start: str, seconds: float = 1.0) -> float:
+    """The processor time of one of Gadget's runs, from a short and a long search that stay put."""
+
+    def search(runs: int) -> float:
+        Path("still").write_text(f"[simann] simanniter {runs} vm 1e-13 simanneps 1e-300\n")
+        flags = ["-main", main, "-i", start, "-opt", "still", "-p", "still.out", "-noprint"]
+        return processor_seconds(gadget(), "-l", *flags)
+
+    short = search(2)
+    runs = max(4, round(seconds / max((search(6) - short) / 4, 0.004)))
+    return (search(2 + runs) - short) / runs

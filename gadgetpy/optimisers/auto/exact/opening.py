@@ -16,7 +16,7 @@ from gadgetpy.optimisers.auto.exact.quasinewton import QuasiNewton, Spot
 from gadgetpy.optimisers.search import Steps
 
 SMOOTH_CEILING = 0.05  # just under a share of 1, so that the dynamics have no kink at the cap
-_WINDOW = 20  # steps, over which a stage's gain is judged
+WINDOW = 20  # steps, over which a stage's gain is judged
 _FINEST = 1e-6  # of the score, over that window
 _MOST_CLOSINGS = 12  # after so many rounds of multipliers, the catches cannot be met
 _STIFFER = 6  # for a round that has not cut the violation to a third
@@ -134,7 +134,7 @@ class Opening:
         values = descent.values
         if descent.failures > 1 or (len(values) > 3 and descent.promise < 1e-4 * _FINEST * least):
             return True
-        return len(values) > _WINDOW and values[-_WINDOW - 1] - values[-1] < least
+        return len(values) > WINDOW and values[-WINDOW - 1] - values[-1] < least
 
     def _begin(self) -> Steps[None]:
         merit, before = self._merit, self._descent

@@ -34,7 +34,7 @@ Measure = Callable[[Array], Steps[Spot]]
 
 class QuasiNewton:
     def __init__(self, here: Spot, lower: Array, upper: Array, inverse: Array) -> None:
-        self.here, self.inverse, self._lower, self._upper = here, inverse, lower, upper
+        self.here, self.inverse, self.lower, self.upper = here, inverse, lower, upper
         self.values = [here.value]
         """After each step."""
         self.promise = math.inf
@@ -63,7 +63,7 @@ class QuasiNewton:
 
     def _move(self) -> Array:
         z, slopes = self.here.z, self.here.slopes
-        low, high = self._lower - z, self._upper - z
+        low, high = self.lower - z, self.upper - z
         walls = 1.0 * (high <= 0) - (low >= 0)
         sides = walls * ((walls * slopes < 0) | (walls == self._sides))
         whole = -self.inverse @ slopes
@@ -103,8 +103,8 @@ class QuasiNewton:
         length, too_long = 1.0, math.inf
         for trial in range(_TRIALS):
             z = here.z + length * move
-            z = np.where(z - self._lower < 1e-12, self._lower, z)  # onto it, whatever the rounding
-            spot = yield from measure(np.where(self._upper - z < 1e-12, self._upper, z))
+            z = np.where(z - self.lower < 1e-12, self.lower, z)  # onto it, whatever the rounding
+            spot = yield from measure(np.where(self.upper - z < 1e-12, self.upper, z))
             step = spot.z - here.z
             first, last = float(here.slopes @ step), float(spot.slopes @ step)
             if spot.value < (best or here).value + (not best) * _SUFFICIENT * min(first, 0):
