@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from gadgetpy.easing import Easing
+from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.exact.curvature import inverse_from, measure_curvature, polish
 from gadgetpy.optimisers.auto.exact.merit import Merit
 from gadgetpy.optimisers.auto.exact.opening import KINDS, Opening
@@ -20,12 +21,13 @@ from gadgetpy.optimisers.search import Problem, Search, Steps, Stop, side_by_sid
 
 _WIDTH = 4  # openings at a time
 _STRETCH = 100  # runs: enough to hide the cost of sending an opening to a worker
-_PATIENCE = 4  # openings in a row that find nothing better, after the first of each kind
+_PATIENCE = 3  # openings in a row that find nothing better, beyond one of each kind
 _SAME = 1e-3  # of the score: minima this close count as one, unless autoeps says otherwise
 _CATCH_UP = 5  # an opening is dropped if this many times its last stretch's gain would not do
 _SLIGHT = 1e-4  # of the score: a gain that no user would see
 _MOST_POLISHES, _POLISH_RUNS = 5, 5  # rounds, and runs in each for each parameter
 _EARLY = 0.5  # and before its closing stages, this much more, since it solves another problem
+_OPTIMISM = 0.03  # the share that an eased score may yet rise while its constraints are tightened
 _SHAKES = 0.1, 0.3  # standard deviations, in coordinates where 1 is a large change
 
 
@@ -91,13 +93,19 @@ class Openings:
                 "refit", merit, start, inverse_from(problem.curvature, problem, merit, start)
             )
             return
+
+        def shaken(z: Array) -> Array:
+            moves = problem.rng.uniform(*_SHAKES) * problem.rng.standard_normal(len(z))
+            return np.asarray((z + moves).clip(*merit.transform.bounds))
+
         kinds = [*KINDS] if merit.can_ease else ["straight"]
-        yield from (Opening(kind, merit, start) for kind in kinds)
-        for turn in itertools.count():
-            centre = self._leader.best_z if turn % 2 else start
-            moves = problem.rng.uniform(*_SHAKES) * problem.rng.standard_normal(len(start))
-            z = (centre + moves).clip(*merit.transform.bounds)
-            yield Opening(kinds[turn // 2 % len(kinds)], merit, z)
+        yield from (Opening(kind, merit, start) for kind in kinds[:2])
+        yield Opening("straight", merit, shaken(start))
+        yield from (Opening(kind, merit, start) for kind in kinds[2:])
+        for kind in itertools.cycle(kinds):
+            yield Opening("straight", merit, shaken(self._leader.best_z))
+            yield Opening(self._leader.kind, merit, shaken(start))
+            yield Opening(kind, merit, shaken(self._leader.best_z))
 
     def _advance(self, stretch: int) -> Steps[None]:
         for opening in self._live:
@@ -105,7 +113,8 @@ class Openings:
         before = sum(opening.runs for opening in self._live)
         self._live = yield from side_by_side(self._live)
         self._spent += sum(opening.runs for opening in self._live) - before
-        best = self._leader.best
+        closing = [one.estimate for one in self._live if one.is_closing]
+        best = min([self._leader.best, *(score + _OPTIMISM * abs(score) for score in closing)])
         for opening in [one for one in self._live if one.is_finished or self._lags(one, best)]:
             earlier = min((one.best for one in self._ended), default=math.inf)
             is_better = self._merit.gap(earlier, opening.best) > self._same
