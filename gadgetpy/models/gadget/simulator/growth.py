@@ -8,6 +8,8 @@ The last group is a plus group. With `lengthvbsimple`, w is the rise in alpha l^
 Otherwise it is dW + (j - g) W power dl / l, for a mean jump g and that length's mean weight W.
 """
 
+import math
+
 import numpy as np
 
 from gadgetpy.formats.gadget.description import Growth, Stock
@@ -18,6 +20,7 @@ from gadgetpy.models.gadget.simulator.jumps import jump_chances
 from gadgetpy.models.gadget.simulator.lengths import interpolated, midpoints
 from gadgetpy.models.gadget.simulator.maturation import mature
 from gadgetpy.models.gadget.simulator.mean_growth import mean_growth
+from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
     Table,
@@ -41,6 +44,9 @@ def grow(course: Course, step: Step) -> None:
 
 def _grow_stock(course: Course, step: Step, stock: Stock, growth: Growth, area: int) -> None:
     tape, fish = course.tape, course.fish[stock.key, area]
+    if growth.max_jump >= len(stock.lengths):  # Gadget then adds fish to the plus group
+        what = "a maxlengthgroupgrowth as large as the number of length groups"
+        raise refusal(growth.function.place, what)
     grids = stock.growth_lengths, stock.lengths
     mean = mean_growth(course, step, stock, growth, area)
     groups = interpolated(*grids, mean.length) * (1 / stock.lengths.width)
@@ -87,9 +93,7 @@ def _(slope: Flat, mean: Flat, d_gain: Flat, d_slope: Flat, d_mean: Flat, d_w: T
     for j in range(d_w.shape[0]):
         for i in range(slope.size):
             d_gain[i] += d_w[j, i]
-        for i in range(slope.size):
             d_slope[i] += (j - mean[i]) * d_w[j, i]
-        for i in range(slope.size):
             d_mean[i] -= slope[i] * d_w[j, i]
 
 
@@ -100,46 +104,45 @@ def _bands(p: Table, w: Table, moved: Table, gained: Table) -> None:
     for j in range(jumps):
         for i in range(size):
             moved[j, i] = p[j, i]
-        for i in range(size):
             gained[j, i] = p[j, i] * w[j, i]
     for j in range(jumps - 1, 0, -1):
-        for i in range(max(size - j, 0), size):
+        for i in range(np.uint64(size - j), np.uint64(size)):
             moved[j - 1, i] += moved[j, i]
             gained[j - 1, i] += gained[j, i]
-            moved[j, i] = gained[j, i] = 0.0
 
 
 @_bands.reverse
 def _(p: Table, w: Table, d_p: Table, d_w: Table, d_moved: Table, d_gained: Table) -> None:
     jumps, size = p.shape
     for j in range(1, jumps):
-        for i in range(max(size - j, 0), size):
+        for i in range(np.uint64(size - j), np.uint64(size)):
             d_moved[j, i] = d_moved[j - 1, i]
             d_gained[j, i] = d_gained[j - 1, i]
     for j in range(jumps):
         for i in range(size):
             d_p[j, i] += d_moved[j, i] + w[j, i] * d_gained[j, i]
-        for i in range(size):
             d_w[j, i] += p[j, i] * d_gained[j, i]
 
 
 @kernel
 def _grow(n: Table, b: Table, moved: Table, gained: Table, new_n: Table, new_b: Table) -> None:
+    """A cell is emptied if its number or biomass is tiny or negative. If its fish had no weight,
+    the zero is negative, which tells the reverse step that they died."""
     ages, size = n.shape
-    for j in range(min(moved.shape[0], size)):
+    for j in range(moved.shape[0]):
         for age in range(ages):
             to_n, to_b = new_n[age, j:], new_b[age, j:]
             for i in range(size - j):
                 to_n[i] += moved[j, i] * n[age, i]
                 to_b[i] += moved[j, i] * b[age, i] + gained[j, i] * n[age, i]
-    for age in range(ages):
-        for i in range(size):
-            count, mass = new_n[age, i], new_b[age, i]
-            empty = ((count < TINY) | (mass < TINY)) & ~(
-                (count > _TRACES[0]) & (count < _TRACES[1])
-            )
-            new_n[age, i] = 0.0 if empty else count
-            new_b[age, i] = 0.0 if empty else mass
+    for i in range(new_n.size):  # all the rows, as one
+        count, mass = new_n[0, i], new_b[0, i]
+        died = (count > _TRACES[0]) & (mass <= 0.0)
+        is_trace = (count > _TRACES[0]) & (count < _TRACES[1])
+        kept = ~died & (is_trace | ~((count < TINY) | (mass < TINY)))
+        empty = -0.0 if died else 0.0
+        new_n[0, i] = count if kept else empty
+        new_b[0, i] = mass if kept else 0.0
 
 
 @_grow.reverse
@@ -148,6 +151,7 @@ def _(
     b: Table,
     moved: Table,
     gained: Table,
+    new_n: Flat,
     d_n: Table,
     d_b: Table,
     d_moved: Table,
@@ -156,13 +160,16 @@ def _(
     d_new_b: Table,
 ) -> None:
     """Emptying a tiny cell is not reversed, or a cohort of zero would have no gradient."""
+    for i in range(new_n.size):
+        died = math.copysign(1.0, new_n[i]) < 0.0
+        d_new_n[0, i] = 0.0 if died else d_new_n[0, i]
+        d_new_b[0, i] = 0.0 if died else d_new_b[0, i]
     ages, size = n.shape
-    for j in range(min(moved.shape[0], size)):
+    for j in range(moved.shape[0]):
         for age in range(ages):
             to_n, to_b = d_new_n[age, j:], d_new_b[age, j:]
             for i in range(size - j):
                 d_n[age, i] += moved[j, i] * to_n[i] + gained[j, i] * to_b[i]
                 d_b[age, i] += moved[j, i] * to_b[i]
-            for i in range(size - j):
                 d_moved[j, i] += n[age, i] * to_n[i] + b[age, i] * to_b[i]
                 d_gained[j, i] += n[age, i] * to_b[i]

@@ -92,7 +92,6 @@ def _survive(n: Table, b: Table, natural: Flat, left: Flat, new_n: Table, new_b:
         rate = natural[age]
         for i in range(left.size):
             new_n[age, i] = n[age, i] * left[i] * rate
-        for i in range(left.size):
             new_b[age, i] = b[age, i] * left[i] * rate
 
 
@@ -112,9 +111,12 @@ def _(
     for age in range(natural.size):
         rate, by_rate = natural[age], 0.0
         for i in range(left.size):
-            d_n[age, i] += d_new_n[age, i] * left[i] * rate
-            d_b[age, i] += d_new_b[age, i] * left[i] * rate
-            by_factor = n[age, i] * d_new_n[age, i] + b[age, i] * d_new_b[age, i]
-            d_left[i] += by_factor * rate
-            by_rate += by_factor * left[i]
+            by_n, by_b = d_new_n[age, i], d_new_b[age, i]
+            d_n[age, i] += by_n * left[i] * rate
+            d_b[age, i] += by_b * left[i] * rate
+            by_share = n[age, i] * by_n + b[age, i] * by_b
+            d_left[i] += by_share * rate
+            d_new_n[age, i] = by_share * left[i]  # summed apart, so that this loop is vectorised
+        for i in range(left.size):
+            by_rate += d_new_n[age, i]
         d_natural[age] += by_rate

@@ -11,13 +11,13 @@ from gadgetpy.evaluation import Array, Indices
 from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.gadget.simulator.course import Course, Terms
 from gadgetpy.models.gadget.simulator.formulas import TRACE
-from gadgetpy.models.gadget.simulator.history import History, histories
 from gadgetpy.models.gadget.simulator.likelihoods import terms as terms_of
 from gadgetpy.models.gadget.simulator.order import simulate
 from gadgetpy.models.gadget.simulator.refusal import Refusal
 from gadgetpy.models.gadget.simulator.tape import Program, Tape, Vector
 
 _Key = TypeVar("_Key")
+_ALWAYS = ("surveyindices", "migrationpenalty")  # Gadget computes these even at weight 0
 _KEPT = 4  # last years whose set-up is kept; a retrospective study takes them one at a time
 
 
@@ -80,7 +80,7 @@ class Simulator:
         self.model, self.max_ratio = state
         components = self.model.components
         self.weights = np.array([component.weight for component in components], dtype=float)
-        self._always = np.array([c.type == "surveyindices" for c in components], dtype=bool)
+        self._always = np.array([c.type in _ALWAYS for c in components], dtype=bool)
         self._recordings: dict[int, _Recording] = {}
         self._lock = threading.RLock()
 
@@ -95,7 +95,7 @@ class Simulator:
         last_year: int | None = None,
         gradient: bool = False,
     ) -> Score:
-        """As in Gadget, a component of weight 0 scores 0, unless it is a survey index."""
+        """As in Gadget, most components score 0 if their weight is 0."""
         weights = self.weights if weights is None else weights
         program, owners, cells, steps = self._scorer(weights, last_year, gradient)
         if gradient:
@@ -107,14 +107,6 @@ class Simulator:
         with np.errstate(all="ignore"):
             total = float((weights * components).sum(where=weights != 0))
         return Score(total, components, terms, slopes)
-
-    def history(self, point: Array, last_year: int | None = None) -> dict[str, History]:
-        """By the name of each stock."""
-        tables = self.record(histories, last_year)(point)
-        return {
-            stock.name: History(*(tables[stock.name, name] for name in History._fields))
-            for stock in self.model.stocks
-        }
 
     def record(
         self, pick: Callable[[Course], Mapping[_Key, Vector]], last_year: int | None = None

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, compiler
 from numba.extending import intrinsic, register_jitable
 
 from gadgetpy.errors import Warn
@@ -34,6 +34,15 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}  # x / 0 is infinite, and not
 _lock = threading.Lock()
 _loaded: dict[Step, Any] = {}
 _registered: set[Callable[..., Any]] = set()
+
+
+class _Unaliased(compiler.Compiler):  # type: ignore[misc]
+    """Promises that a step's arrays do not overlap, as the tape ensures. Rows are short, so a
+    test for that before each loop would take as long as the loop."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.state.flags.noalias = True
 
 
 def interpreter(steps: Sequence[Step], say: Warn | None) -> Callable[[int, int, int], None]:
@@ -58,7 +67,8 @@ def _compiled(step: Step) -> Any:
         template, scope = step, globals()
         signature = types.void(_INTEGERS, types.int64, _INTEGERS, _NUMBERS)
     else:
-        body = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(step)
+        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        body = numba.njit(pipeline_class=_Unaliased, **bare, **_OPTIONS)(step)
         unpack = _unpacker([_KINDS[kind] for kind in arguments(step).values()])
         template, scope = _entry, {"__name__": __name__, "_body": body, "_unpack": unpack}
         signature = types.void(_INTEGERS, _NUMBERS)

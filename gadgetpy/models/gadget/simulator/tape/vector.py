@@ -66,6 +66,12 @@ class Vector:
             self.tape.views[key] = Vector(self.tape, *key)
         return self.tape.views[key]
 
+    def overlaps(self, others: Sequence[Vector]) -> bool:
+        for other in others:
+            if other.block is self.block and -self.size < self.offset - other.offset < other.size:
+                return True
+        return False
+
     def combine(self, code: int, other: Operand) -> Vector:
         tape = self.tape
         a, b = self, tape.vector(other)
@@ -195,8 +201,15 @@ class Tape:
     ) -> None:
         assert len(inputs) + len(outputs) == len(kernel.names), kernel.names
         depth, varies = 1, False
-        for one in inputs:
+        seen: list[Vector] = []
+        for place, one in enumerate(inputs):
             if isinstance(one, Vector):
+                if one.block.varies:
+                    if one.overlaps(seen):  # or the reverse step's arrays would overlap too
+                        one = self.zeros(one.shape)
+                        self._record(arithmetic.accumulate, inputs[place : place + 1], [one])
+                        inputs = (*inputs[:place], one, *inputs[place + 1 :])
+                    seen.append(one)
                 block = one.block
                 block.read = True
                 varies = varies or block.varies
