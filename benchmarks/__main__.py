@@ -8,6 +8,7 @@ NAMES = (
     "core",
     "workers",
     "agreement",
+    "simulator",
     "leastsquares",
     "menhaden",
     "intervals",

@@ -5,7 +5,7 @@ import numpy as np
 from gadgetpy.formats.gadget.description import Lengths, Stock
 from gadgetpy.formats.gadget.description.ecosystem import Shares
 from gadgetpy.models.gadget.simulator.course import Course, Fish
-from gadgetpy.models.gadget.simulator.formulas import TINY
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES
 from gadgetpy.models.gadget.simulator.lengths import groups_holding, pooled
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
@@ -13,6 +13,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     column_sums,
     filling_kernel,
     gather,
+    greater,
     remembered,
     scatter,
     summed,
@@ -22,6 +23,14 @@ from gadgetpy.models.gadget.simulator.tape import (
 def by_length(fish: Fish, own: Lengths, groups: Lengths) -> Fish:
     """The sums over ages, in other length groups."""
     return Fish(*(pooled(own, groups, column_sums(part)) for part in fish))
+
+
+def mean_weight(fish: Fish) -> Vector:
+    """0 for a tiny number of fish, as in Gadget, but not for a trace."""
+    is_trace = greater(fish.numbers.tape.constant(TRACES[1]), fish.numbers)
+    return quotient(fish.biomass, fish.numbers) + quotient(
+        fish.biomass * is_trace, fish.numbers, TRACES[0]
+    )
 
 
 def quotient(a: Vector, b: Vector, least: float = TINY) -> Vector:

@@ -28,6 +28,8 @@ from gadgetpy.models.gadget.simulator.tape import (
 TRACE = 1e-150
 """Added to each new cohort. It changes no score, but it gives a cohort of zero fish the lengths and
 weights that a few would have, and so the right derivative."""
+TRACES = (1e-200, 1e-100)
+"""The numbers that such a cohort has in a cell."""
 
 
 def is_nonzero(x: Vector) -> Vector:

@@ -14,13 +14,12 @@ import numpy as np
 
 from gadgetpy.formats.gadget.description import Growth, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
-from gadgetpy.models.gadget.simulator.fish import by_length, quotient
-from gadgetpy.models.gadget.simulator.formulas import TINY, TRACE
+from gadgetpy.models.gadget.simulator.fish import by_length, mean_weight
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES
 from gadgetpy.models.gadget.simulator.jumps import jump_chances
 from gadgetpy.models.gadget.simulator.lengths import interpolated, midpoints
 from gadgetpy.models.gadget.simulator.maturation import mature
 from gadgetpy.models.gadget.simulator.mean_growth import mean_growth
-from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
     Table,
@@ -30,8 +29,6 @@ from gadgetpy.models.gadget.simulator.tape import (
     kernel,
     remembered,
 )
-
-_TRACES = (TRACE * 1e-50, TRACE * 1e50)
 
 
 def grow(course: Course, step: Step) -> None:
@@ -44,9 +41,6 @@ def grow(course: Course, step: Step) -> None:
 
 def _grow_stock(course: Course, step: Step, stock: Stock, growth: Growth, area: int) -> None:
     tape, fish = course.tape, course.fish[stock.key, area]
-    if growth.max_jump >= len(stock.lengths):  # Gadget then adds fish to the plus group
-        what = "a maxlengthgroupgrowth as large as the number of length groups"
-        raise refusal(growth.function.place, what)
     grids = stock.growth_lengths, stock.lengths
     mean = mean_growth(course, step, stock, growth, area)
     groups = interpolated(*grids, mean.length) * (1 / stock.lengths.width)
@@ -63,9 +57,7 @@ def _grow_stock(course: Course, step: Step, stock: Stock, growth: Growth, area: 
         slope = tape.constant(np.zeros(lengths.size))
         if mean.power is not None:
             fed = by_length(step.fed[-1][stock.key, area], stock.lengths, stock.lengths)
-            slope = quotient(fed.biomass, fed.numbers) * (
-                mean.power * stock.lengths.width / lengths
-            )
+            slope = mean_weight(fed) * (mean.power * stock.lengths.width / lengths)
         gain = interpolated(*grids, mean.gain)
         gains = tape.call(_about_mean, gain, slope, groups, shape=chances.shape)
     bands = tape.call_many(_bands, chances, gains, shapes=[chances.shape] * 2)
@@ -137,8 +129,8 @@ def _grow(n: Table, b: Table, moved: Table, gained: Table, new_n: Table, new_b: 
                 to_b[i] += moved[j, i] * b[age, i] + gained[j, i] * n[age, i]
     for i in range(new_n.size):  # all the rows, as one
         count, mass = new_n[0, i], new_b[0, i]
-        died = (count > _TRACES[0]) & (mass <= 0.0)
-        is_trace = (count > _TRACES[0]) & (count < _TRACES[1])
+        died = (count > TRACES[0]) & (mass <= 0.0)
+        is_trace = (count > TRACES[0]) & (count < TRACES[1])
         kept = ~died & (is_trace | ~((count < TINY) | (mass < TINY)))
         empty = -0.0 if died else 0.0
         new_n[0, i] = count if kept else empty

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gadgetpy.formats.gadget.description import Growth, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Meal, Step
-from gadgetpy.models.gadget.simulator.fish import by_length, quotient
+from gadgetpy.models.gadget.simulator.fish import by_length, mean_weight, quotient
 from gadgetpy.models.gadget.simulator.formulas import TINY
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
 from gadgetpy.models.gadget.simulator.predation import ration
@@ -57,6 +57,9 @@ class _Setting(NamedTuple):
         fish = by_length(
             self.step.fed[-1][stock.key, self.area], stock.lengths, stock.growth_lengths
         )
+        if stock.growth_lengths.edges == stock.lengths.edges:
+            return fish.numbers, mean_weight(fish)
+        # A trace must have no weight here, as its growth would be interpolated to real fish.
         return fish.numbers, quotient(fish.biomass, fish.numbers)
 
     def ration(self) -> Meal:

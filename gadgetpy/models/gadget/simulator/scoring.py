@@ -10,10 +10,11 @@ from gadgetpy.errors import Warn
 from gadgetpy.evaluation import Array, Indices
 from gadgetpy.formats.gadget.description import Description
 from gadgetpy.models.gadget.simulator.course import Course, Terms
-from gadgetpy.models.gadget.simulator.formulas import TRACE
+from gadgetpy.models.gadget.simulator.formulas import TRACES
 from gadgetpy.models.gadget.simulator.likelihoods import terms as terms_of
 from gadgetpy.models.gadget.simulator.order import simulate
 from gadgetpy.models.gadget.simulator.refusal import Refusal
+from gadgetpy.models.gadget.simulator.size import check_size
 from gadgetpy.models.gadget.simulator.tape import Program, Tape, Vector
 
 _Key = TypeVar("_Key")
@@ -70,6 +71,7 @@ class Simulator:
         model.check()
         if model.refusals:
             raise Refusal(str(model.refusals[0]))
+        check_size(model)
         self.__setstate__((model, max_ratio))
         self._recording(None)
 
@@ -120,7 +122,7 @@ class Simulator:
 
         def at(point: Array) -> dict[_Key, Array]:
             results = program.run(point)
-            results[np.abs(results) < TRACE * 1e50] = 0.0
+            results[np.abs(results) < TRACES[1]] = 0.0
             parts = zip(shapes.items(), np.split(results, ends), strict=True)
             return {key: part.reshape(shape) for (key, shape), part in parts}
 

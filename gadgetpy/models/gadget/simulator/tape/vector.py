@@ -204,7 +204,7 @@ class Tape:
         seen: list[Vector] = []
         for place, one in enumerate(inputs):
             if isinstance(one, Vector):
-                if one.block.varies:
+                if one.block.varies and (place, True) in kernel.needs:
                     if one.overlaps(seen):  # or the reverse step's arrays would overlap too
                         one = self.zeros(one.shape)
                         self._record(arithmetic.accumulate, inputs[place : place + 1], [one])
