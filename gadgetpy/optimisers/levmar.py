@@ -96,13 +96,12 @@ class LevenbergMarquardt(Optimiser):
                 ended = yield from _while_promising(descent, best, problem.objective)
                 least = best.evaluation.score
                 if descent.evaluation.score < least - _LEAST_GAIN * abs(least):
-                    best = descent
-                    stop = (
-                        (yield from descent.run()) if not ended or ended is Stop.BUDGET else ended
-                    )
-                    problem.notes.update(descent.notes)
+                    best, stop = descent, ended or Stop.BUDGET
                 if ended or best is descent:
                     ends.append(descent.ending)
+        if stop is Stop.BUDGET:  # the leader was cut short
+            stop = yield from best.run()
+        problem.notes.update(best.notes)
         return stop
 
 
