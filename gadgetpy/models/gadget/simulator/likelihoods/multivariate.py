@@ -38,6 +38,8 @@ def logistic(course: Course, component: Component, model: Vector, data: Array) -
     """
     lengths = data.shape[-1]
     table, sigma = data.reshape(-1, lengths), course.values(component.sigma)
+    # In an empty cell the slope would be 1 / TINY, whose rounding error would swamp the gradient.
+    model = where(is_nonzero(model), model)
     logs = np.log(shares(table) + TINY) - log(proportions(model, len(table)) + TINY)
     centred = logs - sums(logs, len(table)) / lengths
     score = sums(centred * centred, len(data)) / (sigma * sigma) + (lengths - 1) * log(sigma)
