@@ -1,6 +1,6 @@
 """Tests of a series of residuals: for bias, a trend, long runs of one sign, and normality.
 
-Every fit makes them, and importing SciPy takes longer than most fits. So the three distributions
+Every fit makes them, and importing SciPy takes longer than most fits. So the distributions
 are computed here, and the test suite checks them against SciPy's.
 """
 
@@ -22,11 +22,15 @@ def residual_tests(series: ResidualSeries) -> dict[str, Any]:
     """`p` has the p-value of each test that can be made, and `failed` names those below `LEVEL`."""
     years, values = series.years, series.values
     found: dict[str, Any] = {"count": len(values)}
+    if series.one_step_ahead:
+        found |= {"times": years, "one_step_ahead": values}
     if len(values) < _FEWEST or not _EXACT < values.std() < math.inf:
         return found | {"p": {}, "failed": []}
     gaps, adjacent = values - values.mean(), np.diff(years) == 1
     (slope, trend), (runs, few), (w, normal) = _trend(years, gaps), _runs(values), _shapiro(gaps)
     p = {"trend": trend, "runs": few, "normality": normal}
+    if series.one_step_ahead:  # ICES asks for these two, and the test of bias
+        p = {"normality": normal, "autocorrelation": _portmanteau(gaps)}
     if not series.own_level:
         t = values.mean() / values.std(ddof=1) * math.sqrt(len(values))
         p["bias"] = _student(t, len(values) - 1)
@@ -49,6 +53,13 @@ def _trend(years: Array, gaps: Array) -> tuple[float, float]:
     slope = float(times @ gaps / (times @ times))
     error = math.sqrt(np.square(gaps - slope * times).sum() / spare / (times @ times))
     return slope, _student(slope / error, spare) if error else 0.0
+
+
+def _portmanteau(gaps: Array) -> float:
+    """The p-value of Box and Pierce's test over four lags, with SPiCT's three degrees of freedom."""
+    lagged = np.array([gaps[lag:] @ gaps[:-lag] for lag in range(1, 5)]) / (gaps @ gaps)
+    half = len(gaps) * float(lagged @ lagged) / 2
+    return math.erfc(half**0.5) + 2 * math.sqrt(half / math.pi) * math.exp(-half)
 
 
 def _student(t: float, freedom: int) -> float:

@@ -55,6 +55,10 @@ def summarise(
         )
         warn(f"{cause}; correct it, or leave it out so that differences are taken")
     if isinstance(model, StockModel):
+        if (found := result.uncertainty) and found.names and not found.undetermined:
+            known = fit.parameters.values, found.names, found.covariance
+            result.assessment = assessment = model.with_errors(assessment, *known)
+            found.standard_errors |= assessment.standard_errors
         _doubt_status(result, evaluator)
     elif plateau := plateau_warning(result, evaluator):
         warnings = [plateau, *(text for text in warnings if " is singular" not in text)]

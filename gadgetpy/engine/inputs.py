@@ -48,7 +48,8 @@ def load_job(
     _warn_of_gadgets_flags(request, model, warn)
     if request.timeout and not model.is_cheap:
         model.timeout = request.timeout
-    job = make_job(model, given, chain or default_chain(model.has_local_minima), seed, warn)
+    usual = default_chain(model.has_local_minima, model.objective.has_residuals)
+    job = make_job(model, given, chain or usual, seed, warn)
     job.chain_is_given = request.optinfo is not None
     _check_inputs_are_safe(request, model)
     assessment.prepare(request, model, warn)

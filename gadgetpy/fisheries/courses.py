@@ -22,6 +22,8 @@ class Dynamics(NamedTuple):
     largest_f: Array
     process_sd: Array | float = 0.0
     """Of the log of the biomass, from one year to the next."""
+    by_chance: Callable[[np.random.Generator], "Dynamics"] | None = None
+    """Those of one year with its own process error. By default that comes at the year's end."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Courses:
     """The catches, where they drove the stock."""
     cap: Array | float = np.inf
     """The largest F that was allowed for taking them."""
+    fmsy_rate: Array | None = None
+    """Where Fmsy is not just MSY over Bmsy."""
 
     @property
     def years(self) -> Array:
@@ -52,7 +56,7 @@ class Courses:
     @property
     def fmsy(self) -> Array:
         """A fishing mortality."""
-        return self.msy / self.bmsy
+        return self.msy / self.bmsy if self.fmsy_rate is None else self.fmsy_rate
 
     @property
     def short(self) -> Mask:
@@ -65,48 +69,56 @@ class Courses:
         given = self.f * self.mean
         return given if self.asked is None else np.where(self.f < self.cap, self.asked, given)
 
+    def final(self) -> dict[str, Array]:
+        """Each version's reference points and last status, by their names in a result."""
+        found = {"bmsy": self.bmsy, "fmsy_rate": self.fmsy}
+        found |= {"b_bmsy": self.biomass / self.bmsy, "f_fmsy": self.f / self.fmsy}
+        return {name: rows[:, -1] for name, rows in found.items()}
+
     def under_catch(self, catches: Array, rng: Stream = None) -> "Courses":
         """The years that follow, with one of these catches in each."""
-        future = self._run(len(catches), lambda i, now: self._least_f(now, catches[i]), rng)
+        future = self._run(len(catches), lambda i, *now: _least_f(*now, catches[i]), rng)
         return replace(future, asked=catches, cap=self.dynamics.largest_f[:, None])
 
     def under_f(self, rates: Array, rng: Stream = None) -> "Courses":
         """The years that follow, with a row of fishing mortalities for each version."""
-        return self._run(rates.shape[1], lambda i, _: rates[:, i], rng)
+        return self._run(rates.shape[1], lambda i, *_: rates[:, i], rng)
 
-    def _run(self, count: int, rule: Callable[[int, Array], Array], rng: Stream) -> "Courses":
+    def _run(self, count: int, rule: Callable[[int, Dynamics, Array], Array], rng: Stream) -> "Courses":
         """With a random stream, each version but the fit's own has process error, of mean 1."""
         rows, sd = np.arange(len(self.f)), self.dynamics.process_sd
         biomass, (mean, f) = np.empty((count + 1, len(rows))), np.empty((2, count, len(rows)))
-        biomass[0] = self.biomass[:, -1]
+        biomass[0], by_chance = self.biomass[:, -1], self.dynamics.by_chance
         with np.errstate(all="ignore"):
             for i in range(count):
-                f[i] = rule(i, biomass[i])
-                biomass[i + 1], mean[i] = self.dynamics.year(rows, biomass[i], f[i])
-                if rng:
+                dynamics = by_chance(rng) if rng and by_chance else self.dynamics
+                f[i] = rule(i, dynamics, biomass[i])
+                biomass[i + 1], mean[i] = dynamics.year(rows, biomass[i], f[i])
+                if rng and not by_chance:
                     biomass[i + 1, 1:] *= rng.lognormal(-sd * sd / 2, sd, len(rows))[1:]
-        after = self.years[-1] + 1
-        return Courses(after, biomass.T, mean.T, f.T, self.msy, self.bmsy, self.dynamics)
+        future = self.years[-1] + 1, biomass.T, mean.T, f.T
+        return Courses(*future, self.msy, self.bmsy, self.dynamics, fmsy_rate=self.fmsy_rate)
 
-    def _least_f(self, biomass: Array, catch: float) -> Array:
-        """The least F that takes the catch in a year, or the largest where none below that does.
 
-        A productive stock's catch rises with F, and then falls. It is concave as it rises, so
-        secants from zero never pass the first root.
-        """
-        year, cap = self.dynamics.year, self.dynamics.largest_f
-        found, rows = np.zeros(len(cap)), np.arange(len(cap) if catch else 0)
-        if not len(rows):
-            return found
-        last_rate, last_miss = np.zeros(len(rows)), np.full(len(rows), -catch)
-        rate = np.minimum(catch / year(rows, biomass, last_rate)[1], cap)
-        for _ in range(_MOST_STEPS):
-            miss = rate * year(rows, biomass[rows], rate)[1] - catch
-            slope, close = (miss - last_miss) / (rate - last_rate), np.abs(miss) <= _CLOSE * catch
-            stuck = np.where(close, rate, cap[rows])
-            step = np.minimum(np.where(slope > 0, rate - miss / slope, stuck), cap[rows])
-            found[rows], going = step, ~close & (step < cap[rows])
-            rows, rate, last_rate, last_miss = rows[going], step[going], rate[going], miss[going]
-            if not len(rows):
-                break
+def _least_f(dynamics: Dynamics, biomass: Array, catch: float) -> Array:
+    """The least F that takes the catch in a year, or the largest where none below that does.
+
+    A productive stock's catch rises with F, and then falls. It is concave as it rises, so
+    secants from zero never pass the first root.
+    """
+    year, cap = dynamics.year, dynamics.largest_f
+    found, rows = np.zeros(len(cap)), np.arange(len(cap) if catch else 0)
+    if not len(rows):
         return found
+    last_rate, last_miss = np.zeros(len(rows)), np.full(len(rows), -catch)
+    rate = np.minimum(catch / year(rows, biomass, last_rate)[1], cap)
+    for _ in range(_MOST_STEPS):
+        miss = rate * year(rows, biomass[rows], rate)[1] - catch
+        slope, close = (miss - last_miss) / (rate - last_rate), np.abs(miss) <= _CLOSE * catch
+        stuck = np.where(close, rate, cap[rows])
+        step = np.minimum(np.where(slope > 0, rate - miss / slope, stuck), cap[rows])
+        found[rows], going = step, ~close & (step < cap[rows])
+        rows, rate, last_rate, last_miss = rows[going], step[going], rate[going], miss[going]
+        if not len(rows):
+            break
+    return found

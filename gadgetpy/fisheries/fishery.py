@@ -18,7 +18,7 @@ WHOLE_YEAR = math.nan
 
 @dataclass(frozen=True)
 class Index:
-    """An abundance index. The arrays have one entry for each year that has a value."""
+    """An abundance index. The arrays have an entry for each value: most often, one a year."""
 
     years: Array
     """Whole and rising. The year after the last catch is fitted to the biomass at its start."""
@@ -31,6 +31,8 @@ class Index:
     """Multiplies the index's part of the objective."""
     absolute: bool = False
     """The values are biomass itself, so q is 1 and is not a parameter."""
+    is_rate: bool = False
+    """The values are the catch over the fishery's effort."""
 
     @classmethod
     def of(
@@ -44,7 +46,7 @@ class Index:
     ) -> "Index":
         """From columns in any order of years, with NaN where a value is missing."""
         whole = cls(years, values, np.broadcast_to(times, len(years)), errors, weight, absolute)
-        order = np.argsort(years)
+        order = np.lexsort((whole.times, years))
         return whole.take(order[~np.isnan(values[order])])
 
     def take(self, rows: np.ndarray) -> "Index":
@@ -53,11 +55,20 @@ class Index:
         return replace(self, years=years, values=values, times=times, errors=errors)
 
     def spread(self, values: Array, years: Array) -> Array:
-        """Place one number for each observation in a column of those years, with NaN between."""
-        column = np.full(len(years), np.nan)
+        """Each of those years' mean of a number for each observation, or NaN if it has none."""
         places, own = np.nonzero(years[:, None] == self.years)
-        column[places] = values[own]
-        return column
+        counts = np.bincount(places, minlength=len(years))
+        return np.bincount(places, values[own], len(years)) / np.where(counts, counts, np.nan)
+
+
+class Periods(NamedTuple):
+    """The catch and effort of whole years, or of equal parts of them."""
+
+    times: Array
+    """At which each begins."""
+    lengths: Array
+    catch: Array
+    effort: Array
 
 
 class Survey(NamedTuple):
@@ -98,6 +109,11 @@ class Fishery:
     """The table has no effort, and this one is the catch over its only index."""
     provisional: bool = False
     """The tables have a second plausible reading, and the user has not said which is meant."""
+    seasons: Periods | None = None
+    """Where the table divides its years, and the model can use that."""
+
+    def periods(self) -> Periods:
+        return self.seasons or Periods(self.years, np.ones(len(self.years)), self.catch, self.effort)
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         return error_at(
@@ -109,7 +125,7 @@ class Fishery:
 
         An index that runs a year past the catches still does.
         """
-        keep = self.years <= year
+        keep, seasons = self.years <= year, self.seasons
         indices = {
             name: index.take(index.years <= year + (index.years > self.years[-1]).any())
             for name, index in self.indices.items()
@@ -121,4 +137,5 @@ class Fishery:
             effort=self.effort[keep],
             indices=indices,
             surveys=tuple(survey for survey in self.surveys if survey.time < year + 1),
+            seasons=seasons and Periods(*(column[seasons.times < year + 1] for column in seasons)),
         )

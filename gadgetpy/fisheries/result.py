@@ -46,6 +46,12 @@ _Z = 1.96  # standard errors either side of an estimate that hold 95%
 _WIDEST = 10.0  # in logs; a wider interval says no more than "unknown", and would overflow
 
 
+def ends_of(value: float, sd: float) -> tuple[float, float]:
+    """The log-normal 95% interval, from the standard error of the log."""
+    factor = math.exp(min(_Z * sd, _WIDEST))
+    return value / factor, value * factor
+
+
 def labels(years: Array, indices: Sequence[str]) -> dict[str, dict[str, str]]:
     """`b_bmsy` is a key among both the estimates and the years, for different times of year."""
     ends = {"first": f"{years[0]:.0f}", "last": f"{years[-1]:.0f}"}
@@ -89,6 +95,8 @@ class StockResult:
     doubts: Sequence[str]
     provisional: bool
     spread: Spread | None
+    bands: Sequence[Row] = ()
+    """By year, some series with their `_lower` and `_upper` 95% limits, if the fit gives them."""
 
     @classmethod
     def read(cls, result: Row) -> "StockResult | None":
@@ -110,6 +118,7 @@ class StockResult:
             undetermined or result.get("status_doubts", []),
             result.get("provisional", False),
             spread,
+            result.get("intervals_by_year", ()),
         )
 
     def interval(self, key: str) -> tuple[float, float] | None:
@@ -119,10 +128,12 @@ class StockResult:
             varies = ends and not math.isclose(ends["lower"], ends["upper"])
             return (ends["lower"], ends["upper"]) if ends and varies else None
         value, error = self.estimates.get(key), self.standard_errors.get(key)
-        if not value or not error:
-            return None
-        factor = math.exp(min(_Z * error / value, _WIDEST))
-        return value / factor, value * factor
+        return ends_of(value, error / value) if value and error else None
+
+    @property
+    def msy_key(self) -> str:
+        """A model with process error has an MSY that is less than its parameter `m`."""
+        return "msy" if "msy" in self.estimates else "m"
 
     def series(self, key: str) -> Array:
         rows = self.years

@@ -1,7 +1,7 @@
 """A model of one stock with MSY reference points, fitted to a fishery's tables."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class ResidualSeries(NamedTuple):
     values: Array
     own_level: bool = False
     """A free parameter scales this series alone, so its mean error can show no bias."""
+    one_step_ahead: bool = False
+    """Each is the error of a prediction from the earlier data, in its standard deviations."""
 
 
 class StockModel(Model):
@@ -49,6 +51,25 @@ class StockModel(Model):
     def abundance(self, values: Mapping[str, Array]) -> dict[str, Abundance]:
         """By series, for one version."""
 
+    def predicted_abundance(self, values: Mapping[str, Array], end: int) -> dict[str, Abundance]:
+        """The same from every year's catch, but only the indices that `peeled(end)` has."""
+        return self.abundance(values)
+
+    def with_errors(
+        self, assessment: Assessment, point: Array, names: Sequence[str], covariance: Array
+    ) -> Assessment:
+        """Given the named parameters' covariance: what a model with uncertain states can add.
+
+        Its `standard_errors` replace those that the parameters alone would give.
+        """
+        return assessment
+
+    def drawn_courses(
+        self, point: Array, points: Array, rng: np.random.Generator
+    ) -> Courses | None:
+        """If its states are uncertain: the fit's course, then one drawn for each of the points."""
+        return None
+
     def by_name(self, points: Array) -> dict[str, Array]:
         """The values of one point or of many, as `courses` takes them."""
         return dict(zip(self.names, np.atleast_2d(points).T, strict=True))
@@ -67,9 +88,8 @@ class StockModel(Model):
 
     def derived_rows(self, points: Array) -> dict[str, Array]:
         past = self.courses(self.by_name(points))
-        found = {"m": past.msy, "bmsy": past.bmsy, "fmsy_rate": past.fmsy}
-        found |= {"b_bmsy": past.biomass / past.bmsy, "f_fmsy": past.f / past.fmsy}
-        return {name: rows[:, -1] for name, rows in found.items() if name not in self.names}
+        found = {"m": past.msy[:, 0]} | past.final()
+        return {name: row for name, row in found.items() if name not in self.names}
 
     def residual_series(self, estimate: Parameters) -> dict[str, ResidualSeries]:
         return {

@@ -28,9 +28,11 @@ def wide_descent() -> Optimiser:
     return optimiser_class("levmar")(**descents)
 
 
-def default_chain(is_global: bool = False) -> list[Optimiser]:
+def default_chain(is_global: bool = False, has_residuals: bool = True) -> list[Optimiser]:
     """Gadget's own default, unless the model is known to need a global search."""
     if not is_global:
         return [optimiser_class("hooke")()]
+    if not has_residuals:
+        return [optimiser_class("auto")()]
     # The restarts nearly always find the least minimum, so a short [auto] is only a safeguard.
     return [wide_descent(), optimiser_class("auto")(budget=1000)]

@@ -9,7 +9,7 @@ from gadgetpy.report.drawing import Json
 from gadgetpy.report.projections import percent
 from gadgetpy.report.words import in_prose, named
 
-_REFERENCE_POINTS = ("m", "bmsy", "fmsy_rate", "binf", "b_bmsy", "f_fmsy")
+_REFERENCE_POINTS = ("bmsy", "fmsy_rate", "binf", "b_bmsy", "f_fmsy")
 _VERDICTS = {
     (True, True): ("green", "The stock is not overfished, and there is no overfishing."),
     (True, False): ("orange", "The stock is not overfished, but there is overfishing."),
@@ -32,7 +32,7 @@ def status(result: Json) -> Status | None:
     if not (stock := StockResult.read(result)):
         return None
     values = stock.estimates
-    biomass, fishing, msy = values["b_bmsy"], values["f_fmsy"], values["m"]
+    biomass, fishing, msy = values["b_bmsy"], values["f_fmsy"], values[stock.msy_key]
     if biomass is None or fishing is None or not msy:
         return None
     last = stock.years[-1]
@@ -123,7 +123,7 @@ def _doubts(result: Json, stock: StockResult) -> Iterator[str]:
 
 def _table(result: Json, stock: StockResult) -> Listing:
     rows = []
-    for key in _REFERENCE_POINTS:
+    for key in (stock.msy_key, *_REFERENCE_POINTS):
         if (value := stock.estimates.get(key)) is not None:
             show = _ratio if key in ("b_bmsy", "f_fmsy") else _amount
             ends = " to ".join(map(show, stock.interval(key) or ()))

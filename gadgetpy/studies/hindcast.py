@@ -34,7 +34,7 @@ def hindcasts(model: Model, ends: Sequence[int], records: Sequence[Record]) -> d
             continue
         estimate = Draws.of_refits([record]).values
         known, final = model.peeled(end).abundance(estimate), model.fishery.years[-1]
-        for name, (years, observed, predicted) in model.abundance(estimate).items():
+        for name, (years, observed, predicted) in model.predicted_abundance(estimate, end).items():
             usable = observed > 0  # a year of effort without catch has no log
             series = {"years": years[usable].astype(int), "observed": observed[usable]}
             own = found.setdefault(name, series | {"predictions": []})

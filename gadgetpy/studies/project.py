@@ -149,8 +149,9 @@ class Project(Study):
                 "mend what its warnings name" + ", or bootstrap" * result.objective.has_residuals
             )
             raise GadgetpyError(f"project: the fit has no covariance to draw from; {remedy}")
-        points = draw(self.replicates, random_stream(context.job.seed, _STREAM, 0))
-        return Draws.of_points(result.model, points), tally((), context.warn) | {"draws": "normal"}
+        rng, fitted = random_stream(context.job.seed, _STREAM, 0), result.fit.parameters.values
+        draws = Draws.of_points(result.model, fitted, draw(self.replicates, rng), rng)
+        return draws, tally((), context.warn) | {"draws": "normal"}
 
     def _given(self) -> list[Scenario]:
         rules = {"catch": self.catches, "fmult": self.multiples, "fmsy": self.of_fmsy}

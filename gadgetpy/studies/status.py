@@ -19,6 +19,8 @@ _NEGLIGIBLE = 0.01  # in a ratio, which advice gives to two decimals
 def fitted_courses(result: Result, draws: Draws) -> Courses:
     """The first row is the fit's, and each draw has one after it."""
     assert isinstance(result.model, StockModel)
+    if draws.courses:
+        return draws.courses
     own = {**result.fit.parameters.named(), **result.assessment.derived}
     return result.model.courses({n: np.append(own[n], row) for n, row in draws.values.items()})
 
@@ -89,7 +91,7 @@ def _stock(result: Result, draws: Draws, level: float, warn: Warn) -> dict[str, 
 def _warn_of_runs(result: Result, remedy: str, warn: Warn) -> None:
     """The level is divided among the series, so that many sound ones seldom raise a warning."""
     tests = result.sections.get("residual_tests", {})
-    chances = {name: found["p"]["runs"] for name, found in tests.items() if found["p"]}
+    chances = {name: found["p"]["runs"] for name, found in tests.items() if "runs" in found["p"]}
     if failed := [quoted(name) for name, p in chances.items() if p < LEVEL / len(chances)]:
         cause = f"the residuals of {listed(failed)} come in runs, but are taken as independent"
         warn(f"{cause}, so the intervals are too narrow; {remedy}")

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgetpy.evaluation import Array, Mask
+from gadgetpy.fisheries.courses import Courses
 from gadgetpy.models.base import Model
+from gadgetpy.models.stock import StockModel
 from gadgetpy.run.refits import Record
 
 
@@ -16,6 +18,8 @@ class Draws(NamedTuple):
     converged: Mask
     records: Sequence[Record] = ()
     """The refits, where they are the draws. Those that failed gave none."""
+    courses: Courses | None = None
+    """The fit's and then the draws', for a stock whose states were drawn too."""
 
     @classmethod
     def of_refits(cls, records: Sequence[Record]) -> "Draws":
@@ -26,11 +30,16 @@ class Draws(NamedTuple):
         return cls(values, np.array([record.stop == "converged" for record in good], bool), records)
 
     @classmethod
-    def of_points(cls, model: Model, points: Array) -> "Draws":
+    def of_points(
+        cls, model: Model, fitted: Array, points: Array, rng: np.random.Generator
+    ) -> "Draws":
         """Such as those of `Uncertainty.draw`, from a linearised model or a Hessian."""
+        values, sound = dict(zip(model.names, points.T, strict=True)), np.ones(len(points), bool)
+        if isinstance(model, StockModel) and (courses := model.drawn_courses(fitted, points, rng)):
+            found = {"msy": courses.msy[:, 0]} | courses.final()
+            return cls(values | {name: row[1:] for name, row in found.items()}, sound, (), courses)
         with np.errstate(all="ignore"):
-            values = dict(zip(model.names, points.T, strict=True)) | model.derived_rows(points)
-        return cls(values, np.ones(len(points), bool))
+            return cls(values | model.derived_rows(points), sound)
 
     def interval(self, name: str, level: float) -> dict[str, float] | None:
         """By percentiles."""
