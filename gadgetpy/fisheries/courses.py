@@ -84,7 +84,9 @@ class Courses:
         """The years that follow, with a row of fishing mortalities for each version."""
         return self._run(rates.shape[1], lambda i, *_: rates[:, i], rng)
 
-    def _run(self, count: int, rule: Callable[[int, Dynamics, Array], Array], rng: Stream) -> "Courses":
+    def _run(
+        self, count: int, rule: Callable[[int, Dynamics, Array], Array], rng: Stream
+    ) -> "Courses":
         """With a random stream, each version but the fit's own has process error, of mean 1."""
         rows, sd = np.arange(len(self.f)), self.dynamics.process_sd
         biomass, (mean, f) = np.empty((count + 1, len(rows))), np.empty((2, count, len(rows)))

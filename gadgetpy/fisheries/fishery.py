@@ -113,7 +113,9 @@ class Fishery:
     """Where the table divides its years, and the model can use that."""
 
     def periods(self) -> Periods:
-        return self.seasons or Periods(self.years, np.ones(len(self.years)), self.catch, self.effort)
+        return self.seasons or Periods(
+            self.years, np.ones(len(self.years)), self.catch, self.effort
+        )
 
     def error(self, row: int | None, message: str) -> GadgetpyError:
         return error_at(

@@ -15,7 +15,16 @@ from gadgetpy.formats.modelfile import Entry, Given, ModelFile
 from gadgetpy.keywords import SettingError
 from gadgetpy.models.base import Model
 
-TYPES = ("pellatomlinson", "statespace", "aspic", "gadget", "menhaden", "formula", "python", "command")
+TYPES = (
+    "pellatomlinson",
+    "statespace",
+    "aspic",
+    "gadget",
+    "menhaden",
+    "formula",
+    "python",
+    "command",
+)
 _DEFAULT = "pellatomlinson"
 ENTRY_POINTS = "gadgetpy.models"
 

@@ -35,7 +35,10 @@ def _warn_of_gaps(fishery: Fishery, warn: Warn) -> None:
     periods = fishery.periods()
     caught = periods.times[periods.catch > 0]
     inside = (periods.times > caught[0]) & (periods.times < caught[-1])
-    for gaps, what in ((periods.catch == 0, "is 0"), (np.isnan(periods.catch) & inside, "is missing")):
+    for gaps, what in (
+        (periods.catch == 0, "is 0"),
+        (np.isnan(periods.catch) & inside, "is missing"),
+    ):
         if gaps.any():
             when = listed(f"{time:.10g}" for time in periods.times[gaps])
             effect = "so the model estimates one from the fishing before and after"

@@ -99,7 +99,9 @@ class Density:
             name, kind = f"prior.{prior.parameter}", _OF_STATES[prior.parameter][0]
             series.append(Series(name, kind, np.array([time]), np.log([prior.mean]), 0, sd))
         for name, kind in (("first biomass", B), ("first F", F)):
-            series.append(Series(name, kind, np.array([start]), np.array([_VAGUE_STATE]), 0, _VAGUE))
+            series.append(
+                Series(name, kind, np.array([start]), np.array([_VAGUE_STATE]), 0, _VAGUE)
+            )
         self.data = Observations.of(series, start, end)
         self._steps = _STEP * 1j * np.eye(len(self.names))
 
@@ -161,7 +163,9 @@ class Density:
         offsets += [of["binf"], zero]
         sds += [zero] * (len(offsets) - len(sds))
         process = [of["binf"], of["r"], np.expm1(of["n"]), of["sdb"], of["sdf"]]
-        terms = Terms(np.array(process).T, np.array(offsets).T, np.array(sds).T, self._seasonal(logs))
+        terms = Terms(
+            np.array(process).T, np.array(offsets).T, np.array(sds).T, self._seasonal(logs)
+        )
         gaps = [
             of[p.parameter] - math.log(p.mean) if p.lognormal else np.exp(of[p.parameter]) - p.mean
             for p in self.priors

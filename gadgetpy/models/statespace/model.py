@@ -79,7 +79,9 @@ class StateSpace(StockModel):
             lines.append(f"The catches are of {seasons + 1} seasons, and F has a seasonal pattern")
         if untimed := [n for n, i in self.density.indices.items() if np.isnan(i.times).any()]:
             line = self.settings.line("indextimes", "start")
-            lines.append(f"Taken to be in mid-year: {listed(untimed)}; {line} reads it as SPiCT does")
+            lines.append(
+                f"Taken to be in mid-year: {listed(untimed)}; {line} reads it as SPiCT does"
+            )
         return lines
 
     def component(self, name: str) -> Component:
@@ -164,7 +166,9 @@ class StateSpace(StockModel):
         return found
 
     def uninformed(self) -> list[str]:
-        empty = [self.density.suffixes[n] for n, i in self.density.indices.items() if not len(i.values)]
+        empty = [
+            self.density.suffixes[n] for n, i in self.density.indices.items() if not len(i.values)
+        ]
         return [stem + suffix for suffix in empty for stem in ("q", "sdi")]
 
     def yearly(self, point: Array) -> Yearly:
@@ -235,7 +239,9 @@ class StateSpace(StockModel):
             for i, year in enumerate(stock.years)
         ]
         node = stock.last_node
-        ratios = zip(("b_bmsy", "f_fmsy"), stock.status_at(node), spread.status_sds(node), strict=True)
+        ratios = zip(
+            ("b_bmsy", "f_fmsy"), stock.status_at(node), spread.status_sds(node), strict=True
+        )
         details["last_observed"] = {"time": H * (node + stock.data.origin)} | {
             key + end: x for key, value, sd in ratios for end, x in _interval(value, sd).items()
         }
@@ -244,9 +250,7 @@ class StateSpace(StockModel):
         warnings = [*assessment.warnings, *checks.deciding_priors(influences)]
         return replace(assessment, standard_errors=errors, details=details, warnings=warnings)
 
-    def drawn_courses(
-        self, point: Array, points: Array, rng: np.random.Generator
-    ) -> Courses:
+    def drawn_courses(self, point: Array, points: Array, rng: np.random.Generator) -> Courses:
         columns = np.flatnonzero((points != point).any(axis=0)).tolist()
         spread = self.spread(point, [self.names[i] for i in columns], np.eye(len(columns)))
         with np.errstate(all="ignore"):

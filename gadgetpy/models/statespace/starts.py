@@ -63,7 +63,9 @@ def _guess_msy(density: Density) -> float:
     catches = np.exp(data.logs[rows]) * STEPS / (data.ends - data.firsts)[rows]
     for name in list(density.indices)[:1]:
         own = data.of_series(name)
-        periods = (data.firsts[rows] <= data.firsts[own, None]) & (data.firsts[own, None] < data.ends[rows])
+        periods = (data.firsts[rows] <= data.firsts[own, None]) & (
+            data.firsts[own, None] < data.ends[rows]
+        )
         values, taken = np.nonzero(periods)
         index = np.exp(data.logs[own[values]])
         effort = catches[taken] / index

@@ -95,7 +95,11 @@ class Stock:
         series, first = self.series, self.series["biomass"][0]
         found = dict(zip(REFERENCE_POINTS, self.references, strict=True))
         found |= {"b_bmsy": series["end_b_bmsy"][-1], "f_fmsy": series["f_fmsy"][-1]}
-        return found | {"r": self.values["r"], "b0": first, "depletion": first / self.values["binf"]}
+        return found | {
+            "r": self.values["r"],
+            "b0": first,
+            "depletion": first / self.values["binf"],
+        }
 
     @property
     def last_node(self) -> int:
