@@ -7,7 +7,7 @@ import numpy as np
 
 from gadgetpy.models.base import Model
 from gadgetpy.models.capabilities import GuidesSearch
-from gadgetpy.optimisers import wide_descent
+from gadgetpy.optimisers import default_chain
 from gadgetpy.parameters import Parameters
 from gadgetpy.run.driver import Driver, Fit, Plan
 from gadgetpy.run.evaluator import Evaluator, ModelBroken
@@ -33,9 +33,10 @@ def rivals(model: Model, fit: Fit, evaluator: Evaluator) -> list[Rival]:
     if not isinstance(model, GuidesSearch) or "penalty" in fit.stages[-1].notes:
         return []
     own, found = model.derived(fit.parameters.values), dict[tuple[bool, ...], Rival]()
+    count = len(fit.evaluation.vector) if model.objective.has_residuals else 0
     for score, parameters in sorted(_minima(model, fit, evaluator), key=lambda end: end[0]):
         other = model.derived(parameters.values)
-        rise = model.objective.loss(score, fit.evaluation.score, len(fit.evaluation.vector))
+        rise = model.objective.loss(score, fit.evaluation.score, count)
         differs = any(
             (own[key] > 1) != (other[key] > 1) and abs(own[key] - other[key]) > _APART
             for key in _RATIOS
@@ -52,7 +53,9 @@ def _minima(model: Model, fit: Fit, evaluator: Evaluator) -> Iterator[tuple[floa
     if not any("minima" in stage.notes for stage in stages):
         try:
             driver = Driver(model, evaluator.at(estimate), fit.evaluation)
-            stages = driver.run(Plan([wide_descent()], 0)).stages
+            stages = driver.run(
+                Plan(default_chain(True, model.objective.has_residuals)[:1], 0)
+            ).stages
         except ModelBroken:
             return
     for end in (end for stage in stages for end in stage.notes.get("minima", ())):

@@ -56,7 +56,7 @@ def _trend(years: Array, gaps: Array) -> tuple[float, float]:
 
 
 def _portmanteau(gaps: Array) -> float:
-    """The p-value of Box and Pierce's test over four lags, with SPiCT's three degrees of freedom."""
+    """The p-value of Box and Pierce's test, with SPiCT's four lags and 3 degrees of freedom."""
     lagged = np.array([gaps[lag:] @ gaps[:-lag] for lag in range(1, 5)]) / (gaps @ gaps)
     half = len(gaps) * float(lagged @ lagged) / 2
     return math.erfc(half**0.5) + 2 * math.sqrt(half / math.pi) * math.exp(-half)

@@ -76,7 +76,7 @@ def summarise(
 
 def _doubt_status(result: Result, evaluator: Evaluator) -> None:
     assessment = result.assessment
-    if result.objective.has_residuals:
+    if result.objective is not Objective.COMPONENTS:
         result.rivals = rivals(result.model, result.fit, evaluator)
     doubts = [*assessment.doubts, *status_doubts(result)]
     assessment.warnings[:0] = [doubt.warning for doubt in doubts if doubt.warning]

@@ -77,7 +77,7 @@ class Courses:
 
     def under_catch(self, catches: Array, rng: Stream = None) -> "Courses":
         """The years that follow, with one of these catches in each."""
-        future = self._run(len(catches), lambda i, *now: _least_f(*now, catches[i]), rng)
+        future = self._run(len(catches), lambda i, own, b: _least_f(own, b, catches[i]), rng)
         return replace(future, asked=catches, cap=self.dynamics.largest_f[:, None])
 
     def under_f(self, rates: Array, rng: Stream = None) -> "Courses":

@@ -80,6 +80,7 @@ class Context:
         """Fit the model from its start, as most studies do first."""
         job = self.job
         is_global = job.model.has_local_minima and not job.chain_is_given
+        is_global &= job.model.objective.has_residuals  # without them it is [auto] already
         chain = [*default_chain(True), *job.chain] if is_global else job.chain
         (record,) = self.refit([Refit(job.parameters, job.seed, chain=chain)])
         return self.describe(record, chain=chain)

@@ -1,7 +1,7 @@
 """The Pella-Tomlinson model with process error in biomass and F (Pedersen & Berg 2017).
 
 `observations` puts the data on a grid, `density` says how parameters and priors enter, and
-`laplace` integrates the states out. `states`, `residuals` and `outlook` say what follows from a fit.
+`laplace` integrates the states out. `states`, `residuals` and `outlook` follow from a fit.
 """
 
 from pathlib import Path

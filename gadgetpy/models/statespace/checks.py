@@ -73,7 +73,9 @@ def influences(spread: Spread) -> list[Influence]:
         slopes = spread.slopes(quantity) / prior.sd
         pull = spread.covariance @ slopes
         shifts = dict(zip(_RESULTS, (results @ pull).tolist(), strict=True))
-        found.append(Influence(prior.parameter, not prior.where, min(slopes @ pull, 1.0), shifts))
+        found.append(
+            Influence(prior.parameter, not prior.where, min(float(slopes @ pull), 1.0), shifts)
+        )
     return found
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from gadgetpy.evaluation import Array
 from gadgetpy.models.statespace import kernels
 from gadgetpy.models.statespace.kernels import DECAY, ERROR, FISHING, SHARE, STEPS, H
-from gadgetpy.models.statespace.observations import Observations
+from gadgetpy.models.statespace.observations import Observations, totals
 
 _MOST_STEPS = 80  # a plausible stock needs about 8
 _CLOSE = 1e-7  # of Newton's decrement: the next step leaves the states within rounding
@@ -66,8 +66,8 @@ class Mode:
         self.sds = data.factors * np.exp(terms.log_sds)[data.series]
         self._precisions = precisions = data.weights / self.sds**2
         own = precisions[data.points]
-        pull = np.bincount(data.places, own, 2 * size)
-        target = np.bincount(data.places, own * self._targets[data.points], 2 * size)
+        pull = totals(data.places, own, 2 * size)
+        target = totals(data.places, own * self._targets[data.points], 2 * size)
         self._pulls = np.hstack([pull.reshape(-1, 2), (target / (pull + 1e-300)).reshape(-1, 2)])
         self._sums = np.empty((len(data.sums), 3))
         self._sums[:, 0], self._sums[:, 1] = self._targets[data.sums], precisions[data.sums]
@@ -135,8 +135,8 @@ class Mode:
         passed = np.cumsum(own := later[nodes, 2 + kinds]) - own
         passed -= passed[np.searchsorted(owners, owners)]
         passed *= local[nodes, SHARE + kinds]
-        right[:, 0] += np.bincount(nodes, passed * (1 - kinds), len(right))
-        right[:, 1] += np.bincount(nodes, passed, len(right))
+        right[:, 0] += totals(nodes, passed * (1 - kinds), len(right))
+        right[:, 1] += totals(nodes, passed, len(right))
         return self.covariance_with(right)
 
     @cached_property
@@ -155,7 +155,7 @@ class Mode:
         squares = errors @ errors / sdb**2 + self._walk @ self._walk / sdf**2
         determinant = np.log(self._factors[:, 0, 0] * self._factors[:, 1, 1]).sum()
         states = (STEPS * squares + determinant) / 2 + len(errors) * math.log(H * sdb * sdf)
-        return np.bincount(data.series, each, len(data.names)), float(states - 2 * LOG_ROOT)
+        return totals(data.series, each, len(data.names)), float(states - 2 * LOG_ROOT)
 
     @property
     def objective(self) -> float:
@@ -193,14 +193,14 @@ class Mode:
         shares, shared = self._local[nodes, SHARE + kinds], with_sums[nodes, kinds]
         gaps, precisions, has_b = self._sums[:, 2], self._sums[:, 1], 1 - kinds
         own = fronts[nodes, 1, 1] + has_b * (fronts[nodes, 0, 0] + 2 * fronts[nodes, 0, 1])
-        of_sum, mean_own = (np.bincount(owners, shares * x, count) for x in (shared, own))
+        of_sum, mean_own = (totals(owners, shares * x, count) for x in (shared, own))
         in_gap, gap = (mean_own - of_sum) / 2, gaps[owners]
         in_share = (1 - gap) * shared + gap * own / 2
         mean_in_share = (1 - gaps) * of_sum + gaps * mean_own / 2
         in_node = precisions[owners] * shares * (in_share + (in_gap - mean_in_share)[owners])
         slopes = np.empty((size, 2))
-        slopes[:, 0] = np.bincount(nodes, in_node * has_b, size)
-        slopes[:, 1] = np.bincount(nodes, in_node, size)
+        slopes[:, 0] = totals(nodes, in_node * has_b, size)
+        slopes[:, 1] = totals(nodes, in_node, size)
         slopes[:-1, 0] += of_b * (bend * by_b + power * in_decay)
         slopes[:-1, 1] += of_b * (bend * fishing + in_fishing)
         slopes[1:, 0] += of_b * bend
@@ -225,7 +225,7 @@ class Mode:
             size - 1 - of_f * walk,
         )
         vz = vf[nodes] + has_b * vb[nodes]
-        mean_vz = np.bincount(owners, shares * vz, count)
+        mean_vz = totals(owners, shares * vz, count)
         residuals, (drift, variance) = self.residuals, np.zeros((2, len(data.logs)))
         drift[data.sums], variance[data.sums] = in_gap - mean_vz, of_sum
         at, kind = data.firsts[data.points], data.kinds[data.points]
@@ -236,7 +236,7 @@ class Mode:
         if data.is_seasonal:
             in_node += precisions[owners] * shares * ((1 - gap) * -mean_vz[owners] + gap * (1 - vz))
             in_f = of_b * (in_fishing + (in_error - error * vf[:-1]) * fishing)
-            in_seasons += np.bincount(data.phases[nodes], in_node, STEPS)
-            in_seasons += np.bincount(data.phases[:-1], in_f, STEPS)
-        by_series = (np.bincount(data.series, x, len(data.names)) for x in (in_logs, in_sds))
+            in_seasons += totals(data.phases[nodes], in_node, STEPS)
+            in_seasons += totals(data.phases[:-1], in_f, STEPS)
+        by_series = (totals(data.series, x, len(data.names)) for x in (in_logs, in_sds))
         return Terms(np.array(process), next(by_series), next(by_series), in_seasons), in_logs

@@ -132,7 +132,12 @@ class Observations:
             own = np.flatnonzero(self.kinds == CATCH)
         firsts, ends = self.firsts[own], self.ends[own]
         rates = self.logs[own] - np.log((ends - firsts) / STEPS)
-        return np.interp(np.arange(self.size), (firsts + ends - 1) / 2, rates)
+        return np.asarray(np.interp(np.arange(self.size), (firsts + ends - 1) / 2, rates))
+
+
+def totals(places: Indices, values: Array, count: int) -> Array:
+    """The sum of the values at each of so many places."""
+    return np.bincount(places, values, count).astype(float, copy=False)
 
 
 def _nearest(times: Array) -> Indices:

@@ -16,7 +16,7 @@ from gadgetpy.models.statespace.observations import CATCH, Observations
 
 
 def one_step_ahead(fitted: Mode, observed: int) -> Array:
-    """For each value of the first `observed` series. NaN in the first year, which sets the states."""
+    """For each value of the first `observed` series. NaN in the first year of data."""
     data = fitted.data
     is_datum = data.series < observed
     known = np.where(data.kinds < CATCH, data.firsts, data.ends - 0.5)

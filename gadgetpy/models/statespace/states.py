@@ -15,7 +15,7 @@ from gadgetpy.fisheries.courses import Courses, Dynamics, Stream
 from gadgetpy.models.statespace.density import Density
 from gadgetpy.models.statespace.kernels import STEPS, H
 from gadgetpy.models.statespace.laplace import Mode
-from gadgetpy.models.statespace.observations import B, F, Observations
+from gadgetpy.models.statespace.observations import B, F, Observations, totals
 
 _STEP = 1e-5  # in a parameter's log; the states are found to within rounding
 _LARGEST_F = 8.0  # each Euler step then takes 40% of the stock
@@ -25,7 +25,8 @@ REFERENCE_POINTS = ("msy", "bmsy", "fmsy_rate")
 def stochastic_factors(rate: float, n: float, sdb: float) -> Array:
     """What process error multiplies MSY, Bmsy and Fmsy by (Bordet & Rivest 2014)."""
     noise = sdb * sdb / (rate * (2 - rate) ** 2)
-    return 1 - noise * np.array([n / 2 * (2 - rate), 1 + rate * (n - 2) / 2, (n - 1) * (1 - rate)])
+    sizes = n / 2 * (2 - rate), 1 + rate * (n - 2) / 2, (n - 1) * (1 - rate)
+    return np.array([1 - noise * size for size in sizes])
 
 
 class Stock:
@@ -114,13 +115,13 @@ class Stock:
         return found
 
     def state_variance(self, node: int | Indices, kind: int) -> Array:
-        return self.mode.inverse[0][node, kind, kind]
+        return np.asarray(self.mode.inverse[0][node, kind, kind])
 
     def sum_variance(self, year: int, with_biomass: bool) -> float:
         """Of the log of the catch in the year with this row, or else of its mean F."""
         nodes, has = self.nodes[year], np.array([with_biomass, 1.0])
         shares = np.exp(self.logs[nodes] @ has)
-        slopes = np.outer(np.bincount(nodes, shares / shares.sum(), self.data.size), has)
+        slopes = np.outer(totals(nodes, shares / shares.sum(), self.data.size), has)
         return float(np.vdot(slopes, self.mode.covariance_with(slopes)))
 
 

@@ -100,6 +100,8 @@ class Openings:
 
         kinds = [*KINDS] if merit.can_ease else ["straight"]
         yield from (Opening(kind, merit, start) for kind in kinds[:2])
+        for point in problem.other_starts() if problem.other_starts else ():
+            yield Opening("straight", merit, merit.transform.coordinates(point))
         yield Opening("straight", merit, shaken(start))
         yield from (Opening(kind, merit, start) for kind in kinds[2:])
         for kind in itertools.cycle(kinds):
@@ -144,3 +146,12 @@ class Openings:
             if np.isfinite(score) and (not others or gap(score, others[-1]) > self._same):
                 others.append(score)
         problem.notes.update(openings=len(ends), reached_best=len(agreeing), other_minima=others)
+        if problem.other_starts:
+            problem.notes["minima"] = [
+                {
+                    "score": one.best,
+                    "parameters": dict(zip(problem.names, one.best_point.tolist(), strict=True)),
+                }
+                for one in self._ended
+                if one.is_converged and one not in agreeing
+            ]
