@@ -37,6 +37,8 @@ class Eaten:
     is idle, such as a fleet with no amount, is absent."""
     rates: dict[str, Vector] = field(default_factory=dict)
     """For each of those fleets, one number: its share where the suitability is 1."""
+    suitable: dict[str, Vector] = field(default_factory=dict)
+    """For each of those whose catch is given: what it divides that by, over all its prey."""
     diets: dict[str, tuple[Vector, Vector, Vector]] = field(default_factory=dict)
     """For a predator that is a stock: a column by its `growthandeatlengths`, a table by those and
     the prey's lengths, and a row. Their product splits its share by the predator's length."""

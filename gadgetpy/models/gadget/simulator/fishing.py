@@ -53,6 +53,8 @@ def fish_with(fleet: Fleet, prey: Available) -> None:
             for key, curve in curves.items()
         ]
         rate = quotient(_amount(fleet, prey, 1.0), summed(suitable))
+        for key in curves:
+            prey[key].suitable[fleet.key] = summed(suitable)
     else:
         rate = _amount(fleet, prey, step.years)
     if course.steer:

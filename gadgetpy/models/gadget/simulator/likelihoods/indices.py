@@ -150,7 +150,7 @@ def _effort(course: Course, component: Component, times: Sequence[int]) -> Vecto
     rates = [
         (
             place * len(fleets) + index,
-            as_sampled(course, fleet, rate, harvests) * is_present(harvests[-1]),
+            as_sampled(fleet, rate, harvests) * is_present(harvests[-1]),
         )
         for place, step, area in places(course, component, times)
         for stock in component.stocks

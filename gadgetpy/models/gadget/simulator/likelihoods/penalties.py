@@ -5,8 +5,6 @@ from gadgetpy.models.gadget.simulator.course import Course, Harvest, Step, Terms
 from gadgetpy.models.gadget.simulator.formulas import is_nonzero
 from gadgetpy.models.gadget.simulator.likelihoods.cells import row, sums, totalled
 from gadgetpy.models.gadget.simulator.likelihoods.sampling import (
-    FIXED_CATCH,
-    fleet_type,
     is_present,
     named_stocks,
 )
@@ -39,7 +37,7 @@ def understocking(course: Course, component: Component) -> Terms:
     parts += [
         (step.time * areas + area, short)
         for fleet in course.model.fleets
-        if fleet.key in component.fleets and fleet.type in FIXED_CATCH
+        if fleet.key in component.fleets and fleet.type in ("totalfleet", "numberfleet")
         for step in steps
         for area in fleet.areas
         for short in _not_found(course, fleet, step, area)
@@ -55,10 +53,11 @@ def _shortfalls(course: Course, harvest: Harvest, predators: tuple[str, ...]) ->
     if not predators:
         return [harvest.overconsumption]
     eaten = harvest.eaten
+    by_number = {fleet.key for fleet in course.model.fleets if fleet.type == "numberfleet"}
     return [
         dot(
             eaten.shares[key] * (1.0 - harvest.allowed),
-            eaten.numbers if fleet_type(course, key) == "numberfleet" else eaten.biomass,
+            eaten.numbers if key in by_number else eaten.biomass,
         )
         for key in predators
         if key in eaten.shares

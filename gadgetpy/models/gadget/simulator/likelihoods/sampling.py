@@ -8,6 +8,7 @@ import numpy as np
 from gadgetpy.evaluation import Indices
 from gadgetpy.formats.gadget.description import Component, Groups, Lengths, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Harvest, Step
+from gadgetpy.models.gadget.simulator.fish import quotient
 from gadgetpy.models.gadget.simulator.formulas import TINY, is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import groups_holding
 from gadgetpy.models.gadget.simulator.refusal import refusal
@@ -16,19 +17,15 @@ from gadgetpy.models.gadget.simulator.tape import (
     Table,
     Vector,
     Whole,
-    absolute,
-    greater,
     kernel,
     summed,
     total,
-    where,
 )
 
 Measure = Literal["numbers", "biomass", "length"]
 """What is summed over the fish: 1, the weight, or the length."""
 
 _SAME_LENGTH = 1e-9  # two lengths closer than this differ only by rounding
-FIXED_CATCH = ("totalfleet", "numberfleet")
 
 
 @kernel
@@ -207,7 +204,7 @@ class Sampler:
     def _shares(self, harvests: Sequence[Harvest]) -> Iterator[Vector]:
         for fleet in self._component.fleets:
             if harvests and (share := harvests[-1].eaten.shares.get(fleet)):
-                share = as_sampled(self._course, fleet, share, harvests)
+                share = as_sampled(fleet, share, harvests)
                 if self._component.overconsumption:  # Gadget applies every substep's cap to it
                     for harvest in harvests:
                         share = share * harvest.allowed
@@ -262,17 +259,12 @@ def is_present(harvest: Harvest) -> Vector:
     return is_nonzero(total(harvest.eaten.biomass))
 
 
-def fleet_type(course: Course, key: str) -> str | None:
-    """None for a predator that is a stock."""
-    return next((fleet.type for fleet in course.model.fleets if fleet.key == key), None)
-
-
-def as_sampled(course: Course, fleet: str, rate: Vector, harvests: Sequence[Harvest]) -> Vector:
+def as_sampled(fleet: str, rate: Vector, harvests: Sequence[Harvest]) -> Vector:
     """The last substep's rate or share, as Gadget's likelihoods see it.
 
-    Where a fleet's catch is given, they take its q for 1 / (the sum over substeps of 1 / q).
+    Where a fleet's catch is given, they divide it by what was suitable in all the substeps.
     """
-    if len(harvests) == 1 or fleet_type(course, fleet) not in FIXED_CATCH:
+    if len(harvests) == 1 or fleet not in harvests[-1].eaten.suitable:
         return rate
-    *earlier, last = (harvest.eaten.rates[fleet] for harvest in harvests)
-    return rate / (1.0 + summed([where(greater(absolute(q), 0.0), last / q, 1.0) for q in earlier]))
+    suitable = [harvest.eaten.suitable[fleet] for harvest in harvests]
+    return rate * quotient(suitable[-1], summed(suitable))
