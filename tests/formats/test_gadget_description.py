@@ -164,6 +164,7 @@ def test_temperatures_are_where_gadget_puts_them_and_the_user_is_told_if_that_ma
         ("fish", "normalparamfile i", "normalcondfile i", "initial:1: this row has 8 columns"),
         ("lengths", "b 8", "b 9", "lengths:2: 'b' starts at 9, but the last group ends at 8"),
         ("ages", "2\n", "2", "ages:1: Gadget cannot read this last line"),
+        ("ages", "\n", "\rold 3\r", "ages:1: its lines end in carriage returns alone"),
         ("ages", "all", "\xef\xbb\xbfall", "ages:1: Gadget cannot read a byte-order mark"),
         ("ages", "all", "\xff\xfea\0", "ages: Gadget cannot read this encoding"),
         ("recruits", "2030", "2001", "recruits:2: this row has 5 columns; expected 9: year, step"),

@@ -67,6 +67,8 @@ class Scanner:
         return found
 
     def fault(self, keyword: str, text: str) -> Fault:
+        if "\r" in self.text and "\n" not in self.text:
+            text = "its lines end in carriage returns alone; save it with Unix or Windows line ends"
         return Fault(self.place, keyword, text)
 
     @property

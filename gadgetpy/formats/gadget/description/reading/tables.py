@@ -151,7 +151,7 @@ class Table:
         for line in range(self._lines[0], last + 1):
             count = count_columns(lines[line - 1])
             if count and count % len(self._layout):
-                return _wrong_width(Place(self.path, line), count, self._layout)
+                return Fault(Place(self.path, line), "", _wrong_width(count, self._layout))
         return None
 
     def place(self, row: int) -> Place:
@@ -208,9 +208,8 @@ def first_line(scan: Scanner) -> str:
     return scan.text[scan.next : end if end >= 0 else None]
 
 
-def _wrong_width(place: Place, count: int, layout: Layout) -> Fault:
-    text = f"this row has {count} columns; expected {len(layout)}: {', '.join(layout)}"
-    return Fault(place, "", text)
+def _wrong_width(count: int, layout: Layout) -> str:
+    return f"this row has {count} columns; expected {len(layout)}: {', '.join(layout)}"
 
 
 def read_table(context: Context, scan: Scanner, layout: Layout) -> Table:
@@ -220,7 +219,7 @@ def read_table(context: Context, scan: Scanner, layout: Layout) -> Table:
             raise scan.fault("", f"there are no rows; expected rows of {', '.join(layout)}")
         scan.start = scan.next
         if (count := count_columns(line)) != len(layout):
-            raise _wrong_width(scan.place, count, layout)
+            raise scan.fault("", _wrong_width(count, layout))
         if scan.start + len(line) == len(scan.text):
             raise scan.fault("", NEEDS_LINE_END)
         context.tables[key] = Table(scan, layout)
