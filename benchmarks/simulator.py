@@ -184,11 +184,12 @@ def start_up():
     for name, (_, published, *_) in MODELS.items():
         with scratch(name):
             np.save("point.npy", _parameters(_simulator(), published)[0])
-            empty = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
-            cold = _children_seconds(*command, env=empty)
             megabytes = peak_megabytes(*command)
-            rows.append([name, cold, min(_children_seconds(*command) for _ in range(3)), megabytes])
-    table(["Model", "Empty cache, s", "Warm cache, s", "Peak memory, MB"], rows)
+            rows.append([name, min(_children_seconds(*command) for _ in range(3)), megabytes])
+            if name == "barents":  # it uses the most kernels
+                empty = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+                rows.append([f"{name}, empty cache", _children_seconds(*command, env=empty), ""])
+    table(["Model", "Seconds", "Peak memory, MB"], rows)
 
 
 def _enlarged(years, lengths):

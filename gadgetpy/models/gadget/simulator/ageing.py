@@ -18,7 +18,7 @@ def age(course: Course, step: Step) -> None:
         if stock.movement and stock.movement.step == step.step:
             shortest = min(course.stock(key).lengths.edges[0] for key, _ in stock.movement.into)
             share = np.zeros((len(stock.ages), len(stock.lengths)))
-            share[-1] = stock.lengths.midpoints > shortest
+            share[-1] = np.array(stock.lengths.edges[1:]) > shortest + 1e-9
             for area in stock.areas:
                 key = stock.key, area
                 course.fish[key], leaving = split(course.fish[key], course.tape.constant(share))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from gadgetpy.formats.gadget.description import Entrants, Lengths, NormalRow, NumberRow, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
-from gadgetpy.models.gadget.simulator.fish import add, quotient, regrouped
+from gadgetpy.models.gadget.simulator.fish import add, quotient, received
 from gadgetpy.models.gadget.simulator.formulas import TRACE
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
 from gadgetpy.models.gadget.simulator.tape import (
@@ -72,15 +72,8 @@ def _entering(course: Course, stock: Stock, section: Entrants) -> dict[tuple[int
         cells[cell.time, cell.area, cell.age].append(cell)
     for key, rows in cells.items():
         found[key].append(_number_rows(course, section.lengths, rows))
-    return {
-        key: Fish(
-            *(
-                regrouped(section.lengths, stock.lengths, summed(part))
-                for part in zip(*rows, strict=True)
-            )
-        )
-        for key, rows in found.items()
-    }
+    totals = {key: Fish(*map(summed, zip(*rows, strict=True))) for key, rows in found.items()}
+    return {key: received(fish, section.lengths, stock, None) for key, fish in totals.items()}
 
 
 def begin(course: Course) -> None:

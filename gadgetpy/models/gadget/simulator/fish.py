@@ -7,6 +7,7 @@ from gadgetpy.formats.gadget.description.ecosystem import Shares
 from gadgetpy.models.gadget.simulator.course import Course, Fish
 from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES
 from gadgetpy.models.gadget.simulator.lengths import groups_holding, pooled
+from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
     Vector,
@@ -18,6 +19,8 @@ from gadgetpy.models.gadget.simulator.tape import (
     scatter,
     summed,
 )
+
+_CLOSE = 1e-9  # lengths nearer than this differ only by rounding
 
 
 def by_length(fish: Fish, own: Lengths, groups: Lengths) -> Fish:
@@ -112,14 +115,16 @@ def _(start: int, d_x: Flat, d_more: Flat, d_out: Flat) -> None:
 
 
 @remembered
-def regrouped(source: Lengths, target: Lengths, table: Vector) -> Vector:
-    """Amounts by length, in other groups. A group is shared evenly among finer ones, and what is
-    outside the target's range is lost."""
+def _regrouped(source: Lengths, target: Lengths, table: Vector) -> Vector:
+    """Amounts by length, in other groups. A group is shared evenly among finer ones, and one that
+    is not wholly within the target's range is lost."""
     if source.edges == target.edges:
         return table
     rows = np.arange(table.shape[0])[:, None]
-    if source.width <= target.width + 1e-9:
-        groups = groups_holding(source, target)
+    if source.width <= target.width + _CLOSE:
+        edges = np.array(source.edges)
+        within = (edges[:-1] > target.edges[0] - _CLOSE) & (edges[1:] < target.edges[-1] + _CLOSE)
+        groups = np.where(within, groups_holding(source, target), -1)
         cells = np.where(groups < 0, -1, rows * len(target) + groups)
         return scatter(table, cells, (len(rows), len(target)))
     groups = groups_holding(target, source)
@@ -138,7 +143,12 @@ def receivers(course: Course, shares: Shares) -> list[tuple[Stock, Vector | None
 
 def received(fish: Fish, lengths: Lengths, stock: Stock, ratio: Vector | None) -> Fish:
     """One stock's part of some fish, in its own length groups."""
-    parts = (regrouped(lengths, stock.lengths, part) for part in fish)
+    width = stock.lengths.width
+    shift = (lengths.edges[0] - stock.lengths.edges[0]) / width % 1
+    if abs(lengths.width - width) < _CLOSE and abs(shift - 0.5) < _CLOSE:  # Gadget garbles these
+        what = f"fish whose minlength is half a group out of line with that of {stock.name}"
+        raise refusal(stock.place, what)
+    parts = (_regrouped(lengths, stock.lengths, part) for part in fish)
     return Fish(*(part if ratio is None else part * ratio for part in parts))
 
 

@@ -163,6 +163,10 @@ CASES = {
         }
     },
     "wider-entrants": {"old": {"initial": "minlength 2\nmaxlength 50\nnormalcondfile old.initial"}},
+    "shifted-recruits": {
+        "young": {"renew": "1\nminlength 3.5\nmaxlength 47.5\nnormalparamfile recruits"},
+        "recruits": rows("1 ~{n} ~24 ~15 1e-5 3", TIMES[1::3]),
+    },
     "repeated-recruits": {"recruits": rows("1 ~{n} 11 2 1e-5 3", TIMES[1::3]) * 2},
     "older-recruits": {"recruits": rows("2 ~{n} 11 2 1e-5 3", TIMES[1::3])},
     "negative-recruits": {"recruits": rows("1 ~-{n} 11 2 1e-5 3", TIMES[1::3])},

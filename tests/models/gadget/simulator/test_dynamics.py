@@ -109,6 +109,13 @@ def test_an_option_that_is_not_implemented_is_refused_by_name(tmp_path):
         Simulator(replace(model, stocks=(replace(stock, growth=unknown), model.stocks[1])))
 
 
+def test_recruits_half_a_length_group_out_of_line_are_refused(tmp_path):
+    with pytest.raises(Refusal, match=r"young:1: .* minlength is half a group out of line"):
+        build(
+            tmp_path, {"young": {"renew": "1\nminlength 5\nmaxlength 25\nnormalparamfile recruits"}}
+        )
+
+
 def test_a_model_past_the_size_limit_is_refused_in_a_line(tmp_path):
     model = read_description(write(tmp_path))
     with pytest.raises(Refusal, match=r"^\S+main: .* over 30,000,000 cells .* 360,000,000$"):
