@@ -87,7 +87,7 @@ def test_the_report_shows_every_component_in_words(example, cli):
     ):
         assert title in titles
     first = base64.b64decode(re.search('base64,([^"]*)', page)[1]).decode()
-    assert "Biomass (thousand tonnes)" in first
+    assert "SSB (thousand tonnes)" in first
 
 
 def test_a_page_that_would_be_too_large_names_what_it_omits(example, cli, monkeypatch):
