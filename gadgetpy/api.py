@@ -130,8 +130,10 @@ def study(
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
     flags |= {"simulator": simulator, "ssbstocks": ssbstocks, "ssbages": ssbages}
     flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength}
+    chosen = kind(**_fields(kind, options))
+    output = chosen.outputs(Given.PYTHON).get("final") if output is None else output
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
-    return conduct(kind(**_fields(kind, options)), request, _events(progress))
+    return conduct(chosen, request, _events(progress))
 
 
 def write_report(result: Mapping[str, Any], path: FilePath) -> None:

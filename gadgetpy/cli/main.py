@@ -7,7 +7,6 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -189,12 +188,6 @@ def _run_study(name: str, request: Request, values: dict[str, Any], console: Con
 
     own = {key.removeprefix(_OWN): value for key, value in values.items() if key.startswith(_OWN)}
     study = study_class(name)(**{key: value for key, value in own.items() if value is not None})
-    request = replace(
-        request,
-        csv=request.csv or Path(f"{name}.csv"),
-        json=request.json or Path(f"{name}.json"),
-        final=request.final or (DEFAULT_FINAL if study.finds_the_fit else None),
-    )
     if values["check"]:
         check(request, console, optimising=True, study=study)
     else:

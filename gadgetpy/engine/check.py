@@ -24,6 +24,10 @@ from gadgetpy.studies.base import Study, Surroundings
 def check(
     request: Request, events: Events, *, optimising: bool, study: Study | None = None
 ) -> None:
+    if study:  # its own folder is made only when it runs
+        own = study.outputs(request.given)
+        own.pop("tables", None)
+        request = request.with_outputs({n: path for n, path in own.items() if path.parent.is_dir()})
     inputs.check_outputs(request)
     if not optimising:
         request = inputs.for_simulation(request, events.warn)

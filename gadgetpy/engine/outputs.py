@@ -99,7 +99,8 @@ def report_text(result: Json) -> str:
         return render(result)
     study = study_class(name)
     notes = [*result[name].get("notes", ()), study.tally_note(result)]
-    return render(result, Section(study.title(), notes, study.listings, study.pictures))
+    parts = study.listings, study.pictures, study.chapters
+    return render(result, Section(study.title(), notes, *parts, study.doubts(result)))
 
 
 def result_texts(

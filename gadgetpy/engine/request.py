@@ -1,7 +1,7 @@
 """What the user asked for, whether by flags or by arguments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -132,6 +132,11 @@ class Request:
         """The definitions of SSB, F and the harvest rate, by flag without its dash."""
         declared = keywords_of(self)
         return {declared[name].name: getattr(self, name) for name in Measures._fields}
+
+    def with_outputs(self, files: Mapping[str, Path]) -> "Request":
+        """These are by field, and stand where it names none."""
+        named: dict[str, Any] = {n: getattr(self, n) or path for n, path in files.items()}
+        return replace(self, **named)
 
     def inputs(self, model: Model) -> list[Path]:
         """The files that a run of this model reads."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from gadgetpy.errors import GadgetpyError, Interrupted
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.final import unfinished_comments
 from gadgetpy.formats.journal import Header
-from gadgetpy.formats.output import is_stream, write_files
+from gadgetpy.formats.output import check_folder, is_stream, write_files, writing
 from gadgetpy.formats.parameters import format_parameters
+from gadgetpy.models.capabilities import OwnOutput
 from gadgetpy.run.parallel.refit_runner import RefitRunner
 from gadgetpy.run.partial_files import partial_of
 from gadgetpy.run.refits import Record, Task
@@ -27,12 +28,17 @@ from gadgetpy.studies.base import Context, Findings, Outputs, Study, Surrounding
 
 def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
-    with Session(request, events) as session:
+    own = study.outputs(request.given)
+    tables = own.pop("tables", None)
+    request = request.with_outputs(own)
+    with _folders_for(own.values()), Session(request, events) as session:
         session.lock("-p", "-csv", "-json")
         journal, earlier = session.journal, None
         if journal and request.resume and not session.is_resuming:
             earlier = receipt.find(journal.output)
         job = session.load(earlier.seed if earlier else None)
+        if tables and isinstance(job.model, OwnOutput):
+            request = session.request = request.with_outputs({"tables": tables})
         start = job.evaluate_start(session.evaluator())
         study.check(job, start)
         job.use(job.chain if job.chain_is_given else study.default_chain(job, start))
@@ -49,7 +55,25 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
             session.show_fit(json)
         events.show(study.listings(json))
         events.say("", *json[study.name]["notes"], study.tally_note(json) + ending)
+        if doubts := study.doubts(json):
+            events.say("", "Before you rely on it:", *(f"- {doubt}" for doubt in doubts))
         return json
+
+
+@contextlib.contextmanager
+def _folders_for(files: Iterable[Path]) -> Iterator[None]:
+    """A folder that is made here, and stays empty, is removed."""
+    made = {path.parent for path in files if not path.parent.is_dir()}
+    for folder in made:
+        check_folder(folder, "-folder")
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        for folder in made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
 
 
 class _StudyRun:

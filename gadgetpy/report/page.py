@@ -25,6 +25,8 @@ class Section(NamedTuple):
     notes: Sequence[str]
     listings: Callable[[Json], Iterable[Listing]]
     pictures: Callable[[Json], Iterable[Picture]]
+    chapters: Callable[[Json], Iterable[Chapter]]
+    doubts: Sequence[str] | None
 
 
 def render(result: Json, study: Section | None = None) -> str:
@@ -35,7 +37,7 @@ def render(result: Json, study: Section | None = None) -> str:
         study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
-        chapters = _chapters(result)
+        chapters = [*(study.chapters(result) if study else ()), *_chapters(result)]
     listings = [worded(result, table) for table in fit_listings(result)]
     stages = [table for table in listings if table.title == "Stages"]
     template = Path(__file__).with_name("page.html").read_text("utf-8")

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from gadgetpy.studies.base import Study
 
 STUDIES = {
+    "assess": "gadgetpy.studies.assess:Assess",
     "multistart": "gadgetpy.studies.multistart:Multistart",
     "profile": "gadgetpy.studies.profile:Profile",
     "bootstrap": "gadgetpy.studies.bootstrap:Bootstrap",

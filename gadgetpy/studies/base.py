@@ -18,7 +18,7 @@ from gadgetpy.keywords import Range, keyword
 from gadgetpy.models.base import Model
 from gadgetpy.optimisers import default_chain, optimiser_class
 from gadgetpy.optimisers.search import Optimiser
-from gadgetpy.report.drawing import Json, Picture
+from gadgetpy.report.drawing import Chapter, Json, Picture
 from gadgetpy.run.driver import Fit, random_stream, restored_stages
 from gadgetpy.run.evaluator import Evaluator
 from gadgetpy.run.job import Job
@@ -29,6 +29,10 @@ from gadgetpy.run.refits import Record, Refit, Task, evaluator_for
 _RUNS_PER_PARAMETER = 120  # a few times what a real assessment's descent from a cold start takes
 _LEAST_RUNS = 10_000  # [auto]'s own default
 _SMALL_GAIN = 1e-3  # of the score; at 1e-6 the example's peels cost 4 times more, for 0.001 in rho
+
+
+class Unsuited(GadgetpyError):
+    """The study is not for this model, whatever its options."""
 
 
 class Surroundings(NamedTuple):
@@ -71,6 +75,10 @@ class Context:
     warn: Warn
     say: Callable[..., None]
     outputs: Outputs
+    fitted: Result | None = None
+    """In a step of an assessment, the fit that all the steps share."""
+    replicates: list[Record] = field(default_factory=list)
+    """The bootstrap's refits so far, which a later step need not repeat."""
 
     def seed_for(self, index: int) -> int:
         """Each refit has its own, so that none depends on how many there are or where they ran."""
@@ -78,6 +86,8 @@ class Context:
 
     def fit(self) -> Result:
         """Fit the model from its start, as most studies do first."""
+        if self.fitted:
+            return self.fitted
         job = self.job
         is_global = job.model.has_local_minima and not job.chain_is_given
         is_global &= job.model.objective.has_residuals  # without them it is [auto] already
@@ -148,6 +158,13 @@ class Study(ABC):
     """Its best refit is the result, so that goes to `params.out` unasked."""
     shows_the_fit: ClassVar[bool] = True
 
+    def outputs(self, given: Given) -> dict[str, Path]:
+        """The files that it writes unless others are named, by their fields in a request."""
+        if given is Given.PYTHON:
+            return {}
+        files = {"csv": Path(f"{self.name}.csv"), "json": Path(f"{self.name}.json")}
+        return files | ({"final": Path("params.out")} if self.finds_the_fit else {})
+
     def check(self, job: Job, start: Evaluation) -> None:  # noqa: B027
         """Refuse a model that does not suit, or options that do not suit the model."""
 
@@ -169,6 +186,16 @@ class Study(ABC):
         return ()
 
     @classmethod
+    def chapters(cls, result: Json) -> Iterable[Chapter]:
+        """Further parts of the report."""
+        return ()
+
+    @classmethod
+    def doubts(cls, result: Json) -> Sequence[str] | None:
+        """The reasons not to trust the result, if the study looks for them. They come first."""
+        return None
+
+    @classmethod
     def title(cls) -> str:
         return cls.name.capitalize()
 
@@ -180,7 +207,7 @@ class Study(ABC):
         )
 
     def needs(self, job: Job, what: str) -> GadgetpyError:
-        return GadgetpyError(f"{self.name}: it needs {what}, which {job.model.description} is not")
+        return Unsuited(f"{self.name}: it needs {what}, which {job.model.description} is not")
 
 
 def level_option(*, may_differ: bool = False) -> Any:

@@ -16,6 +16,7 @@ from gadgetpy.models.base import Model
 from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import BLOCKS, optimiser_class
 from gadgetpy.studies import STUDIES, study_class
+from gadgetpy.studies.assess import PLANS
 from tests.support import TABLE1, Crash, crash_at, write, write_parameters
 
 START = Evaluation(1.0, {})
@@ -95,6 +96,13 @@ def test_each_option_of_a_study(name):
     usual = header(request, study)
     same = {option for option, other in variants(study) if header(request, other) == usual}
     after_the_refits = {"catch", "fmult", "fmsy", "interim", "years", "level"}
+    if name == "assess":  # it has its steps' flags
+        steps = {step.study for plan in PLANS for step in plan.steps}
+        declared = [one for step in steps for one in keywords_of(step).values()]
+        assert same == {d.name for d in declared} - {"folder"} - {
+            d.name for d in declared if not d.may_differ
+        }
+        return
     assert same == {"project": after_the_refits, "reweight": {"folder", "reuse"}}.get(name, set())
 
 
