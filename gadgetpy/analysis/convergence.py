@@ -119,7 +119,7 @@ class Checker:
         with np.errstate(all="ignore"):
             measured = answered(measure_curvature(problem), trials)
             runs = min(max(trials.budget - trials.runs, _SPARE_RUNS), _MOST_NEWTON_RUNS)
-            answered(polish(problem, measured, runs), trials)
+            answered(polish(problem, measured, runs).steps(), trials)
         gain = fit.evaluation.score - trials.score
         verdict = Verdict.SHORT if gain > _SLIGHT_SHARE * abs(trials.score) else claimed
         return Convergence(verdict, gain, trials.runs, curvature=measured.curvature)

@@ -17,6 +17,7 @@ from gadgetpy.evaluation import Array
 from gadgetpy.optimisers.auto.exact.curvature import inverse_from, measure_curvature, polish
 from gadgetpy.optimisers.auto.exact.merit import Merit
 from gadgetpy.optimisers.auto.exact.opening import KINDS, Opening
+from gadgetpy.optimisers.auto.space import Space
 from gadgetpy.optimisers.search import Problem, Search, Steps, Stop, side_by_side
 
 _WIDTH = 4  # openings at a time
@@ -28,6 +29,7 @@ _SLIGHT = 1e-4  # of the score: a gain that no user would see
 _MOST_POLISHES, _POLISH_RUNS = 5, 5  # rounds, and runs in each for each parameter
 _EARLY = 0.5  # and before its closing stages, this much more, since it solves another problem
 _OPTIMISM = 0.03  # the share that an eased score may yet rise while its constraints are tightened
+_REDRAWN = 4  # one in so many of the parameters that are in no family
 _SHAKES = 0.1, 0.3  # standard deviations, in coordinates where 1 is a large change
 
 
@@ -47,12 +49,13 @@ class Openings:
         reserve = min(problem.budget // 3, _STRETCH)
         coming = self._coming()
         while True:
+            if self._idle >= _PATIENCE and not (self._ends_itself and self._live):
+                yield from self._polish()
             if self._is_paying():
                 # One alone at first, which is all that a small budget can take to a minimum.
                 width = _WIDTH if self._spent > 2 * _STRETCH else 1
                 self._live += itertools.islice(coming, max(width - len(self._live), 0))
             if not self._live:
-                yield from self._polish()
                 return problem.verdict if problem.verdict is Stop.CONVERGED else Stop.ACCURACY
             left = problem.budget - self._spent
             if left <= reserve + len(self._live):
@@ -65,11 +68,16 @@ class Openings:
     def _polish(self) -> Steps[None]:
         """BFGS can stall in a long flat valley, so the measured Hessian has the last word."""
         leader, problem = self._leader, self._problem
+        if leader.is_polished or leader in self._live or not problem.can_ease or problem.curvature:
+            return
         point = leader.best_point
-        for _ in range(_MOST_POLISHES if problem.can_ease and not problem.curvature else 0):
+        leader.is_polished = leader.is_finished = True
+        for _ in range(_MOST_POLISHES):
             here = replace(problem, start=point)
             measured = yield from measure_curvature(here)
-            found = yield from polish(here, measured, _POLISH_RUNS * len(point) + _STRETCH)
+            newton = polish(here, measured, _POLISH_RUNS * len(point) + _STRETCH)
+            (found,) = yield from side_by_side([newton])
+            self._spent += measured.runs + found.runs
             gain = self._merit.gap(leader.best, found.best)
             if gain > 0:
                 leader.best, point = found.best, found.best_point
@@ -98,6 +106,15 @@ class Openings:
             moves = problem.rng.uniform(*_SHAKES) * problem.rng.standard_normal(len(z))
             return np.asarray((z + moves).clip(*merit.transform.bounds))
 
+        def redrawn(z: Array) -> Array:
+            """Growth, selection and the like decide the minimum, more than yearly values do."""
+            own = np.flatnonzero(~space.families.any(axis=0))
+            own = own if len(own) else np.arange(len(z))
+            chosen, z = problem.rng.choice(own, 1 + len(own) // _REDRAWN, False), z.copy()
+            z[chosen] = problem.rng.uniform(*(end[chosen] for end in space.plausible))
+            return z
+
+        space = Space(problem)
         kinds = [*KINDS] if merit.can_ease else ["straight"]
         yield from (Opening(kind, merit, start) for kind in kinds[:2])
         for point in problem.other_starts() if problem.other_starts else ():
@@ -105,9 +122,9 @@ class Openings:
         yield Opening("straight", merit, shaken(start))
         yield from (Opening(kind, merit, start) for kind in kinds[2:])
         for kind in itertools.cycle(kinds):
-            yield Opening("straight", merit, shaken(self._leader.best_z))
+            yield Opening("straight", merit, redrawn(self._leader.best_z))
             yield Opening(self._leader.kind, merit, shaken(start))
-            yield Opening(kind, merit, shaken(self._leader.best_z))
+            yield Opening(kind, merit, redrawn(shaken(self._leader.best_z)))
 
     def _advance(self, stretch: int) -> Steps[None]:
         for opening in self._live:
@@ -129,6 +146,9 @@ class Openings:
         if opening.earlier == math.inf:
             return False
         gain = max(self._merit.gap(opening.earlier, opening.estimate), 0)
+        known = min((one.best for one in self._ended if one.is_finished), default=math.inf)
+        if opening.is_closing and max(gain, self._merit.gap(known, opening.estimate)) < self._same:
+            return True  # it is settling into a minimum that is known, or a worse one
         allowed = self._same if opening.is_closing else _EARLY
         return self._merit.gap(opening.estimate, best) > _CATCH_UP * gain + allowed
 

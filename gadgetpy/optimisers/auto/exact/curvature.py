@@ -20,6 +20,7 @@ class Measured(NamedTuple):
     curvature: Curvature
     multipliers: Array | None
     """For each harvest; None where the score is the model's own, penalty and all."""
+    runs: int
 
 
 def measure_curvature(problem: Problem) -> Steps[Measured]:
@@ -46,7 +47,7 @@ def measure_curvature(problem: Problem) -> Steps[Measured]:
         easing = _linear(multipliers)
     slopes, hessian = yield from gradient_differences(problem, point, easing)
     found = Curvature(tuple(problem.names), here.score, slopes, hessian, binding, normals)
-    return Measured(found, multipliers if easing else None)
+    return Measured(found, multipliers if easing else None, len(point) + len(normals) + 2)
 
 
 def _linear(multipliers: Array) -> Easing:
@@ -71,7 +72,7 @@ def inverse_from(known: Curvature, problem: Problem, merit: Merit, z: Array) -> 
     return inverse
 
 
-def polish(problem: Problem, measured: Measured, runs: int) -> Steps[Opening]:
+def polish(problem: Problem, measured: Measured, runs: int) -> Opening:
     """Newton steps from the start, for about this many runs."""
     known = measured.curvature
     merit = Merit(problem, known.score)
@@ -80,4 +81,4 @@ def polish(problem: Problem, measured: Measured, runs: int) -> Steps[Opening]:
     opening = Opening("check", merit, z, inverse_from(known, problem, merit, z), runs)
     if measured.multipliers is not None:
         opening.assume(measured.multipliers, known.score, _STIFFNESS)
-    return opening.steps()
+    return opening

@@ -18,6 +18,7 @@ from gadgetpy.optimisers.search import Steps
 SMOOTH_CEILING = 0.05  # just under a share of 1, so that the dynamics have no kink at the cap
 WINDOW = 20  # steps, over which a stage's gain is judged
 _FINEST = 1e-6  # of the score, over that window
+_ROUGH = 3e-5  # the same, for one of several eased openings, of which only the best is polished
 _MOST_CLOSINGS = 12  # after so many rounds of multipliers, the catches cannot be met
 _STIFFER = 6  # for a round that has not cut the violation to a third
 _FIRST_RATE = -2.0  # heavy harvests start at a seventh of the cap, which any stock survives
@@ -67,6 +68,7 @@ class Opening:
         self._stage = self._stages[0]
         self._easing: Easing | None = Easing() if merit.can_ease else None
         self._descent: QuasiNewton | None = None
+        self._finest = _ROUGH if kind in KINDS and merit.can_ease else _FINEST
         self._closings, self._violation = 0, math.inf
         self.stretch = stretch
         """The runs after which `steps` stops."""
@@ -75,7 +77,7 @@ class Opening:
         """The model's own score."""
         self.estimate = self.earlier = math.inf
         """The eased score: now, and a stretch ago."""
-        self.is_finished = self.is_converged = False
+        self.is_finished = self.is_converged = self.is_polished = False
 
     @property
     def best_point(self) -> Array:
@@ -186,7 +188,7 @@ class Opening:
             yield from self._begin()
 
     def _is_stationary(self, descent: QuasiNewton) -> bool:
-        return descent.promise < 10 * _FINEST * self._merit.unit(descent.here.evaluation.score)
+        return descent.promise < 10 * self._finest * self._merit.unit(descent.here.evaluation.score)
 
     def _close(self, stage: Stage, descent: QuasiNewton) -> None:
         """One more round of the method of multipliers, or the end."""
@@ -195,12 +197,12 @@ class Opening:
         assert here.terms is not None
         # A constraint with a multiplier must be met exactly, and any other just met.
         violation = float(np.abs(easing.excess(here.terms) - easing.shifts).max(initial=0))
-        is_met = violation < MARGIN and stage.tolerance <= _FINEST
+        is_met = violation < MARGIN and stage.tolerance <= self._finest
         self._closings += 1
         if not is_met and self._closings < _MOST_CLOSINGS:
             is_slow = violation > max(self._violation / 3, MARGIN / 2)
             stiffness = stage.stiffness * (_STIFFER if is_slow else 1)
-            tolerance = max(stage.tolerance / 3, _FINEST) if violation else _FINEST
+            tolerance = max(stage.tolerance / 3 if violation else 0, self._finest)
             self._stages.append(
                 _CLOSING._replace(stiffness=stiffness, tolerance=tolerance, learns=True)
             )
