@@ -121,8 +121,8 @@ def test_a_fit_lies_against_the_cap_and_says_in_which_years(cli, example):
     write("optinfo", "[hooke] hookeiter 600")
     again = cli.result(FIT.replace("params.in", "params.out"), "-opt optinfo -p again")
     assert again["score"] > result["score"] * (1 - 1e-3)
-    traced = np.loadtxt("trace", comments=";")
-    assert traced[:, -1].min() == pytest.approx(result["score"], rel=1e-7)  # no eased score
+    traced = map(float, re.findall(r"(?m)^\d.*\s(\S+)$", Path("trace").read_text()))
+    assert min(traced) == pytest.approx(result["score"], rel=1e-7)  # no eased score
 
 
 def test_a_mild_penalty_is_worth_paying(cli, example):
