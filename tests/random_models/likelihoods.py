@@ -34,23 +34,28 @@ class Components:
         self.labels = {}
 
     def text(self):
-        draws = self.draws
-        text = self._component("understocking")
+        text = self._component("understocking", always=True)
         kinds = [
             "catchdistribution", "catchstatistics", "stockdistribution", "surveyindices",
             "surveydistribution", "catchinkilos", "stomachcontent", "migrationpenalty",
             "migrationproportion",
         ]  # fmt: skip
         for kind in ["catchdistribution", "surveyindices", *kinds]:
-            if draws.maybe(f"type {kind}", 0.6):
-                text += self._component(kind)
-        return text + self._component("penalty")
+            text += self._component(kind)
+        return text + self._component("penalty", always=True)
 
-    def _component(self, kind):
-        if (body := getattr(self, kind)()) is None:
+    def _component(self, kind, always=False):
+        """Options count as used only in a component that is scored."""
+        draws = self.draws
+        before = set(draws.options)
+        if not (always or draws.maybe(f"type {kind}", 0.6)):
             return ""
-        weight = 0 if self.draws.maybe("weight 0", 0.03) else self.draws.between(0.1, 10)
-        return f"[component]\nname {self.draws.name(kind)}\nweight {weight}\ntype {kind}\n{body}"
+        body = getattr(self, kind)()
+        weight = 0 if body and draws.maybe("weight 0", 0.03) else draws.between(0.1, 10)
+        if body is None or weight == 0:
+            draws.options = before | ({"weight 0"} & draws.options)
+        head = f"[component]\nname {draws.name(kind)}\nweight {weight}\ntype {kind}\n"
+        return "" if body is None else head + body
 
     def penalty(self):
         return line("datafile", self.draws.file("penalties", "default 2 1000 1000\n"))

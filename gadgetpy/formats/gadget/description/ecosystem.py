@@ -141,6 +141,7 @@ class Maturation:
 class Movement:
     into: Shares
     step: int
+    place: Place
 
 
 @dataclass(frozen=True)

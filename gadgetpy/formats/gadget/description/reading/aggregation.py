@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect
 
 import numpy as np
 
@@ -96,15 +97,19 @@ def even_lengths(low: float, high: float, width: float, place: Place) -> Lengths
     return Lengths(tuple(low + width * index for index in range(count + 1)))
 
 
+def splitting_edge(fine: Lengths, coarse: Lengths) -> float | None:
+    """The first boundary of the coarse groups that is inside a fine group."""
+    edges = np.array(fine.edges)
+    inner = (edge for edge in coarse.edges if edges[0] < edge < edges[-1])
+    return next((edge for edge in inner if abs(edges - edge).min() > CLOSE), None)
+
+
 def check_nested(fine: Lengths, coarse: Lengths, names: tuple[str, str], place: Place) -> None:
     """Where they overlap, each fine group must lie within one coarse group."""
     fine_name, coarse_name = names
-    low, high = max(fine.edges[0], coarse.edges[0]), min(fine.edges[-1], coarse.edges[-1])
-    if high <= low:
+    if min(fine.edges[-1], coarse.edges[-1]) <= max(fine.edges[0], coarse.edges[0]):
         raise Fault(place, coarse_name, f"{coarse_name} and {fine_name} have no length in common")
-    edges = np.array(fine.edges)
-    for edge in coarse.edges:
-        if low <= edge <= high and abs(edges - edge).min() > CLOSE:
-            group = "{:g} to {:g}".format(*edges[np.searchsorted(edges, edge) - 1 :])
-            text = f"{coarse_name} has a boundary at {edge:g}, inside {fine_name}'s group {group}"
-            raise Fault(place, coarse_name, text)
+    if (edge := splitting_edge(fine, coarse)) is not None:
+        group = "{:g} to {:g}".format(*fine.edges[bisect(fine.edges, edge) - 1 :])
+        text = f"{coarse_name} has a boundary at {edge:g}, inside {fine_name}'s group {group}"
+        raise Fault(place, coarse_name, text)

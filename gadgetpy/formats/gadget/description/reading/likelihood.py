@@ -1,25 +1,20 @@
 """Likelihood components, each with its aggregation files and its data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from gadgetpy.errors import quoted
-from gadgetpy.formats.gadget.description.components import BoundPenalty, Component, Data
+from gadgetpy.formats.gadget.description.components import BoundPenalty, Component
 from gadgetpy.formats.gadget.description.reading.aggregation import (
-    read_lengths,
     read_members,
     read_preys,
 )
-from gadgetpy.formats.gadget.description.reading.context import Context, check_distinct
+from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import Fault, Scanner
+from gadgetpy.formats.gadget.description.reading.settings import START, Settings
 from gadgetpy.formats.gadget.description.reading.tables import (
     TIME,
     count_columns,
     first_line,
-    frozen,
     read_table,
 )
 from gadgetpy.formats.gadget.description.reading.variables import (
@@ -28,9 +23,8 @@ from gadgetpy.formats.gadget.description.reading.variables import (
     read_values,
     seen_at,
 )
-from gadgetpy.formats.gadget.description.values import Place, lower
+from gadgetpy.formats.gadget.description.values import lower
 
-_START = "[component]"
 SURVEY_FUNCTIONS = ("multinomial", "pearson", "gamma", "log")
 CATCH_FUNCTIONS = ("sumofsquares", "stratified", *SURVEY_FUNCTIONS, "mvn", "mvlogistic")
 STATISTICS = (
@@ -42,7 +36,6 @@ STATISTICS = (
     "weightgivenstddevlen",
     "weightnostddevlen",
 )
-_OLD_FUNCTIONS = {"lengthcalcvar": "lengthcalcstddev", "lengthgivenvar": "lengthgivenstddev"}
 FITS = [
     f"{fixed}{scale}linearfit"
     for scale in ("", "log", "weight", "logweight")
@@ -51,15 +44,8 @@ FITS = [
 INDICES = ("lengths", "ages", "fleets", "acoustic", "effort", "cpue")
 
 
-class _Reader:
+class _Reader(Settings):
     """One component's keywords, in the order that Gadget requires. Each type is a method."""
-
-    def __init__(self, context: Context, scan: Scanner, fields: dict[str, Any]) -> None:
-        self.context, self.scan, self.fields = context, scan, fields
-        self.axes: dict[str, tuple[str, ...]] = {}
-        self.files: dict[str, tuple[str, Place]] = {}
-        self.end: int | None = None
-        """Where the text that counts ends, if a last name does not."""
 
     def penalty(self) -> None:
         layout = {"switch": "word", "power": "number", "lower": "number", "upper": "number"}
@@ -76,7 +62,7 @@ class _Reader:
             self._names("fleets", scan.peek(), "yearsandsteps")
         if scan.skip("yearsandsteps"):
             self.context.warn(scan.place, "yearsandsteps", "understocking ignores yearsandsteps")
-            scan.until(_START)
+            scan.until(START)
 
     def catchdistribution(self) -> None:
         self._file("datafile")
@@ -239,93 +225,7 @@ class _Reader:
         self._data("area", numbers=_statistics(function), first={"tag": "word", **TIME})
 
     def proglikelihood(self) -> None:
-        self.scan.until(_START)
-
-    def _file(self, keyword: str) -> None:
-        self.files[keyword] = self.scan.word_after(keyword), self.scan.place
-
-    def _function(self, known: Sequence[str], keyword: str = "function") -> str:
-        self.scan.expect(keyword)
-        if _OLD_FUNCTIONS.get(self.scan.peek()) in known:
-            name = _OLD_FUNCTIONS[lower(self.scan.word(""))]
-        else:
-            name = self.scan.choice(f"{keyword} of {self.fields['type']}", known)
-        self.fields["function"] = name
-        return name
-
-    def _formula(self, keyword: str) -> Any:
-        self.scan.expect(keyword)
-        return self.context.formula(self.scan, keyword)
-
-    def _flag(self, name: str, *keywords: str) -> None:
-        if self.scan.skip(*keywords):
-            if (value := self.scan.whole(keywords[0])) not in (0, 1):
-                raise self.scan.fault(keywords[0], f"{keywords[0]} is {value}; expected 0 or 1")
-            self.fields[name] = bool(value)
-
-    def _epsilon(self, default: float, *old: str) -> None:
-        value = self.scan.number("epsilon") if self.scan.skip("epsilon", *old) else default
-        if value < 1e-20:
-            text = f"epsilon must be above 0, so {default:g} is used"
-            self.context.warn(self.scan.place, "epsilon", text)
-        self.fields["epsilon"] = float(default if value < 1e-20 else value)
-
-    def _groups(self, *axes: str) -> None:
-        for axis in axes:
-            source = self.context.open_after(self.scan, f"{axis.replace('length', 'len')}aggfile")
-            groups = (
-                read_lengths(source)
-                if axis == "length"
-                else read_members(self.context, source, axis == "area")
-            )
-            if not groups.labels:
-                raise self.scan.fault(axis, f"{source.path} has no groups")
-            self.fields[f"{axis}s"], self.axes[axis] = groups, groups.labels
-
-    def _names(self, field: str, keyword: str, *following: str) -> None:
-        scan = self.scan
-        scan.expect(keyword)
-        names = scan.until(_START, *following)
-        ends_file = self.fields["type"] == "understocking" and not scan.peek()
-        cause = (
-            "it ends the file; put another component last"
-            if ends_file
-            else "no line end follows it; add one"
-        )
-        if names and (scan.is_cut or ends_file):
-            text = f"Gadget leaves {quoted(names[-1])} out, as {cause}"
-            self.context.warn(scan.place, keyword, text)
-            names, self.end = names[:-1], scan.start
-        if not names:
-            hint = f", as Gadget leaves the last out when {cause}" if self.end else ""
-            raise scan.fault(keyword, f"{keyword} has no names{hint}")
-        check_distinct(names, field.removesuffix("s"), scan.place)
-        self.fields[field], self.axes[field.removesuffix("s")] = tuple(map(lower, names)), names
-
-    def _fleets_and_stocks(self) -> None:
-        self._names("fleets", "fleetnames", "stocknames")
-        self._names("stocks", "stocknames")
-
-    def _data(
-        self,
-        *axes: str,
-        numbers: Sequence[str] = ("number",),
-        first: Mapping[str, str] = TIME,
-        keyword: str = "datafile",
-    ) -> None:
-        layout = {**first, **dict.fromkeys(axes, "word"), **dict.fromkeys(numbers, "number")}
-        table = read_table(self.context, self.context.open(*self.files[keyword]), layout)
-        times = table.times(self.context)
-        cells = np.column_stack([table[axis].among(self.axes[axis]) for axis in axes])
-        values = np.column_stack([table[name].mapped(float, float) for name in numbers])
-        used = (times >= 0) & (cells >= 0).all(axis=1)
-        if not used.any():
-            text = f"no row of {table.path} has the model's years and this component's labels"
-            self.context.warn(self.files[keyword][1], keyword, text)
-        labels = {axis: self.axes[axis] for axis in axes}
-        arrays = (frozen(array[used]) for array in (times, cells, values))
-        data = Data(table.path, len(table), labels, tuple(numbers), *arrays)
-        self.fields["data" if keyword == "datafile" else "sample_sizes"] = data
+        self.scan.until(START)
 
 
 def _statistics(function: str) -> list[str]:
@@ -355,6 +255,6 @@ def read_component(context: Context, scan: Scanner) -> Component:
     except Fault as fault:
         context.errors.append(fault.message)
         scan.end = start
-        scan.until(_START)
+        scan.until(START)
     body = scan.text[start : reader.end or scan.end].replace("\r\n", "\n")
     return Component(name, place, weight=weight, body=body, **reader.fields)

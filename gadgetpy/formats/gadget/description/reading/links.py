@@ -15,7 +15,12 @@ from gadgetpy.formats.gadget.description.ecosystem import (
     Stock,
 )
 from gadgetpy.formats.gadget.description.model import Description
-from gadgetpy.formats.gadget.description.reading.aggregation import CLOSE, check_nested
+from gadgetpy.formats.gadget.description.reading.aggregation import (
+    CLOSE,
+    check_nested,
+    even_lengths,
+    splitting_edge,
+)
 from gadgetpy.formats.gadget.description.reading.context import Context
 from gadgetpy.formats.gadget.description.reading.scanner import Fault
 from gadgetpy.formats.gadget.description.values import Function, Lengths, Place, lower
@@ -97,27 +102,49 @@ class _Links:
 
     def stock(self, stock: Stock) -> Stock:
         if stock.maturation:
-            self._receivers(stock, stock.maturation.into, "matures", stock.areas)
+            self._receivers(
+                stock,
+                stock.maturation.into,
+                "matures",
+                stock.areas,
+                stock.maturation.function.place,
+            )
         if stock.movement:
-            self._receivers(stock, stock.movement.into, "moves", stock.areas)
+            self._receivers(stock, stock.movement.into, "moves", stock.areas, stock.movement.place)
         if stock.spawning:
-            self._receivers(stock, stock.spawning.into, "spawns", stock.spawning.areas)
+            self._receivers(
+                stock,
+                stock.spawning.into,
+                "spawns",
+                stock.spawning.areas,
+                stock.spawning.proportion.place,
+            )
         if stock.predation is None:
             return stock
         diet = self.diet(stock, stock.predation.suitability)
         return replace(stock, predation=replace(stock.predation, suitability=diet))
 
-    def _receivers(self, stock: Stock, shares: Shares, verb: str, areas: Iterable[int]) -> None:
-        for key, _ in shares:
-            place = shares_place(stock, verb)
-            other = _find(key, self.stocks, "stock", place)
-            text = f"{stock.name} {verb} into {other.name}"
+    def _receivers(
+        self, stock: Stock, shares: Shares, verb: str, areas: Iterable[int], place: Place
+    ) -> None:
+        others = [_find(key, self.stocks, "stock", place) for key, _ in shares]
+        source = stock.lengths
+        if others and verb == "spawns":  # the young have one set of groups for all their stocks
+            grids = [other.lengths for other in others]
+            low, high = min(g.edges[0] for g in grids), max(g.edges[-1] for g in grids)
+            source = even_lengths(low, high, min(grid.width for grid in grids), place)
+        for other in others:
+            text, target = f"{stock.name} {verb} into {other.name}", other.lengths
+            _check_fit(source, target, (stock.name, other.name), place)
             if other is stock and verb != "spawns":
-                self.context.refuse(place, key, f"{stock.name} {verb} into itself")
+                self.context.refuse(place, other.key, f"{stock.name} {verb} into itself")
             if not set(areas) <= set(other.areas):
-                self.context.refuse(place, key, f"{text}, which is not on all of its areas")
-            if verb != "spawns":
-                _check_fit(stock.lengths, other.lengths, (stock.name, other.name), place)
+                self.context.refuse(place, other.key, f"{text}, which is not on all of its areas")
+            ends = Lengths((target.edges[0], target.edges[-1]))
+            is_finer = splitting_edge(target, source) is splitting_edge(source, ends) is None
+            if splitting_edge(source, target) is not None and not is_finer:
+                text += ", whose length groups do not line up with its own"
+                self.context.refuse(place, other.key, text)
 
     def component(self, component: Component) -> None:
         place, kind = component.place, component.type
@@ -141,6 +168,8 @@ class _Links:
                 if not wanted <= set(thing.areas):
                     text = f"{thing.name} is not on all of {component.name}'s areas"
                     self.context.warn(place, "areaaggfile", text)
+        if kind == "surveyindices":
+            self._index(component)
         if kind == "stomachcontent":
             self._stomachs(component)
         else:
@@ -169,6 +198,20 @@ class _Links:
                     text = "its stocks' preylengths must match, and the first must start highest"
                     raise Fault(place, "stocknames", f"{component.name}: {text}")
 
+    def _index(self, component: Component) -> None:
+        assert component.data is not None
+        times, table = component.data.table("number")
+        place = Place(component.data.path, None)
+        if len(times) == 1:
+            text = f"{component.name} has data for only one step, which is too few for a line"
+            self.context.warn(place, "fittype", text)
+        if "log" in component.function and (count := int((table <= 0).sum())):
+            text = (
+                f"{count} of the {table.size} indices in the steps of {component.name} are missing"
+            )
+            text += " or not above 0; Gadget takes the log of each as -20, which may rule the fit"
+            self.context.warn(place, "fittype", text)
+
     def _stomachs(self, component: Component) -> None:
         place = component.place
         for key in component.fleets if component.lengths else ():
@@ -193,9 +236,3 @@ class _Links:
                     f"{component.name} needs a row for {name}, or a default, with a power above 0"
                 )
                 raise Fault(component.place, name, text)
-
-
-def shares_place(stock: Stock, verb: str) -> Place:
-    if verb == "matures" and stock.maturation:
-        return stock.maturation.function.place
-    return stock.spawning.proportion.place if verb == "spawns" and stock.spawning else stock.place

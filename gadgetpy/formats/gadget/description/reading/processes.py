@@ -1,5 +1,7 @@
 """A stock's growth, predation, maturation, movement, spawning and straying."""
 
+import numpy as np
+
 from gadgetpy.formats.gadget.description.ecosystem import (
     Growth,
     Maturation,
@@ -92,8 +94,16 @@ def _gains(
     cells = table.times(context), table.areas(context), table["length"].among(groups.labels)
     shape = len(context.times), len(context.areas), len(groups)
     gains = read_formulas(context, table, list(layout)[-1], cells, shape, areas, by_area=True)
-    if not gains.formulas and not gains.numbers.any():
-        context.warn(scan.place, keyword, f"{table.path} has no growth for {context.owner}")
+    lacking = gains.numbers <= 0
+    for cell in gains.formulas:
+        lacking[cell] = False
+    lacking[:, :, 0] &= groups.edges[0] > 0  # fish of length 0 may well have no weight
+    if keyword == "weightgrowthfile" and lacking[:, list(areas)].any():
+        time, _, group = np.argwhere(lacking[:, list(areas)])[0]
+        year, step = context.time.steps()[time]
+        text = f"{keyword} has no weight for {groups.labels[group]} in year {year}, step {step}"
+        context.warn(scan.place, keyword, f"{text}, so those fish weigh nothing")
+        context.refuse(scan.place, keyword, text)
     return gains
 
 
@@ -160,8 +170,9 @@ def read_maturation(context: Context, stock_file: Scanner) -> Maturation:
 
 def read_movement(context: Context, scan: Scanner) -> Movement:
     into = _shares(context, scan, "transitionstocksandratios", "transitionstep")
+    place = scan.place
     (step,) = _check_steps(context, scan, "transitionstep", scan.whole_after("transitionstep"))
-    return Movement(into, step)
+    return Movement(into, step, place)
 
 
 def _selection(context: Context, scan: Scanner, keyword: str) -> Function:
