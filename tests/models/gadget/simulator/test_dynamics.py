@@ -48,7 +48,7 @@ AT_ZERO = {
     "growth": {"old": {"grow": growth("lengthvbsimple\ngrowthparameters 50 ~0 1e-5 3")}},
     "catch": {"amounts": rows("trawl (* 1e3 ~0)", TIMES[:2])},
     "suitability": {"fleets": fleet("linearfleet", "constant ~0"), "amounts": rows("trawl 1")},
-    "migration": migrates("defineratios", "1 2 ~0", "2 1 0.5"),
+    "migration": migrates("definematrices", "1 0\n~0 1", "1 0.5\n0 0.5"),
     "offspring": spawns("simplessb")
     | {"spawning": spawns("simplessb")["spawning"].replace("simplessb ~3", "simplessb ~0")},
 }
