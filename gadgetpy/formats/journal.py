@@ -1,7 +1,19 @@
-"""The journal's format, version 3. docs/files.md describes it, and the versions that it extends.
+"""The journal's format, version 3. Numbers are little-endian.
 
-Two lines of text come first. Each record after them is a payload with its length and CRC-32, so a
-torn or damaged end is recognised and dropped. Numbers are little-endian.
+Line 1 is `gadgetpy journal 3`. Line 2 is the `Header` as JSON, with `crc`, the CRC-32 of that JSON
+without the key. Each record after them is a payload's length and CRC-32 (uint32 each) and then the
+payload, so a torn or damaged end is recognised and dropped. A payload is a uint32, a byte for its
+kind, and a body:
+
+- An evaluation: the point's CRC-32. Any terms, point and gradient follow, each as a uint32 count
+  and float64s; then, as float64s, the score, the components and any residuals.
+- FAILED: the point's CRC-32, and the cause in UTF-8.
+- NOTE: 0, and JSON of the stages that have ended, a checkpoint, or a study's finished refit.
+- SWITCH: a refit's number, and as a uint32 the fit within it that the next records are of.
+
+Version 2 has no `crc`, WITH_GRADIENT or BRIEF. Version 1's header has only `inputs` and
+`components`, and its records are of kinds 0 and FAILED. Its studies have a line for each refit
+instead: the CRC-32 of its JSON in eight hex digits, a space, and the JSON.
 """
 
 import json
