@@ -24,6 +24,11 @@ class Limits(NamedTuple):
     basis: str
 
 
+def margin(sd: float) -> float:
+    """The ratio between a limit and its precautionary point."""
+    return math.exp(_Z * sd)
+
+
 def limits(
     biomass: Array,
     sd: float = USUAL_SD,
@@ -35,14 +40,14 @@ def limits(
 
     The series should not include the assessment year.
     """
-    factor, margin = math.exp(_Z * sd), f"exp(1.645 x {sd:.3g})"
+    factor, words = margin(sd), f"exp(1.645 x {sd:.3g})"
     if blim and bpa:
         return Limits(blim, bpa, "Blim and Bpa are given")
     source = "given" if blim or bpa else "the lowest of the series (Bloss)"
     known = blim or bpa or float(np.nanmin(biomass))
     if bpa or (lightly_fished and not blim):
-        return Limits(known / factor, known, f"Bpa is {source}, and Blim is Bpa / {margin}")
-    return Limits(known, known * factor, f"Blim is {source}, and Bpa is Blim x {margin}")
+        return Limits(known / factor, known, f"Bpa is {source}, and Blim is Bpa / {words}")
+    return Limits(known, known * factor, f"Blim is {source}, and Bpa is Blim x {words}")
 
 
 def hockey_stick(biomass: ArrayLike, trigger: ArrayLike, closure: ArrayLike = 0.0) -> Array:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from gadgetpy.evaluation import Array, Evaluation, Indices
+from gadgetpy.fisheries.population import Basis, Population
 from gadgetpy.fisheries.summary import Measures, Summary
 from gadgetpy.models.base import Model
 from gadgetpy.parameters import Parameters
@@ -78,6 +79,22 @@ class Peelable(Protocol):
 
     def uninformed(self) -> list[str]:
         """Parameters on which its data have no bearing."""
+
+
+@runtime_checkable
+class Forecasts(Protocol):
+    """It has species with an SSB, and fleets that can fish on beyond its last year."""
+
+    def summaries(self, point: Array) -> list[Summary]: ...
+
+    def data_years(self) -> list[int]:
+        """The years that have data to fit."""
+
+    def why_no_forecast(self) -> str:
+        """Empty if it can give a `population`."""
+
+    def population(self, points: Array, basis: Basis) -> Population:
+        """A version for each point."""
 
 
 class DataComponent(NamedTuple):

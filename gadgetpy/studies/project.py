@@ -2,11 +2,13 @@
 
 Each draw keeps its own parameters, final biomass and reference points. A probability is the share
 of the draws that are in a state; the table of those by scenario and year is the Kobe matrix.
+A model with ages and fleets gets the catch options of `forecast` instead.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,21 +18,26 @@ from gadgetpy.errors import GadgetpyError, Warn, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.fisheries.courses import Courses, Stream
 from gadgetpy.formats.display import Listing
-from gadgetpy.keywords import SEVERAL, Range, keyword
+from gadgetpy.keywords import SEVERAL, keyword, keywords_of
+from gadgetpy.models.capabilities import Forecasts
 from gadgetpy.models.stock import StockModel
+from gadgetpy.report import forecast as catch_options
 from gadgetpy.report import projections
 from gadgetpy.report.drawing import Json, Picture
 from gadgetpy.run.driver import random_stream
 from gadgetpy.run.job import Job
-from gadgetpy.studies.base import Context, Findings, Study, level_option, tally
+from gadgetpy.run.refits import Record
+from gadgetpy.studies import forecast
+from gadgetpy.studies.base import Context, Findings, Study, tally
 from gadgetpy.studies.bootstrap import bootstrap_draws
+from gadgetpy.studies.forecast.options import Options, Scenarios
+from gadgetpy.studies.forecast.reference import check_units, simple_rules
 from gadgetpy.studies.status import fitted_courses, states, summary, year_rows
 from gadgetpy.uncertainty.draws import Draws
 
-_CATCH, _MULTIPLE = Range(0, 1e100), Range(0, 20)
+_YEARS = 10
 _STREAM = 4  # of the random streams, which other purposes number from 0
 _MOST_STEPS = 8  # among the default catches: a matrix that can be read at a glance
-_OTHER_UNITS = 100  # a catch this far from all on record is more likely kg for tonnes than a plan
 _NOTABLE = 0.01  # of a probability, which the matrix shows in whole percent
 
 
@@ -71,36 +78,34 @@ def default_scenarios(past: Courses) -> list[Scenario]:
     return scenarios + [Scenario("fmult", 1.0)] * bool(catches[-1])
 
 
-def _several(name: str, meaning: str, allowed: Range) -> Any:
-    """The refits do not depend on the scenarios, so a resumed run may have others."""
-    return keyword(name, (), meaning, allowed, kind="number", metavar="X ...", may_differ=True)
-
-
 @dataclass(frozen=True)
-class Project(Study):
+class Project(Options, Study):
     name = "project"
-    summary = "Run a stock forward under catches or F, and give the Kobe matrix."
+    summary = "Run a stock forward, and give the Kobe matrix or the catch options."
 
-    catches: tuple[float, ...] = _several("catch", "Constant catches. Default: a range.", _CATCH)
-    multiples: tuple[float, ...] = _several("fmult", "Multiples of the last year's F.", _MULTIPLE)
-    of_fmsy: tuple[float, ...] = _several("fmsy", "Multiples of Fmsy.", _MULTIPLE)
-    interim: tuple[float, ...] = _several(
-        "interim", "The catch of each year between the data and the scenarios.", _CATCH
-    )
-    years: int = keyword("years", 10, "Years of each scenario.", Range(1, 200), may_differ=True)
     replicates: int = keyword("replicates", 1000, "Draws of the parameters.", SEVERAL)
     draws: str = keyword(
         "draws",
         "",
         "Refits, or draws from the fit's covariance. Default: refits, if there are residuals.",
-        choices=("bootstrap", "normal"),
+        choices=("bootstrap", "normal", "none"),
         added=True,
     )
-    level: float = level_option(may_differ=True)
 
     def check(self, job: Job, start: Evaluation) -> None:
+        if isinstance(job.model, Forecasts):
+            if self.draws == "normal":
+                cause = "a Gadget model's score is no likelihood, so it has no covariance"
+                raise GadgetpyError(f"-draws: {cause}; use bootstrap or none")
+            forecast.check(job.model, job.parameters.values, self)
+            return
         if not isinstance(job.model, StockModel):
-            raise self.needs(job, "a surplus-production model")
+            raise self.needs(job, "a surplus-production model or a Gadget model")
+        for name, declared in keywords_of(Options).items():
+            if name not in keywords_of(Scenarios) and getattr(self, name) != declared.default:
+                raise GadgetpyError(f"-{declared.name}: it is for Gadget models")
+        if self.draws == "none":
+            raise GadgetpyError("-draws: the Kobe matrix needs draws; use bootstrap or normal")
         if self.draws not in ("", "normal") and not job.model.objective.has_residuals:
             raise GadgetpyError("-draws: a bootstrap needs residuals to resample; use normal")
         past = job.model.courses(job.model.by_name(job.parameters.values))
@@ -110,6 +115,8 @@ class Project(Study):
 
     def run(self, context: Context) -> Findings:
         result, seed = context.fit(), context.job.seed
+        if isinstance(result.model, Forecasts):
+            return self._with_fleets(context, result, result.model)
         draws, found = self._draw(context, result)
         found |= summary(result, draws, self.level, context.warn)
         if "stock" not in found:
@@ -129,7 +136,7 @@ class Project(Study):
         for scenario in self._given() or default_scenarios(past):
             label = scenario.label(past.years[-1])
             rng = random_stream(seed, _STREAM, 2)  # every scenario meets the same luck
-            futures[label] = scenario.after(start, past, self.years, rng)
+            futures[label] = scenario.after(start, past, self.years or _YEARS, rng)
             years = year_rows(futures[label], self.level)
             scenarios.append(scenario._asdict() | {"label": label, "years": years})
             rows += [scenario._asdict() | row for row in years]
@@ -138,7 +145,22 @@ class Project(Study):
         if result.assessment.degenerate:
             context.warn("the fit is ill determined, and so are its projections; mend it first")
         found |= {"interim": interim, "scenarios": scenarios}
+        if self.last_advice or self.blim or self.rate is not None:
+            series = past.biomass[0], np.append(past.catch[0], np.nan)
+            found["rules"] = simple_rules(*series, self, self.blim or 0.0)
         return Findings(result, found, rows, [*draws.records], _notes(found, past))
+
+    def _with_fleets(self, context: Context, result: Result, model: Forecasts) -> Findings:
+        records: Sequence[Record] = ()
+        counts, point = tally((), context.warn) | {"draws": "none"}, result.fit.parameters.values
+        if self.draws != "none" and not model.why_no_forecast():
+            draws, counts = bootstrap_draws(context, result, self.replicates)
+            records, counts = draws.records, counts | {"draws": "bootstrap"}
+        points = [record.point for record in records if not record.failure]
+        found, rows, notes = forecast.forecast(
+            model, point, points, self, context.job.seed, context.warn
+        )
+        return Findings(result, counts | found, rows, [*records], notes)
 
     def _draw(self, context: Context, result: Result) -> tuple[Draws, dict[str, Any]]:
         if result.objective.has_residuals and self.draws != "normal":
@@ -158,12 +180,8 @@ class Project(Study):
         return [Scenario(rule, x) for rule, values in rules.items() for x in dict.fromkeys(values)]
 
     def _check_units(self, past: Courses, warn: Warn) -> None:
-        record = float(past.catch[0].max())
         for flag, values in (("-catch", self.catches), ("-interim", self.interim)):
-            top = max(values, default=0)
-            if top and not record / _OTHER_UNITS < top < record * _OTHER_UNITS:
-                sizes = f"its largest is {top:,.6g}, and the largest in the past is {record:,.6g}"
-                warn(f"{flag}: {sizes}; give catches in the units of the data")
+            check_units(flag, values, past.catch[0], warn)
 
     def _warn_of_futures(self, futures: dict[str, Courses], warn: Warn, noun: str) -> None:
         """A default list reaches too high on purpose, so there the table of shortfalls will do."""
@@ -182,8 +200,8 @@ class Project(Study):
 
     @classmethod
     def tally_note(cls, result: Json) -> str:
-        is_normal = result[cls.name].get("draws") == "normal"
-        return "The draws needed no refits" if is_normal else super().tally_note(result)
+        notes = {"normal": "The draws needed no refits", "none": "There were no refits"}
+        return notes.get(result[cls.name].get("draws")) or super().tally_note(result)
 
     @classmethod
     def title(cls) -> str:
@@ -191,10 +209,14 @@ class Project(Study):
 
     @classmethod
     def listings(cls, result: Json) -> Iterator[Listing]:
-        return projections.listings(result)
+        if "reference_points" in (found := result[cls.name]):
+            return catch_options.listings(found)
+        return chain(projections.listings(result), catch_options.rule_listings(found))
 
     @classmethod
     def pictures(cls, result: Json) -> Iterator[Picture]:
+        if "reference_points" in (found := result[cls.name]):
+            return catch_options.pictures(found)
         return projections.pictures(result)
 
 

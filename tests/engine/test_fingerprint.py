@@ -17,6 +17,7 @@ from gadgetpy.models.python import FunctionModel
 from gadgetpy.optimisers import BLOCKS, optimiser_class
 from gadgetpy.studies import STUDIES, study_class
 from gadgetpy.studies.assess import PLANS
+from gadgetpy.studies.forecast import Options
 from tests.support import TABLE1, Crash, crash_at, write, write_parameters
 
 START = Evaluation(1.0, {})
@@ -95,7 +96,6 @@ def test_each_option_of_a_study(name):
     request, study = Request(data=TABLE1, seed=1), study_class(name)()
     usual = header(request, study)
     same = {option for option, other in variants(study) if header(request, other) == usual}
-    after_the_refits = {"catch", "fmult", "fmsy", "interim", "years", "level"}
     if name == "assess":  # it has its steps' flags
         steps = {step.study for plan in PLANS for step in plan.steps}
         declared = [one for step in steps for one in keywords_of(step).values()]
@@ -103,6 +103,7 @@ def test_each_option_of_a_study(name):
             d.name for d in declared if not d.may_differ
         }
         return
+    after_the_refits = {declared.name for declared in keywords_of(Options).values()}
     assert same == {"project": after_the_refits, "reweight": {"folder", "reuse"}}.get(name, set())
 
 

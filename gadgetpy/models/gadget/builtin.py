@@ -44,7 +44,7 @@ class Builtin(Runner):
         self._adopt(self.model)
         names = [name.lower() for name in start.names]
         columns = {name: column for column, name in enumerate(names)}
-        self._order = np.array([columns[p.name.lower()] for p in self.model.parameters], np.intp)
+        self.order = np.array([columns[p.name.lower()] for p in self.model.parameters], np.intp)
 
     def changed(self, model: Description) -> "Builtin":
         other, whole = copy.copy(self), self.simulator.model
@@ -67,7 +67,7 @@ class Builtin(Runner):
 
     def _score(self, point: Array, weights: Array, gradient: bool = False) -> Score:
         last_year = self.model.time.last_year
-        return self.simulator.evaluate(point[self._order], weights, last_year, gradient)
+        return self.simulator.evaluate(point[self.order], weights, last_year, gradient)
 
     def evaluate(self, points: Array, timeout: float | None = None) -> list[Evaluation]:
         return [self._evaluation(self._score(point, self._weights)) for point in points]
@@ -85,9 +85,9 @@ class Builtin(Runner):
 
     def ease(self, point: Array, weights: Array, easing: Easing) -> Evaluation:
         weights = self._computed(weights)
-        values, pressures, slopes = self.eased.evaluate(point[self._order], weights, easing)
+        values, pressures, slopes = self.eased.evaluate(point[self.order], weights, easing)
         total = float(values @ self._weights)
-        slopes[self._order] = slopes[: len(self._order)].copy()
+        slopes[self.order] = slopes[: len(self.order)].copy()
         components = dict(zip(self.components, values.tolist(), strict=True))
         return scored(total, components)._replace(terms=pressures, gradient=slopes)
 
@@ -102,12 +102,12 @@ class Builtin(Runner):
             terms = np.bincount(self._places, score.terms.ravel()).astype(float, copy=False)
         if score.gradient is not None and np.isfinite(score.gradient).all():
             gradient = np.empty_like(score.gradient)
-            gradient[self._order] = score.gradient
+            gradient[self.order] = score.gradient
         return Evaluation(float(total), components, terms=terms, gradient=gradient)
 
     def record(self, point: Array, wanted: Sequence[Component] = ()) -> Records:
         model, time = self.model, self.model.time
-        found = records(self.simulator, point[self._order], time.last_year, bool(wanted))
+        found = records(self.simulator, point[self.order], time.last_year, bool(wanted))
         stocks = []
         for stock in model.stocks:
             arrays = found.stocks[stock.name]._asdict().items()

@@ -9,6 +9,7 @@ from pathlib import Path
 from gadgetpy.easing import Easing
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array, Component, Evaluation
+from gadgetpy.fisheries.population import Basis, Population
 from gadgetpy.fisheries.summary import Measures, Summary
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Description, read_description
@@ -167,6 +168,21 @@ class GadgetModel(ForeignModel):
 
     def summaries(self, point: Array) -> list[Summary]:
         return summaries(self.source, self.runner.record(point).stocks, self.measures)
+
+    def data_years(self) -> list[int]:
+        return versions.data_years(self.source)
+
+    def why_no_forecast(self) -> str:
+        cause = "they need the built-in simulator, and the executable runs this model"
+        return "" if self._choice.builtin else f"{cause}, because {self._choice.reason}"
+
+    def population(self, points: Array, basis: Basis) -> Population:
+        from gadgetpy.models.gadget.forecast.population import GadgetPopulation
+
+        builtin, fitted = self._choice.builtin, self.summaries(points[0])
+        assert builtin is not None
+        own = points[:, builtin.order]
+        return GadgetPopulation(self.source, builtin.simulator, self.measures, fitted, own, basis)
 
     def data_components(self) -> list[DataComponent]:
         return weighted.data_components(self.source)
