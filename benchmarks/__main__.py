@@ -20,6 +20,7 @@ NAMES = (
     "auto",
     "ablation",
     "reweight",
+    "assess",
 )
 
 

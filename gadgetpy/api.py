@@ -52,6 +52,7 @@ def optimise(
     ssbogive: Sequence[float] | None = None,
     ssbstep: int | None = None,
     hrlength: float | None = None,
+    values: FilePath | None = None,
 ) -> dict[str, Any]:
     """Minimise a model's score, and return what `-json` holds.
 
@@ -76,7 +77,7 @@ def optimise(
         tables: As `-tables`.
         fages: As `-fages`, the first and the last age.
         simulator: As `-simulator`.
-        ssbstocks, ssbages, ssbogive, ssbstep, hrlength: As the flags of those names.
+        ssbstocks, ssbages, ssbogive, ssbstep, hrlength, values: As the flags of those names.
 
     Raises:
         GadgetpyError: The input is bad, or the model fails everywhere.
@@ -84,7 +85,7 @@ def optimise(
     flags: dict[str, Any]
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
     flags |= {"simulator": simulator, "ssbstocks": ssbstocks, "ssbages": ssbages}
-    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength}
+    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength, "values": values}
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)
     return fit.optimise(request, _events(progress))
 
@@ -111,6 +112,7 @@ def study(
     ssbogive: Sequence[float] | None = None,
     ssbstep: int | None = None,
     hrlength: float | None = None,
+    values: FilePath | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Run a study, such as "bootstrap", and return what `-json` holds.
@@ -129,7 +131,7 @@ def study(
     flags: dict[str, Any]
     flags = {"seed": seed, "data": data, "scheduler": scheduler, "tables": tables, "fages": fages}
     flags |= {"simulator": simulator, "ssbstocks": ssbstocks, "ssbages": ssbages}
-    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength}
+    flags |= {"ssbogive": ssbogive, "ssbstep": ssbstep, "hrlength": hrlength, "values": values}
     chosen = kind(**_fields(kind, options))
     output = chosen.outputs(Given.PYTHON).get("final") if output is None else output
     request = _request(model, parameters, chain, settings, workers, output, resume, flags)

@@ -16,9 +16,9 @@ STEP = re.compile(f"{COMMAND}|{SCRIPT}", re.M)
 
 @pytest.mark.parametrize("page", [name for name in PAGES if STEP.search(PAGES[name].read_text())])
 def test_commands_run(cli, monkeypatch, page):
-    """Left out are those that need a Dask cluster, and the three long ones of a Gadget assessment.
+    """Left out are those that need a Dask cluster, and the long ones of a Gadget assessment.
 
-    tests/run/test_cluster.py has a cluster, and tests/assessment runs the three on a short chain.
+    tests/run/test_cluster.py has a cluster, and tests/assessment runs those on a short chain.
     """
     for line, script in STEP.findall(PAGES[page].read_text()):
         if script:
@@ -27,7 +27,7 @@ def test_commands_run(cli, monkeypatch, page):
         program, *words = shlex.split(line, comments=True)
         if program == "cd":
             monkeypatch.chdir(words[0])
-        elif not {"-scheduler", "reweight", "WGTS/main.final"} & set(words):
+        elif not {"-scheduler", "reweight", "WGTS/main.final", "-group"} & set(words):
             outcome = cli(*map(Verbatim, words))
             assert outcome.status == 0, f"{line}\n{outcome.err}"
 

@@ -24,6 +24,7 @@ from gadgetpy.studies import STUDIES, study_class
 _REFERENCE = {
     "example": ("[NAME [FOLDER]]", "List the examples, or write one as a runnable folder."),
     "keywords": ("[NAME]", "List the keywords of the optinfo blocks and the model types."),
+    "compare": ("A.json B.json ...", "Overlay the stock's series in several results."),
 }
 _OWN = "study_"  # keeps a study's options apart from the common flags
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".inp", ".a7inp")
@@ -113,7 +114,7 @@ def _dispatch(arguments: list[str], console: Console) -> None:
     elif name in _REFERENCE:
         from gadgetpy.cli import reference
 
-        getattr(reference, name)(values["words"])
+        getattr(reference, name)(values["words"], request, console)
     elif name:
         _run_study(name, request, values, console)
     else:

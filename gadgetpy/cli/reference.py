@@ -1,4 +1,4 @@
-"""The subcommands that run no model: `example` and `keywords`."""
+"""The subcommands that run no model: `example`, `keywords` and `compare`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from gadgetpy.engine.events import Events
+from gadgetpy.engine.request import Request
 from gadgetpy.errors import GadgetpyError, quoted, suggestion
 from gadgetpy.examples import EXAMPLES, write_example
 from gadgetpy.formats.text import format_number
@@ -14,7 +16,13 @@ from gadgetpy.models import TYPES, model_module
 from gadgetpy.optimisers import BLOCKS, optimiser_class
 
 
-def example(words: Sequence[str]) -> None:
+def compare(words: Sequence[str], request: Request, events: Events) -> None:
+    from gadgetpy.engine.compare import compare
+
+    compare(words, request, events)
+
+
+def example(words: Sequence[str], *_: object) -> None:
     if not words:
         for name, entry in EXAMPLES.items():
             click.echo(f"{name:<10}{entry.about}")
@@ -30,7 +38,7 @@ def example(words: Sequence[str]) -> None:
     click.echo(f"Wrote {folder}. Run it with:\n  cd {folder}\n  {EXAMPLES[name].command}")
 
 
-def keywords(words: Sequence[str]) -> None:
+def keywords(words: Sequence[str], *_: object) -> None:
     for name in [word.lower().strip("[]") for word in words] or [*BLOCKS, *TYPES]:
         if name in BLOCKS:
             click.echo(f"[{name}]\n{describe(optimiser_class(name))}\n")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gadgetpy.engine import assessment
 from gadgetpy.engine.request import Request
+from gadgetpy.engine.values import with_values
 from gadgetpy.errors import GadgetpyError, Warn, error_at
 from gadgetpy.examples import BUNDLED, BUNDLED_TABLE
 from gadgetpy.formats.output import check_writable, is_stream
@@ -39,6 +40,8 @@ def load_job(
         given = read_parameters(request.folder / request.parameters, random_stream(seed, 0))
     else:
         given = request.parameters
+    if request.values:
+        given = with_values(given, request.folder / request.values, warn)
     model = _model(request, warn)
     if isinstance(model, OwnOutput):
         # As in Gadget, the model's own random numbers follow -seed, whatever the optinfo file says.

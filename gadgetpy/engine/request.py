@@ -31,6 +31,9 @@ class Request:
     parameters: Path | ParameterTable | None = _input(
         "i", None, "Starting values and bounds.", kind="path"
     )
+    values: Path | None = _input(
+        "values", None, "Take the values, but not the bounds, from this fit.", kind="path"
+    )
     optinfo: Path | str | None = _input(  # from Python, perhaps the text of such a file
         "opt", None, "The optimisers: a file, or a name such as auto.", kind="path"
     )
@@ -140,7 +143,7 @@ class Request:
 
     def inputs(self, model: Model) -> list[Path]:
         """The files that a run of this model reads."""
-        named = [self.main or Path("main"), self.parameters, self.optinfo, *self.more]
+        named = [self.main or Path("main"), self.parameters, self.values, self.optinfo, *self.more]
         return [*model.files, *(self.folder / path for path in named if isinstance(path, Path))]
 
     @property

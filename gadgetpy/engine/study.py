@@ -151,6 +151,8 @@ class _StudyRun:
         }
         result.sections |= {"study": name, name: found}
         json = session.settle(result, result.fit.parameters.values[None], optimised=True)
+        if (doubts := self._study.doubts(json)) is not None:
+            json[name]["doubts"] = doubts
         _fill_trace(session, findings)
 
         def leave_receipt() -> None:

@@ -153,6 +153,32 @@ class SimulatesData(Resamples, Protocol):
         """Faults of a fit that leave its standard errors without meaning."""
 
 
+class Resampling(NamedTuple):
+    draw: Callable[[int], Model]
+    """From a seed, a copy with new data that is ready to evaluate."""
+    leverages: dict[str, float]
+    """For each component that gets new data, the share of its errors that the fit has taken up."""
+    exact: list[str]
+    """Those for which that is nearly all."""
+    kept: dict[str, str]
+    """The others with data, each with the reason."""
+
+
+@runtime_checkable
+class Replicable(Protocol):
+    """It has copies with other data: resampled by year, or in other files."""
+
+    def can_resample(self) -> bool: ...
+
+    def resampling(self, estimate: Parameters) -> Resampling: ...
+
+    def check_copy(self, main: Path) -> None:
+        """Refuse one that is not of this model. Its files then count among this one's."""
+
+    def copy_from(self, main: Path, start: Parameters) -> Model:
+        """Ready to evaluate, with any weights that have replaced this one's own."""
+
+
 class Reviewed(NamedTuple):
     outline: dict[str, Any]
     """What `-json` holds under `assessment`."""

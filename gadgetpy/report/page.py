@@ -37,21 +37,20 @@ def render(result: Json, study: Section | None = None) -> str:
         study_pictures = list(study.pictures(result)) if study else []
         model_pictures = list(fisheries.pictures(result))
         general_pictures = list(general.pictures(result))
+        opening = _opening(result)
         chapters = [*(study.chapters(result) if study else ()), *_chapters(result)]
     listings = [worded(result, table) for table in fit_listings(result)]
     stages = [table for table in listings if table.title == "Stages"]
-    template = Path(__file__).with_name("page.html").read_text("utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    return environment.from_string(template).render(
+    return _template().render(
         title=description[:1].upper() + description[1:],
         banner=banner(),
         result=result,
+        warnings=result["warnings"],
         score=shown(result["score"], 10),
         status=status(result),
         status_pictures=status_pictures,
         study=study,
+        opening=opening,
         chapters=chapters,
         study_pictures=study_pictures,
         study_listings=[worded(result, table) for table in study.listings(result)] if study else [],
@@ -61,6 +60,29 @@ def render(result: Json, study: Section | None = None) -> str:
         general_pictures=general_pictures,
         years=list(years.listings(result)),
     )
+
+
+def render_chapters(title: str, chapters: Sequence[Chapter], warnings: Sequence[str]) -> str:
+    """A page that is not about one fit."""
+    none = dict.fromkeys(("result", "study", "status", "status_pictures", "chapters", "years"))
+    return _template().render(
+        title=title, banner=banner(), opening=chapters, warnings=warnings, **none
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+
+
+def _opening(result: Json) -> list[Chapter]:
+    if "assessment" not in result:
+        return []
+    from gadgetpy.report.assessment.opening import chapters
+
+    return list(chapters(result))
 
 
 def _chapters(result: Json) -> list[Chapter]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from gadgetpy.errors import GadgetpyError
 from gadgetpy.evaluation import Array, Evaluation, Objective
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, Range, keyword
-from gadgetpy.models.capabilities import GuidesSearch
+from gadgetpy.models.capabilities import GuidesSearch, OwnOutput, Peelable
+from gadgetpy.optimisers.search import Curvature
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Axes, Json, Picture, column, picture
 from gadgetpy.run.job import Job
 from gadgetpy.run.refits import Record, Refit, Refitter, Task
 from gadgetpy.studies.base import Context, Findings, Study, flat, tally
+
+_FINER = 10  # a start replaces an earlier step's fit if it gains this part of what counts as equal
 
 
 def jittered(start: Parameters, spread: float, rng: np.random.Generator) -> Array:
@@ -45,9 +49,10 @@ def drawn(start: Parameters, rng: np.random.Generator) -> Array:
 class _Start:
     start: Parameters
     seed: int
+    curvature: Curvature | None
 
     def __call__(self, refitter: Refitter) -> Record:
-        record = Refit(self.start, self.seed, local=True)(refitter)
+        record = Refit(self.start, self.seed, local=True, curvature=self.curvature)(refitter)
         record.extra["start"] = dict(self.start.named())
         return record
 
@@ -76,16 +81,18 @@ class Multistart(Study):
         """Up to half are the model's own suggestions, which random starts would miss."""
         model, start = context.job.model, context.job.parameters
         suggested = model.other_starts(start) if isinstance(model, GuidesSearch) else ()
+        curvature = _curvature(context)
         for i in range(1, self.starts):
             rng = np.random.default_rng(seed := context.seed_for(i))
             values = drawn(start, rng) if self.random else jittered(start, self.jitter, rng)
             if i <= min(len(suggested), self.starts // 2):
                 values = suggested[i - 1]
-            yield _Start(start.at(np.where(start.free, values, start.values)), seed)
+            yield _Start(start.at(np.where(start.free, values, start.values)), seed, curvature)
 
     def run(self, context: Context) -> Findings:
         job = context.job
-        tasks: Sequence[Task] = [Refit(job.parameters, job.seed), *self._others(context)]
+        first = Refit(job.parameters, job.seed, curvature=_curvature(context))
+        tasks: Sequence[Task] = [first, *self._others(context)]
         records = context.refit(tasks)
         counts = tally(records, context.warn)
         scores = {i: record.score for i, record in enumerate(records) if record.score is not None}
@@ -103,7 +110,7 @@ class Multistart(Study):
             context.warn(
                 "only one start reached the best score, so a better one may exist; add starts"
             )
-        found = {
+        found: dict[str, Any] = {
             "agree": len(agreeing),
             "tolerance": self.agree,
             "best_start": winner + 1,
@@ -112,7 +119,16 @@ class Multistart(Study):
         rows = [flat(r, start=i + 1, agrees=int(i in agreeing)) for i, r in enumerate(records)]
         share = f"{len(agreeing)} of {self.starts} starts"
         note = f"{share} agree with the best score, to {self.agree:g} of it"
-        return Findings(context.describe(records[winner]), counts | found, rows, records, [note])
+        if context.fitted and context.start.score <= best + margin / _FINER:
+            result = context.fitted
+        else:
+            result = context.describe(records[winner])
+        if isinstance(model := job.model, OwnOutput) and isinstance(model, Peelable):
+            from gadgetpy.studies.agreement import good_fits
+
+            last = max(model.yearly(records[winner].point).data_years, default=None)
+            found |= good_fits(model, records, last, context.warn)
+        return Findings(result, counts | found, rows, records, [note])
 
     @classmethod
     def listings(cls, result: Json) -> Iterator[Listing]:
@@ -121,8 +137,17 @@ class Multistart(Study):
 
     @classmethod
     def pictures(cls, result: Json) -> Iterator[Picture]:
+        if "good_fits" in result[cls.name]:
+            from gadgetpy.studies.agreement import pictures
+
+            yield from pictures(result[cls.name])
         caption = "A long level run is a minimum that many reach."
         yield picture("Scores of the starts", caption, partial(_scores, _ranked(result)))
+
+
+def _curvature(context: Context) -> Curvature | None:
+    """About an earlier step's fit, a start is one descent, which shows the minimum nearest it."""
+    return context.fitted.curvature if context.fitted else None
 
 
 def _ranked(result: Json) -> list[Json]:

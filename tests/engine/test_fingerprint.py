@@ -48,6 +48,7 @@ def test_each_field_of_a_request_is_in_the_fingerprint_or_only_directs_the_run(s
     others = {
         "folder": (Request(seed=1), Path("elsewhere")),
         "parameters": (gadget, Path("other.in")),
+        "values": (gadget, Path("other.in")),
         "optinfo": (gadget, "[bfgs]"),
         "main": (Request(seed=1), Path("elsewhere/main")),
         "data": (table, Path("other.csv")),

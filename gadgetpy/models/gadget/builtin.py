@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from gadgetpy.easing import Easing
 from gadgetpy.evaluation import Array, Evaluation, Indices, scored
 from gadgetpy.formats.gadget.description import Component, Description
 from gadgetpy.models.gadget.assessment.history import StockHistory, by_year_and_step
-from gadgetpy.models.gadget.runner import Records, Runner, in_terms, listing
+from gadgetpy.models.gadget.runner import Records, Runner, Sizes, in_terms, listing
 from gadgetpy.models.gadget.simulator import Score, Simulator
 from gadgetpy.models.gadget.simulator.eased import EasedSimulation, eased
-from gadgetpy.models.gadget.simulator.records import records
+from gadgetpy.models.gadget.simulator.records import records, sizes_in
 from gadgetpy.parameters import Parameters
 
 _FAINT = 1e-100  # a weight that adds nothing to a gradient, yet has its component computed
@@ -51,6 +52,14 @@ class Builtin(Runner):
         other._adopt(model)
         if model.time.last_step != whole.time.last_step:
             other.simulator = Simulator(model, self.simulator.max_ratio)
+        return other
+
+    def with_data(self, model: Description) -> "Builtin":
+        """A bound copy, which is set up only where it is run."""
+        other = copy.copy(self)
+        other._adopt(model)
+        other.simulator = copy.copy(self.simulator)
+        other.simulator.model = model
         return other
 
     def itemise(self, timeout: float | None) -> None:
@@ -104,6 +113,14 @@ class Builtin(Runner):
             gradient = np.empty_like(score.gradient)
             gradient[self.order] = score.gradient
         return Evaluation(float(total), components, terms=terms, gradient=gradient)
+
+    def sizes(self, point: Array, year: int) -> Sizes:
+        found = self.simulator.record(partial(sizes_in, year), self.model.time.last_year)
+        tables = found(point[self.order])
+        return Sizes(
+            {stock: table for (fleet, stock), table in tables.items() if not fleet},
+            {key: table.ravel() for key, table in tables.items() if key[0]},
+        )
 
     def record(self, point: Array, wanted: Sequence[Component] = ()) -> Records:
         model, time = self.model, self.model.time

@@ -3,23 +3,25 @@
 import copy
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from gadgetpy.easing import Easing
-from gadgetpy.errors import listed
+from gadgetpy.errors import error_at, listed
 from gadgetpy.evaluation import Array, Component, Evaluation
 from gadgetpy.fisheries.population import Basis, Population
 from gadgetpy.fisheries.summary import Measures, Summary
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Description, read_description
 from gadgetpy.formats.text import read_text, word_lines
-from gadgetpy.models.base import Assessment, ForeignModel, Isolation
+from gadgetpy.models.base import Assessment, ForeignModel, Isolation, digest
 from gadgetpy.models.capabilities import (
     DataComponent,
     Finished,
     GadgetFlags,
     Printing,
+    Resampling,
     Reviewed,
     Yearly,
 )
@@ -28,7 +30,7 @@ from gadgetpy.models.gadget.assessment import weighted
 from gadgetpy.models.gadget.assessment.agegroups import gaps_in_ages
 from gadgetpy.models.gadget.assessment.species import check_measures
 from gadgetpy.models.gadget.assessment.summary import summaries
-from gadgetpy.models.gadget.choice import choose, difference
+from gadgetpy.models.gadget.choice import Choice, choose, difference
 from gadgetpy.models.gadget.executable import printing as prints
 from gadgetpy.models.gadget.executable.probe import ASSUMED_BOUND
 from gadgetpy.models.gadget.executable.session import has_pipes
@@ -52,6 +54,8 @@ class GadgetModel(ForeignModel):
         self.source = read_description(main, _data_folder(main, folder))
         self._home = self.source.folder.absolute()
         self._contents = contents(self.source.files)
+        self._new_weights: dict[str, float] = {}
+        self._copies: tuple[str, ...] = ()
 
     @property
     def runner(self) -> Runner:
@@ -82,7 +86,7 @@ class GadgetModel(ForeignModel):
         self.files = [*dict.fromkeys([*map(Path.absolute, self.source.files), *opened])]
 
     def fingerprint(self) -> str:
-        return fingerprint(self.source, self.files, self.flags)
+        return fingerprint(self.source, self.files, self.flags) + "".join(self._copies)
 
     def bind(self, start: Parameters) -> None:
         super().bind(start)
@@ -191,7 +195,45 @@ class GadgetModel(ForeignModel):
         return self._home
 
     def with_weights(self, weights: Mapping[str, float]) -> "GadgetModel":
-        return self._version(versions.reweighted(self.source, weights))
+        other = self._version(versions.reweighted(self.source, weights))
+        other._new_weights = {**self._new_weights, **weights}
+        return other
+
+    def can_resample(self) -> bool:
+        return self._choice.builtin is not None
+
+    def resampling(self, estimate: Parameters) -> Resampling:
+        from gadgetpy.models.gadget.assessment.resampling import Resampler
+
+        found = Resampler(self.runner, estimate)
+        return Resampling(
+            partial(self._resampled, found.draw), found.leverages, found.exact, found.kept
+        )
+
+    def _resampled(self, draw: Callable[[int], Description], seed: int) -> "GadgetModel":
+        assert self._choice.builtin is not None
+        other = copy.copy(self)
+        other.source = draw(seed)
+        other._choice = Choice(self._choice.builtin.with_data(other.source), None)
+        return other
+
+    def check_copy(self, main: Path) -> None:
+        source = read_description(main, _copys_folder(main, self.source.folder))
+        source.check()
+        ours, theirs = ({p.name.lower() for p in one.parameters} for one in (self.source, source))
+        if odd := sorted(ours ^ theirs):
+            cause = f"only one of this and {self.source.path} has {listed(odd)}"
+            raise error_at(main, None, f"{cause}; a copy must have the same parameters")
+        self.files = [*dict.fromkeys([*self.files, *map(Path.absolute, source.files)])]
+        self._copies = (*self._copies, digest(path.read_bytes() for path in source.files))
+
+    def copy_from(self, main: Path, start: Parameters) -> "GadgetModel":
+        other = GadgetModel(main, _copys_folder(main, self.source.folder))
+        other.flags, other.timeout = self.flags._replace(simulator=self.simulator), self.timeout
+        other.defaults({name.lower(): value for name, value in start.named().items()})
+        other.bind(start)
+        other.define(self.measures)
+        return other.with_weights(self._new_weights) if self._new_weights else other
 
     def weighted_files(
         self, weights: Mapping[str, float], main: Path, likelihood: Path
@@ -255,11 +297,21 @@ class GadgetModel(ForeignModel):
             self._choice.external.close()
 
 
+def _copys_folder(main: Path, shared: Path) -> Path:
+    """A whole copy of the model's folder has the original's paths, but must read its own files."""
+    return _data_folder(main, main.parent if (main.parent / _first_path(main)).exists() else shared)
+
+
+def _first_path(main: Path) -> str:
+    words = [word for _, line in word_lines(read_text(main, 1_000_000)) for word in line]
+    return "".join(words[1:2])
+
+
 def _data_folder(main: Path, folder: Path) -> Path:
     """Where the model's paths start: Gadget's data folder, or else beside the main file.
 
     Or else above it, as for `WGTS/main.final`.
     """
-    words = [word for _, line in word_lines(read_text(main, 1_000_000)) for word in line]
+    first = _first_path(main)
     places = (folder, main.parent, Path(os.path.normpath(main.parent / os.pardir)))
-    return next((place for place in places if os.path.exists(place / "".join(words[1:2]))), folder)
+    return next((place for place in places if os.path.exists(place / first)), folder)

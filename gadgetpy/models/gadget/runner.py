@@ -35,6 +35,15 @@ class Records(NamedTuple):
     """Gives `modelled` again, with any values that were too small to print."""
 
 
+class Sizes(NamedTuple):
+    """What only the built-in simulator shows."""
+
+    numbers: Mapping[str, Array] = {}
+    """By a stock's key: by age and length, at the start of a year."""
+    suitabilities: Mapping[tuple[str, str], Array] = {}
+    """By a fleet's name and a stock's key: by `preylengths`, when the fleet last fished."""
+
+
 class Runner(ABC):
     """It runs one version of a model: the user's, or one with other weights or fewer years."""
 
@@ -56,6 +65,9 @@ class Runner(ABC):
     @abstractmethod
     def itemise(self, timeout: float | None) -> None:
         """Give `Evaluation.terms` until the next `bind`, if it can."""
+
+    def sizes(self, point: Array, year: int) -> Sizes:
+        return Sizes()
 
     @abstractmethod
     def record(self, point: Array, wanted: Sequence[description.Component] = ()) -> Records:

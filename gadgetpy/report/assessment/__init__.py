@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gadgetpy.report.assessment import parameters, scores, stocks
+from gadgetpy.report.assessment import biology, parameters, scores, stocks
 from gadgetpy.report.assessment.profiles import profile_pictures
 from gadgetpy.report.assessment.series import series_picture
 from gadgetpy.report.drawing import Chapter, Json, Picture
@@ -20,10 +20,9 @@ _MOST_BYTES = 8_000_000  # of pictures of the fit, so that the page can still be
 
 def chapters(result: Json) -> Iterator[Chapter]:
     assessment = result["assessment"]
-    if assessment.get("summary"):
-        yield stocks.summary_chapter(result)
     if assessment["stocks"]:
         yield stocks.chapter(result)
+    yield from biology.chapters(result)
     yield scores.chapter(result)
     yield parameters.chapter(result)
     room = _MOST_BYTES

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gadgetpy.evaluation import Array, Mask
-from gadgetpy.fisheries.summary import SSB_REMEDY
-from gadgetpy.formats.display import Listing, listing, shown
-from gadgetpy.report.assessment.words import in_units
+from gadgetpy.formats.display import Listing, listing
+from gadgetpy.report.assessment.words import in_units, last_data_year, understocking_share
 from gadgetpy.report.drawing import (
     BLUE,
     Chapter,
@@ -21,7 +20,6 @@ from gadgetpy.report.drawing import (
     set_ticks,
 )
 
-_NOTABLE_SHARE = 0.01  # of the score; many good fits keep a trace of understocking
 _PALE = "#b3d5e8"
 _PANELS = (
     ("biomass", "Biomass"),
@@ -29,32 +27,6 @@ _PANELS = (
     ("catch", "Catch"),
     ("F", "Fishing mortality F (per year)"),
 )
-
-
-def summary_chapter(result: Json) -> Chapter:
-    assessment, texts, pictures, tables = result["assessment"], [], [], []
-    for name, summary in assessment["summary"].items():
-        if ssb_is := summary["ssb_is"]:
-            texts.append(f"SSB is {ssb_is}.")
-        else:
-            texts.append(f"There is no SSB of {name}: {SSB_REMEDY}.")
-        first = ("ssb", "SSB") if ssb_is else _PANELS[0]
-        rows = [{**row, "steps": 1} for row in summary["years"]]
-        title = f"Summary of {name}"
-        pictures.append(_stock(title, rows, 1, _last_data(assessment), (first, *_PANELS[1:])))
-        tables.append(_table(title, rows))
-    least = assessment["harvest_length"]
-    texts.append(
-        f"The harvest rate is the catch over the biomass{f' from {least:g} cm up' if least else ''}"
-        " at the start of the year. Figures for only a part of a year are left out."
-    )
-    return Chapter("Summary", " ".join(texts), pictures=pictures, folded=tables)
-
-
-def _last_data(assessment: Json) -> int | None:
-    components = assessment["components"].values()
-    scored = (year for each in components if "residual" in each for year in each["score_by_year"])
-    return max(map(int, scored), default=None)
 
 
 def chapter(result: Json) -> Chapter:
@@ -68,7 +40,7 @@ def chapter(result: Json) -> Chapter:
     )
     stocks = {f"Total of {name}": rows for name, rows in assessment["totals"].items()}
     stocks |= {f"Stock {name}": rows for name, rows in assessment["stocks"].items()}
-    steps, last = len(assessment["months"]), _last_data(assessment)
+    steps, last = len(assessment["months"]), last_data_year(assessment)
     return Chapter(
         "Stocks",
         text + _understocking(result),
@@ -78,12 +50,7 @@ def chapter(result: Json) -> Chapter:
 
 
 def _understocking(result: Json) -> str:
-    share = sum(
-        (result["components"].get(name) or 0) * result["weights"].get(name, 0)
-        for name, component in result["assessment"]["components"].items()
-        if component["type"] == "understocking"
-    ) / (result["score"] or np.inf)
-    if share < _NOTABLE_SHARE:
+    if not (share := understocking_share(result)):
         return ""
     return (
         f" The stocks cannot supply all their catches: understocking is {share:.0%} of the score."
@@ -95,12 +62,11 @@ def _stock(
     rows: Sequence[Json],
     steps: int,
     last: int | None,
-    panels: Sequence[tuple[str, str]] = _PANELS,
 ) -> Picture:
     """`last` is the last year with data."""
     figure = blank(2.3, wide=True)
     years, is_whole = column(rows, "year"), column(rows, "steps") == steps
-    for axes, (key, words) in zip(figure.subplots(1, 4), panels, strict=True):
+    for axes, (key, words) in zip(figure.subplots(1, 4), _PANELS, strict=True):
         values = column(rows, key)
         title, size = in_units(words, values, key != "recruitment") if key != "F" else (words, 1)
         axes.set_title(title, fontsize=9, loc="left")
@@ -143,13 +109,11 @@ def _table(name: str, rows: Sequence[Json]) -> Listing:
         [
             {
                 "year": row["year"],
-                "SSB (tonnes)": scaled(row.get("ssb"), 1e3),
-                "number (thousands)": scaled(row.get("number"), 1e3),
+                "number (thousands)": scaled(row["number"], 1e3),
                 "biomass (tonnes)": scaled(row["biomass"], 1e3),
                 "recruits (thousands)": scaled(row["recruitment"], 1e3),
                 "catch (tonnes)": scaled(row["catch"], 1e3),
                 "F (per year)": None if row["F"] is None else f"{row['F']:.3g}",
-                "harvest rate": shown(row.get("harvest_rate"), 3),
             }
             for row in rows
         ],

@@ -6,6 +6,7 @@ from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array
 from gadgetpy.report.drawing import Json
 
+_NOTABLE_SHARE = 0.01  # of the score; many good fits keep a trace of understocking
 _WEIGHTS = ((1e9, "million tonnes"), (1e6, "thousand tonnes"), (1e3, "tonnes"), (1, "kg"))
 _COUNTS = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"), (1e3, "thousands"), (1, ""))
 _TYPES = {
@@ -37,6 +38,22 @@ def in_units(name: str, values: Array, is_weight: bool) -> tuple[str, float]:
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     size, unit = next((unit for unit in units if largest >= 2 * unit[0]), units[-1])
     return f"{name} ({unit})" if unit else name, size
+
+
+def understocking_share(result: Json) -> float:
+    """Of the score; 0 for a mere trace."""
+    share = sum(
+        (result["components"].get(name) or 0) * result["weights"].get(name, 0)
+        for name, component in result["assessment"]["components"].items()
+        if component["type"] == "understocking"
+    ) / (result["score"] or np.inf)
+    return float(share) if share >= _NOTABLE_SHARE else 0.0
+
+
+def last_data_year(assessment: Json) -> int | None:
+    components = assessment["components"].values()
+    scored = (year for each in components if "residual" in each for year in each["score_by_year"])
+    return max(map(int, scored), default=None)
 
 
 def kind_of(component: Json) -> str:

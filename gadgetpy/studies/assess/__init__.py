@@ -105,9 +105,7 @@ class Assess(with_flags_of(_STEPS)):  # type: ignore[misc]
         result = course.fit()
         result.sections |= course.sections
         plan.conclude(course.context, result)
-        doubts = [f"{r['step']} failed: {r['reason']}." for r in rows if r["state"] == _FAILED]
-        doubts += plan.doubts(result.as_json((), region=False))
-        found = {"plan": plan.name, "steps": rows, "doubts": doubts}
+        found = {"plan": plan.name, "steps": rows}
         notes = [
             f"{row['step']} is not possible: {row['reason']}"
             for row in rows
@@ -131,7 +129,12 @@ class Assess(with_flags_of(_STEPS)):  # type: ignore[misc]
 
     @classmethod
     def doubts(cls, result: Json) -> list[str]:
-        return list(result[cls.name]["doubts"])
+        steps = result[cls.name]["steps"]
+        doubts = [f"{r['step']} failed: {r['reason']}." for r in steps if r["state"] == _FAILED]
+        doubts += _plan_of(result).doubts(result)
+        if missing := [row["step"] for row in steps if row["state"] in (_SKIPPED, _UNSUITED)]:
+            doubts.append(f"These steps were not run: {', '.join(missing)}.")
+        return doubts
 
     @classmethod
     def tally_note(cls, result: Json) -> str:

@@ -15,6 +15,7 @@ from gadgetpy.fisheries.summary import Measures
 from gadgetpy.formats.gadget import readable
 from gadgetpy.formats.gadget.description import Component
 from gadgetpy.models.capabilities import Reviewed
+from gadgetpy.models.gadget.assessment.biology import biology
 from gadgetpy.models.gadget.assessment.fits import Fit
 from gadgetpy.models.gadget.assessment.history import StockHistory
 from gadgetpy.models.gadget.assessment.review import Review, review
@@ -33,9 +34,8 @@ def reviewed(runner: Runner, point: Array, measures: Measures) -> Reviewed:
         ages = f"{f_ages[0]} to {f_ages[-1]}"
         found.warnings.append(f"-fages: no stock has an age from {ages}, so there is no F")
     penalties = [readable(c.name) for c in found.model.components if c.type in PENALTIES]
-    return Reviewed(
-        outline(found, measures), partial(tables, found, measures), penalties, found.warnings
-    )
+    whole = outline(found, measures) | {"biology": biology(found, runner, point, measures)}
+    return Reviewed(whole, partial(tables, found, measures), penalties, found.warnings)
 
 
 def outline(review: Review, measures: Measures) -> Entry:

@@ -25,6 +25,8 @@ class Comparison(NamedTuple):
     """The residual's definition, in words."""
     expected: Array
     """The fit in the units of the data file."""
+    axes: Axes = ()
+    """Those along which a sample's shares add up to one, if only its shares are compared."""
 
 
 def _squared(
@@ -51,7 +53,8 @@ def shares(data: Array, model: Array, axes: Axes) -> Comparison:
     """The sum of squares of shares, which add up to one over the axes."""
     observed, fitted = shares_of(data, axes), shares_of(model, axes)
     words = "observed share minus fitted share"
-    return _squared(observed, fitted, observed - fitted, words, fitted * _total(data, axes))
+    expected = fitted * _total(data, axes)
+    return _squared(observed, fitted, observed - fitted, words, expected)._replace(axes=axes)
 
 
 def multinomial(data: Array, model: Array, axes: Axes, epsilon: float) -> Comparison:
@@ -63,13 +66,14 @@ def multinomial(data: Array, model: Array, axes: Axes, epsilon: float) -> Compar
     floored = np.maximum(fitted, sample.size / data.size / epsilon)
     arrangements = shares_of(data, axes) * gammaln(sample + 1) - gammaln(data + 1)
     score = -2 * (data * np.log(floored) + arrangements) * (_total(model, axes) >= _ZERO)
-    return _counts(data, sample * fitted, sample * floored, score)
+    return _counts(data, sample * fitted, sample * floored, score)._replace(axes=axes)
 
 
 def survey_multinomial(data: Array, model: Array, axes: Axes, epsilon: float) -> Comparison:
     """Minus the log of the modelled share, averaged over the fish in the sample."""
     sample, fitted = _total(data, axes), shares_of(model + epsilon, axes)
-    return _counts(data, sample * fitted, sample * fitted, -shares_of(data, axes) * np.log(fitted))
+    score = -shares_of(data, axes) * np.log(fitted)
+    return _counts(data, sample * fitted, sample * fitted, score)._replace(axes=axes)
 
 
 def _counts(data: Array, expected: Array, variance: Array, score: Array) -> Comparison:

@@ -8,9 +8,11 @@ from gadgetpy.evaluation import Array
 from gadgetpy.formats.gadget.description import Component, Description, Stock
 from gadgetpy.models.gadget.simulator.course import Course
 from gadgetpy.models.gadget.simulator.history import History, histories
+from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.likelihoods import modelled
 from gadgetpy.models.gadget.simulator.scoring import Simulator
-from gadgetpy.models.gadget.simulator.tape import Vector
+from gadgetpy.models.gadget.simulator.suitability import suitability
+from gadgetpy.models.gadget.simulator.tape import Vector, summed
 
 _MODELLED = "modelled"
 _Reader = Callable[[Array], dict[tuple[str, str], Array]]
@@ -52,6 +54,34 @@ def records(
             if (key := (component.name, _MODELLED)) in found
         },
     )
+
+
+def sizes_in(year: int, course: Course) -> dict[tuple[str, str], Vector]:
+    """By a fleet's name and a stock's key, its suitability when it last fished up to this year.
+
+    With no name, the stock's numbers at the start of the year.
+    """
+    first = next(step for step in course.steps if step.year == year)
+    found = {
+        ("", stock.key): summed([first.start[stock.key, area].numbers for area in stock.areas])
+        for stock in course.model.stocks
+    }
+    preys = {stock.key: stock.prey for stock in course.model.stocks}
+    preys |= {food.key: food.prey for food in course.model.other_food}
+    for fleet in course.model.fleets:
+        times = [
+            step.time
+            for step in course.steps
+            if step.year <= year and any(fleet.amounts[step.time, a] != 0.0 for a in fleet.areas)
+        ]
+        lengths = {key: prey.lengths for key in fleet.suitability if (prey := preys.get(key))}
+        edges = [edge for one in lengths.values() for edge in one.edges]
+        for key, own in lengths.items() if times else ():
+            middle = course.tape.constant((min(edges) + max(edges)) / 2)
+            function, prey_lengths = fleet.suitability[key], midpoints(course.tape, own)
+            curve = suitability(course.values, function, times[-1], prey_lengths, middle)
+            found[fleet.name, key] = curve
+    return found
 
 
 def _history(model: Description, stock: Stock, found: dict[tuple[str, str], Array]) -> History:
