@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from gadgetpy.formats.gadget.description import Entrants, Lengths, NormalRow, NumberRow, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
 from gadgetpy.models.gadget.simulator.fish import add, quotient, received
-from gadgetpy.models.gadget.simulator.formulas import TRACE
+from gadgetpy.models.gadget.simulator.formulas import TRACE, is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
 from gadgetpy.models.gadget.simulator.tape import (
     Vector,
@@ -39,12 +39,20 @@ def normal(least_sd: float, lengths: Vector, mean: Vector, sd: Vector) -> Vector
     return density * quotient(sd.tape.constant(1.0), total(density))
 
 
+@remembered
+def _unless_zero(mean: Vector, shares: Vector) -> Vector:
+    return shares * is_nonzero(mean)
+
+
 def _normal_row(
     course: Course, stock: Stock, section: Entrants, row: NormalRow, number: Vector
 ) -> Fish:
     values, lengths = course.values, midpoints(course.tape, section.lengths)
-    sd = values(row.sd) * values(section.sd_multiplier)
-    numbers = normal(_LEAST_SD, lengths, values(row.mean), sd) * ((number + TRACE) * _UNIT)
+    mean, sd = values(row.mean), values(row.sd) * absolute(values(section.sd_multiplier))
+    shares = normal(_LEAST_SD, lengths, mean, sd)
+    if not isinstance(row.mean, float) or row.mean == 0:  # a mean of 0 gives no fish
+        shares = _unless_zero(mean, shares)
+    numbers = shares * ((number + TRACE) * _UNIT)
     factor, *power = values.each(row.weight)
     weights = factor * (lengths ** power[0] if power else reference_weights(stock, section.lengths))
     return Fish(numbers, numbers * weights)

@@ -5,7 +5,7 @@ import numpy as np
 from gadgetpy.formats.gadget.description import Lengths, Stock
 from gadgetpy.formats.gadget.description.ecosystem import Shares
 from gadgetpy.models.gadget.simulator.course import Course, Fish
-from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES, is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import groups_holding, pooled
 from gadgetpy.models.gadget.simulator.refusal import refusal
 from gadgetpy.models.gadget.simulator.tape import (
@@ -18,6 +18,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     remembered,
     scatter,
     summed,
+    where,
 )
 
 _CLOSE = 1e-9  # lengths nearer than this differ only by rounding
@@ -133,12 +134,14 @@ def _regrouped(source: Lengths, target: Lengths, table: Vector) -> Vector:
 
 
 def receivers(course: Course, shares: Shares) -> list[tuple[Stock, Vector | None]]:
-    """Each stock with its ratio, rescaled so that they sum to 1. A lone stock has None."""
+    """Each stock with its ratio, rescaled so that they sum to 1. A lone number gives None."""
     stocks = [course.stock(key) for key, _ in shares]
-    if len(stocks) == 1:
+    if len(stocks) == 1 and isinstance(shares[0][1], float):
         return [(stocks[0], None)]
     ratios = course.values.each([ratio for _, ratio in shares])
-    return [(stock, ratio / summed(ratios)) for stock, ratio in zip(stocks, ratios, strict=True)]
+    whole = summed(ratios)
+    whole = where(is_nonzero(whole), whole, 1.0)  # if they sum to 0, Gadget leaves them as they are
+    return [(stock, ratio / whole) for stock, ratio in zip(stocks, ratios, strict=True)]
 
 
 def received(fish: Fish, lengths: Lengths, stock: Stock, ratio: Vector | None) -> Fish:

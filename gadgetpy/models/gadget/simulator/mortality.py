@@ -17,6 +17,7 @@ from gadgetpy.models.gadget.simulator.tape import (
     exp,
     filling_kernel,
     join,
+    maximum,
     remembered,
     summed,
 )
@@ -71,7 +72,8 @@ def survivors(stock: Stock, prey: Available, taken: Harvest | None, cap: float) 
 
 @remembered
 def _survival(years: float, *rates: Vector) -> Vector:
-    return exp(join(rates) * -years)
+    """A negative rate counts as 0."""
+    return exp(maximum(join(rates), 0.0) * -years)
 
 
 @filling_kernel

@@ -24,7 +24,6 @@ from gadgetpy.models.gadget.simulator.tape import (
     exp,
     greater,
     logistic,
-    maximum,
     minimum,
     total,
     where,
@@ -71,7 +70,7 @@ def _spawn(course: Course, step: Step, stock: Stock, spawning: Spawning, area: i
     )
     if spawning.recruitment:
         spawners = Fish(*(part * proportion for part in fish))
-        number = maximum(_offspring(course, step, stock, spawning.recruitment, spawners), 0.0)
+        number = _offspring(course, step, stock, spawning.recruitment, spawners)
         _hatch(course, step, spawning, area, number + TRACE)
 
 

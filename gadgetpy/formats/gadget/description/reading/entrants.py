@@ -135,8 +135,7 @@ def _lengths(context: Context, scan: Scanner, stock: Extent, what: str) -> Lengt
     is_half, is_whole = (abs(offset - part - round(offset - part)) < CLOSE for part in (0.5, 0))
     if width == stock.width and (is_half or (offset < 0 and not is_whole)):
         text = f"the minlength of {what} is not on a boundary of the stock's length groups"
-        context.warn(scan.place, "minlength", f"{text}, so Gadget puts fish in the wrong groups")
-        context.refuse(scan.place, "minlength", text)
+        context.warn(scan.place, "minlength", f"{text}, so Gadget may put fish in the wrong ones")
     if low < edges[0] - CLOSE or lengths.edges[-1] > edges[-1] + CLOSE:
         text = f"{what} has lengths outside the stock's, {edges[0]:g} to {edges[-1]:g}"
         context.warn(scan.place, "maxlength", f"{text}; fish there are left out")
