@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from gadgetpy.analysis.convergence import Verdict
 from gadgetpy.analysis.minima import Rival
 from gadgetpy.analysis.result import Result
 from gadgetpy.errors import listed
 from gadgetpy.models.base import Doubt
+from gadgetpy.optimisers.search import Stop
 
 _SCALE = ("m", "binf")
 _PLATEAU_CV = 1.0  # a 95% interval then spans a factor of 50
@@ -15,6 +17,11 @@ _NO_FISHING = 0.02  # of Fmsy: such catches leave no trace in an index
 def status_doubts(result: Result) -> Iterator[Doubt]:
     remedy = result.assessment.remedy
     yield from (_of_rival(rival, result.fit.evaluation.score, remedy) for rival in result.rivals)
+    ended = result.convergence
+    if result.model.has_cliffs and ended and ended.verdict is not Verdict.CONVERGED:
+        cause = "the score falls towards a point where the model breaks down, so it has no minimum"
+        is_cliff = result.fit.failures and result.fit.stages[-1].stop is not Stop.BUDGET
+        yield Doubt("the fit has not converged", f"{cause}; {remedy}" if is_cliff else "")
     estimate = result.fit.parameters
     scale = [name for name in _SCALE if name in estimate.free_names]
     if pinned := [name for name in scale if name in estimate.on_bounds()]:

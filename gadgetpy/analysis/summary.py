@@ -49,7 +49,7 @@ def summarise(
             result.convergence = convergence = replace(convergence, verdict=Verdict.UNCONFIRMED)
     elif pinned := fit.parameters.on_bounds():
         warnings.append(f"{_on_bounds(pinned)}; widen the bounds unless they are real limits")
-    if convergence and convergence.wrong_slopes:
+    if convergence and convergence.wrong_slopes and not model.has_cliffs:
         cause = (
             f"the model's gradient is not that of its score in {listed(convergence.wrong_slopes)}"
         )
@@ -65,6 +65,7 @@ def summarise(
     is_minimum = result.convergence is not None and result.convergence.verdict is Verdict.CONVERGED
     # A wide search of a built-in model meets the odd impossible stock, and nothing can be done.
     is_routine = model.is_cheap and 100 * fit.failures < fit.evaluations
+    is_routine |= model.has_cliffs
     if not (is_minimum and is_routine):
         _warn_of_failures(fit, warn)
     for stage in fit.stages:

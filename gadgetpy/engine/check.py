@@ -27,6 +27,7 @@ def check(
     if study:  # its own folder is made only when it runs
         own = study.outputs(request.given)
         own.pop("tables", None)
+        request = replace(request, table_model=study.table_model)
         request = request.with_outputs({n: path for n, path in own.items() if path.parent.is_dir()})
     inputs.check_outputs(request)
     if not optimising:

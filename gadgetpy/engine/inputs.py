@@ -92,7 +92,7 @@ def _chain(request: Request, warn: Warn) -> tuple[Sequence[Optimiser], int | Non
 def _model(request: Request, warn: Warn) -> Model:
     if isinstance(request.model, Model):
         return request.model
-    folder, lines = request.folder, (request.settings, request.given)
+    folder, lines = request.folder, (request.settings, request.given, request.table_model)
     main = folder / (request.main or "main")
     if request.model or request.data:
         if request.main:

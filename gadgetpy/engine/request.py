@@ -27,6 +27,8 @@ class Request:
     given: Given = Given.FLAG
     """How the user gives settings, so that a message can show a remedy in the same form."""
     folder: Path = Path()
+    table_model: str = ""
+    """A study's own type of model for a table, which takes the place of `pellatomlinson`."""
 
     parameters: Path | ParameterTable | None = _input(
         "i", None, "Starting values and bounds.", kind="path"

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def conduct(study: Study, request: Request, events: Events) -> dict[str, Any]:
     """Returns what `-json` holds."""
     own = study.outputs(request.given)
     tables = own.pop("tables", None)
-    request = request.with_outputs(own)
+    request = replace(request.with_outputs(own), table_model=study.table_model)
     with _folders_for(own.values()), Session(request, events) as session:
         session.lock("-p", "-csv", "-json")
         journal, earlier = session.journal, None

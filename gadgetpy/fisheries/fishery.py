@@ -122,6 +122,22 @@ class Fishery:
             self.path, self.lines[row] if self.lines and row is not None else None, message
         )
 
+    def spanning_indices(self) -> "Fishery":
+        """With years of unknown catch, from the first index value up to the last one's year."""
+        seen = np.concatenate([self.years[:1], *(index.years for index in self.indices.values())])
+        before, after = (
+            int(self.years[0] - seen.min()),
+            int(max(seen.max() - 1 - self.years[-1], 0)),
+        )
+        catch, effort = (
+            np.pad(x, (before, after), constant_values=np.nan) for x in (self.catch, self.effort)
+        )
+        years, lines = (
+            seen.min() + np.arange(len(catch)),
+            np.pad(self.lines, (before, after), "edge"),
+        )
+        return replace(self, years=years, catch=catch, effort=effort, lines=tuple(lines.tolist()))
+
     def until(self, year: float) -> "Fishery":
         """What was known at the end of that calendar year.
 

@@ -33,11 +33,12 @@ def model_module(kind: str) -> Any:
     return import_module(f"{__name__}.{kind}")
 
 
-def build_model(source: ModelFile, warn: Warn) -> Model:
+def build_model(source: ModelFile, warn: Warn, table_model: str = "") -> Model:
+    """`table_model` is a type that takes the keywords of the default one, and replaces it."""
     try:
         if source.kind not in TYPES:
             return _from_package(source)
-        module = model_module(source.kind)
+        module = model_module((source.kind == _DEFAULT and table_model) or source.kind)
         model: Model = module.build(source.settings(module.Settings), source.folder, warn)
     except SettingError as error:
         raise source.located(error) from None
@@ -51,6 +52,7 @@ def named_model(
     warn: Warn,
     settings: Sequence[str] = (),
     given: Given = Given.FLAG,
+    table_model: str = "",
 ) -> Model:
     """The model that `-model` and `-data` select. `settings` are further model-file lines."""
     kind = name or _DEFAULT
@@ -64,7 +66,7 @@ def named_model(
     label = f"-model {name}" if name else "-data"
     source = ModelFile(label, folder, {k: Entry(text, label) for k, text in texts.items()}, given)
     source.override(settings, given)
-    return build_model(source, warn)
+    return build_model(source, warn, table_model)
 
 
 def _from_package(source: ModelFile) -> Model:

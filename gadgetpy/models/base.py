@@ -85,6 +85,9 @@ class Model(ABC):
     replicates = 1
     has_local_minima = False
     """With no `-opt`, it needs a global search."""
+    has_cliffs = False
+    """Its score is an approximation, which falls as it breaks down, and then fails or jumps. So a
+    point where the slopes vanish is a better fit than a lower one where they do not."""
     timeout: float | None = None
     files: Sequence[Path] = ()
     """What it reads, so that no output overwrites one and a resumed run notices a change."""

@@ -111,6 +111,9 @@ class Problem:
     exact_columns: Indices | None = None
     """If the model has exact gradients: where the search's parameters are in them."""
     can_ease: bool = False
+    has_cliffs: bool = False
+    is_local: bool = False
+    """It is one of many starts, so the model's own suggestions are tried elsewhere."""
     curvature: Curvature | None = None
     """For a refit, the full fit's."""
 

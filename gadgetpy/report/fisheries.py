@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gadgetpy.report.drawing import (
     label,
     picture,
 )
+from gadgetpy.report.projections import band
 
 
 def pictures(result: Json) -> Iterator[Picture]:
@@ -26,12 +28,23 @@ def pictures(result: Json) -> Iterator[Picture]:
         return
     years, indices = stock.index_rows(), stock.indices
     series = [(name, f"observed_{name}", f"fitted_{name}") for name in indices]
-    for name, observed, fitted in series or [("catch", "catch", "fitted_catch")]:
+    tests = result.get("residual_tests", {})
+    ahead = {name: found for name, found in tests.items() if "one_step_ahead" in found}
+    if ahead or not series:
+        series.append(("catch", "catch", "fitted_catch"))
+    for name, observed, fitted in series:
         caption = "Points are observed, and the line is fitted."
         yield picture(f"Fit to {name}", caption, partial(_fit, years, name, observed, fitted))
     keys = {name: f"residual_{name}" for name in indices} or {"catch": "residual"}
     caption = "A trend, or long runs of one sign, mean a fault in the model."
-    yield picture("Residuals", caption, partial(_residuals, years, keys))
+    if ahead:
+        caption = f"Each value against its prediction from earlier data. {caption}"
+        lines = {name: (own["times"], own["one_step_ahead"]) for name, own in ahead.items()}
+        yield picture("Residuals", caption, partial(_residuals, lines, "Standard deviations"))
+    else:
+        lines = {name: (column(years, "year"), column(years, key)) for name, key in keys.items()}
+        words = "Log of observed / fitted" if indices else "Residual"
+        yield picture("Residuals", caption, partial(_residuals, lines, words))
     yield picture(
         "Biomass", "At the start of each year. The dashed line is Bmsy.", partial(_biomass, stock)
     )
@@ -46,43 +59,41 @@ def _fit(years: list[Json], name: str, observed: str, fitted: str, axes: Axes) -
     axes.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
 
 
-def _residuals(years: list[Json], keys: dict[str, str], axes: Axes) -> None:
+def _residuals(series: dict[str, tuple[Any, Any]], words: str, axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
-    lines = [
-        axes.plot(column(years, "year"), column(years, key), "o-", linewidth=0.6)[0]
-        for key in keys.values()
-    ]
-    if len(keys) > 1:
+    lines = [axes.plot(*own, "o-", linewidth=0.6)[0] for own in series.values()]
+    if len(series) > 1:
         axes.legend(
             lines,
-            list(map(label, keys)),
+            list(map(label, series)),
             fontsize=7,
-            ncols=min(len(keys), 4),
+            ncols=min(len(series), 4),
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
         )
-    axes.set(
-        xlabel="Year",
-        ylabel="Residual" if "residual" in keys.values() else "Log of observed / fitted",
-    )
+    axes.set(xlabel="Year", ylabel=words)
 
 
 def _biomass(stock: StockResult, axes: Axes) -> None:
     axes.plot(stock.series("year"), stock.series("biomass"))
+    if stock.bands:
+        band(stock.bands, "biomass", axes)
+        axes.set_ylim(0, min(axes.get_ylim()[1], 3 * stock.series("biomass").max()))
     axes.axhline(stock.estimates["bmsy"] or 0, color=GREY, linestyle="--", linewidth=0.8)
     axes.set(xlabel="Year", ylabel="Biomass", ylim=(0, None))
 
 
 def _yield_curve(stock: StockResult, curve: Row, axes: Axes) -> None:
     """Figure 3 of Rivard & Bledsoe."""
-    years, q = stock.years, 1.0 if stock.indices else stock.estimates["q"] or np.nan
+    is_effort = not stock.indices and "q" in stock.estimates
+    years, q = stock.years, stock.estimates["q"] or np.nan if is_effort else 1.0
     fishing, rates = column(years, "f") / q, np.array(curve["f"], float) / q
     catch = np.array(curve["catch"], float)
     axes.plot(rates, catch, "--", color=BLUE, linewidth=1)
     axes.plot(rates[rates <= fishing.max()], catch[rates <= fishing.max()], color=BLUE, linewidth=2)
     axes.plot(fishing, column(years, "catch"), "o-", color="black", linewidth=0.4)
     axes.set(
-        xlabel="Fishing mortality" if stock.indices else "Effort",
+        xlabel="Effort" if is_effort else "Fishing mortality",
         ylabel="Catch",
         xlim=(0, None),
         ylim=(0, None),

@@ -27,7 +27,8 @@ _TAIL = 0.99  # the axes hold this share of the cloud, so that a stray refit can
 
 def pictures(stock: StockResult) -> Iterator[Picture]:
     spread = stock.spread
-    holds = f" The band holds {100 * spread.level:g}% of the {spread.noun}." if spread else ""
+    holds = " The band is the 95% interval." if stock.bands else ""
+    holds = f" The band holds {100 * spread.level:g}% of the {spread.noun}." if spread else holds
     caption = f"At the end of each year. Below the dashed line the stock is overfished.{holds}"
     yield picture("B/Bmsy", caption, partial(_ratio, stock, "end_b_bmsy", "B/Bmsy"))
     caption = f"Above the dashed line there is overfishing.{holds}"
@@ -40,15 +41,17 @@ def pictures(stock: StockResult) -> Iterator[Picture]:
     elif stock.interval("b_bmsy"):
         caption += " The cross spans the last year's 95% intervals."
     yield picture("Kobe plot", caption, partial(_kobe, stock), 3.6)
-    caption = "The dashed line is MSY" + (", with its interval." if stock.interval("m") else ".")
+    caption = "The dashed line is MSY" + (
+        ", with its interval." if stock.interval(stock.msy_key) else "."
+    )
     yield picture("Catch", caption, partial(_catches, stock), 3.6)
 
 
 def _ratio(stock: StockResult, key: str, words: str, axes: Axes) -> None:
     values = stock.series(key)
     axes.plot(column(stock.years, "year"), values, color=BLUE)
-    if stock.spread:
-        band(stock.spread.years, key, axes)
+    if rows := stock.spread.years if stock.spread else stock.bands:
+        band(rows, key, axes)
     axes.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
     top = min(axes.get_ylim()[1], 3 * max(1.0, float(np.nanmax(values))))
     axes.set(xlabel="Year", ylabel=words, ylim=(0, max(top, 1.1)))
@@ -57,8 +60,8 @@ def _ratio(stock: StockResult, key: str, words: str, axes: Axes) -> None:
 def _catches(stock: StockResult, axes: Axes) -> None:
     years = stock.years
     axes.bar(column(years, "year"), column(years, "catch"), color="#aaaaaa")
-    axes.axhline(stock.estimates["m"] or 0, color="black", linestyle="--", linewidth=0.8)
-    if ends := stock.interval("m"):
+    axes.axhline(stock.estimates[stock.msy_key] or 0, color="black", linestyle="--", linewidth=0.8)
+    if ends := stock.interval(stock.msy_key):
         top = axes.get_ylim()[1]
         axes.axhspan(*ends, color=BLUE, alpha=0.22, linewidth=0)
         axes.set_ylim(0, min(max(top, 1.05 * ends[1]), 1.5 * top))

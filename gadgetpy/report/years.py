@@ -26,13 +26,14 @@ def listings(result: Json) -> Iterator[Listing]:
     yield _table("By year", years, {key: header(result, key) for key in keys})
     if not stock:
         return
-    if spread := stock.spread:
-        words = {"year": "Year"}
+    spread = stock.spread
+    if bands := spread.years if spread else stock.bands:
+        words, ends = {"year": "Year"}, ("lower", *["median"] * bool(spread), "upper")
         for key in ("end_b_bmsy", "f_fmsy"):
             words[key] = header(result, key)
-            words |= {f"{key}_{end}": end.capitalize() for end in ("lower", "median", "upper")}
-        title = f"Status by year, with {100 * spread.level:g}% intervals"
-        yield _table(title, spread.years, words)
+            words |= {f"{key}_{end}": end.capitalize() for end in ends}
+        title = f"Status by year, with {100 * spread.level if spread else 95:g}% intervals"
+        yield _table(title, bands, words)
     rows = stock.index_rows()
     for first in range(0, len(indices), _MOST_INDICES):
         names = indices[first : first + _MOST_INDICES]

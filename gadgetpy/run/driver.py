@@ -83,6 +83,7 @@ class Plan:
     weights: Mapping[str, float] = field(default_factory=dict)
     """Of the components whose weights in the score are not the model's own."""
     curvature: Curvature | None = None
+    is_local: bool = False
 
     @property
     def stages(self) -> list[Optimiser]:
@@ -195,7 +196,7 @@ class Driver:
         began = sum(s.evaluations for s in self._stages) if optimiser.budget else self._count
         limit = began + optimiser.budget
         problem = self.problem(random_stream(plan.seed, 1, len(self._stages)), limit, plan.weights)
-        problem.curvature = plan.curvature
+        problem.curvature, problem.is_local = plan.curvature, plan.is_local
         problem.previous = {**plan.state, **self._state}.get(optimiser.block, {})
         stop = self._drive(optimiser.search(problem), limit)
         stop = problem.verdict if stop is Stop.BUDGET else stop
@@ -232,6 +233,7 @@ class Driver:
             penalties=self._model.objective is Objective.ABSOLUTE and self._penalties(),
             exact_columns=free if is_exact else None,
             can_ease=self._model.can_ease,
+            has_cliffs=self._model.has_cliffs,
         )
 
     def _penalties(self) -> Mask:

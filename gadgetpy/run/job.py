@@ -88,6 +88,7 @@ def read_model(
     warn: Warn,
     settings: Sequence[str] = (),
     given: Given = Given.FLAG,
+    table_model: str = "",
 ) -> Model:
     """The model of a main file, ours or Gadget's. `folder` is where Gadget's paths start."""
     text = read_text(main, 1_000_000)
@@ -96,7 +97,7 @@ def read_model(
             cause = "a real Gadget model takes no model-file keywords; edit its own files"
             raise error_at(given.spell(*settings), None, cause)
         return gadget.build(gadget.Settings(main), folder, warn)
-    return build_model(parse_model_file(text, main, settings, given), warn)
+    return build_model(parse_model_file(text, main, settings, given), warn, table_model)
 
 
 def make_job(model: Model, given: Start, chain: Sequence[Optimiser], seed: int, warn: Warn) -> Job:

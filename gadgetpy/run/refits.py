@@ -119,6 +119,7 @@ class Refitter:
         weights: Mapping[str, float] | None = None,
         chain: Sequence[Optimiser] | None = None,
         curvature: Curvature | None = None,
+        is_local: bool = False,
     ) -> tuple[Fit, Evaluator]:
         """Fit the study's model, or a variant of it that is ready to evaluate.
 
@@ -136,9 +137,8 @@ class Refitter:
         first = evaluator.aside(start.values[None])[0]
         if first.failure is not None:
             raise RefitFailed(f"the model fails at the start: {first.failure}")
-        plan = Plan(
-            chain if start.free.any() else (), seed, weights=weights or {}, curvature=curvature
-        )
+        chain = chain if start.free.any() else ()
+        plan = Plan(chain, seed, weights=weights or {}, curvature=curvature, is_local=is_local)
         is_variant = is_new or shift is not None or bool(weights)
         return self.drive(model, evaluator, first, plan, is_variant), evaluator
 
@@ -201,7 +201,7 @@ class Refit:
     weights: Mapping[str, float] | None = None
     chain: Sequence[Optimiser] | None = None
     local: bool = False
-    """A plain `[levmar]` keeps to this start, and does not try those that the model suggests."""
+    """The search keeps to this start, and does not try those that the model suggests."""
     curvature: Curvature | None = None
     """The full fit's, with which `[auto]` makes one descent from this start."""
 
@@ -216,6 +216,7 @@ class Refit:
             weights=self.weights,
             chain=chain,
             curvature=self.curvature,
+            is_local=self.local,
         )
         record = record_of(fit, self.model or refitter.model)
         record.course = {

@@ -157,6 +157,8 @@ class Study(ABC):
     finds_the_fit: ClassVar[bool] = False
     """Its best refit is the result, so that goes to `params.out` unasked."""
     shows_the_fit: ClassVar[bool] = True
+    table_model: ClassVar[str] = ""
+    """The type of model that it fits to a table, if not the usual one."""
 
     def outputs(self, given: Given) -> dict[str, Path]:
         """The files that it writes unless others are named, by their fields in a request."""

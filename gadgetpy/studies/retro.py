@@ -16,7 +16,7 @@ from gadgetpy.errors import GadgetpyError, listed
 from gadgetpy.evaluation import Evaluation
 from gadgetpy.formats.display import Listing, listing
 from gadgetpy.keywords import COUNT, keyword
-from gadgetpy.models.capabilities import Peelable
+from gadgetpy.models.capabilities import GuidesSearch, Peelable
 from gadgetpy.optimisers.search import Curvature, Optimiser
 from gadgetpy.parameters import Parameters
 from gadgetpy.report.drawing import Json, Picture, picture
@@ -46,7 +46,8 @@ class _Peel:
         start = replace(self.estimate, optimise=self.estimate.optimise & informed)
         starts = [start]
         # A built-in model has an automatic start too. The full fit's valley could hide a pattern.
-        if model.is_cheap and (own := model.defaults({})) and own.free.any():
+        is_wide = model.has_gradient and isinstance(model, GuidesSearch)  # [auto] has other starts
+        if model.is_cheap and not is_wide and (own := model.defaults({})) and own.free.any():
             inside = np.clip(own.values, start.lower, start.upper)
             starts.append(start.at(np.where(start.free, inside, start.values)))
         best = best_of(

@@ -9,19 +9,24 @@ with the lines that select it. Any other column of numbers is named in a warning
 from dataclasses import replace
 from typing import Any
 
-from gadgetpy.errors import Warn
+from gadgetpy.errors import GadgetpyError, Warn
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.fisheries.naming import Inputs
 from gadgetpy.fisheries.reading import doubts, outside
-from gadgetpy.fisheries.reading.assembly import Assembly
+from gadgetpy.fisheries.reading.assembly import STATES, Assembly
 from gadgetpy.fisheries.reading.choice import UnsettledError
+from gadgetpy.fisheries.reading.layout import DividedYearsError
 from gadgetpy.fisheries.reading.offers import Offers
 from gadgetpy.fisheries.reading.sources import open_tables
 from gadgetpy.formats.tables import Doubt
+from gadgetpy.keywords import SettingError
 
 
 def read_fishery(naming: Inputs, warn: Warn, condition: str = "") -> Fishery:
-    """`condition` is what drives the stock: "catch", "effort", or nothing if the data decide."""
+    """`condition` is what drives the stock: "catch", "effort", or nothing if the data decide.
+
+    With "states" it keeps seasons, and takes gaps in the catches and indices at any time.
+    """
     open_doubts = []
 
     def note(message: str) -> None:
@@ -32,12 +37,19 @@ def read_fishery(naming: Inputs, warn: Warn, condition: str = "") -> Fishery:
 
     def read_with(lines: dict[str, Any]) -> Assembly:
         quiet = {keyword: table.silenced() for keyword, table in tables.items()}
-        return Assembly(replace(naming, **lines), quiet, condition)
+        return Assembly(replace(naming, **lines), quiet, condition, divided)
 
-    tables = open_tables(naming, note)
+    tables, divided = open_tables(naming, note), ""
+    if condition == STATES and not naming.sumover:
+        try:
+            read_with({})
+        except DividedYearsError as found:
+            divided = found.columns
+        except (GadgetpyError, SettingError, UnsettledError):
+            pass  # it comes again below, after any warnings
     table, offers = tables["datafile"], Offers(naming, read_with)
     try:
-        read = Assembly(naming, tables, condition)
+        read = Assembly(naming, tables, condition, divided)
     except UnsettledError as unsettled:
         remedy = offers.refusal(unsettled.options, unsettled.keywords)
         if unsettled.cause:
@@ -56,11 +68,11 @@ def read_fishery(naming: Inputs, warn: Warn, condition: str = "") -> Fishery:
     priors = outside.read_priors(priorfile, naming) if priorfile else ()
     catch = " + ".join(series.name for series in read.reading.catch)
     signals = read.reading.effort if read.on_effort else [each.series for each in read.found]
-    return Fishery(
+    fishery = Fishery(
         read.years,
         read.catch,
         read.effort,
-        {each.name: each.index for each in read.found},
+        {each.name: replace(each.index, is_rate=read.is_whole_rate(each)) for each in read.found},
         surveys,
         priors,
         path=table.path,
@@ -70,4 +82,6 @@ def read_fishery(naming: Inputs, warn: Warn, condition: str = "") -> Fishery:
         headers=(catch, *(series.name for series in signals)),
         files=tuple(table.path for table in tables.values()),
         provisional=bool(read.rivals or open_doubts),
+        seasons=read.periods,
     )
+    return fishery.spanning_indices() if read.by_time else fishery

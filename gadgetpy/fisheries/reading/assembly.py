@@ -1,11 +1,13 @@
 """One reading of a fishery's tables: the chosen series as a catch, an effort and indices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.naming import Inputs
-from gadgetpy.fisheries.reading import catches, indices, precision
+from gadgetpy.fisheries.reading import catches, indices, precision, seasons
 from gadgetpy.fisheries.reading.choice import RATE, Choice, Lines, Reading
 from gadgetpy.fisheries.reading.evidence import refine
 from gadgetpy.fisheries.reading.indices import Found
@@ -14,11 +16,20 @@ from gadgetpy.formats.choices import find_column
 from gadgetpy.formats.tables import Table
 from gadgetpy.keywords import SettingError
 
+STATES = "states"
+"""The `condition` of a model that nothing drives, since it fits every series at its own times."""
+_LEAST_SHARE = 0.3  # of the years that have a row; with fewer, one is more likely mistyped
+
 
 class Assembly:
     """`reading` is what is fitted, and `rivals` has the lines of what else might have been."""
 
-    def __init__(self, naming: Inputs, tables: dict[str, Table], condition: str) -> None:
+    def __init__(
+        self, naming: Inputs, tables: dict[str, Table], condition: str, divided: str = ""
+    ) -> None:
+        """`divided` names the column that divides the years, if the parts are to be kept."""
+        self.by_time, self._is_divided = condition == STATES, bool(divided)
+        naming = replace(naming, sumover=divided) if divided else naming
         self.naming, self.tables, self.table = naming, tables, tables["datafile"]
         self.own = self._split(self.table, has_catch=True)
         other = tables.get("indexfile")
@@ -27,6 +38,9 @@ class Assembly:
         check_ignored(naming, self.series, list(tables.values()))
         choice = Choice(self.own, self._other, naming)
         catch, effort, chosen = choice.first
+        self.periods = None
+        if divided:
+            self.periods = seasons.read_periods(catch, [s for s in effort if not s.fleet])
         self.years, self.lines, self.catch = self._catches(catch, effort)
         self.fleets = catches.read_fleets(effort, catch, self.years, self.catch)
         self.rates = [rate for fleet in self.fleets if len((rate := fleet.rate()).rows)]
@@ -70,12 +84,22 @@ class Assembly:
     def _catches(self, parts: list[Series], effort: list[Series]) -> tuple[Array, list[int], Array]:
         """The years, their lines and their catch, less empty years at either end."""
         years, lines = catches.span_of(parts)
+        if self.by_time:
+            places = np.searchsorted(years, every := np.arange(years[0], years[-1] + 1))
+            if len(years) < _LEAST_SHARE * len(every):
+                at = int(np.diff(years).argmax())
+                skipped = f"the years skip from {years[at]:.0f} to {years[at + 1]:.0f}"
+                raise self.table.error_at(lines[at + 1], f"{skipped}; give every year a row")
+            years, lines = every, [lines[place] for place in places]
+        if self.periods:
+            own, catch = seasons.yearly_catch(self.periods)
+            return own, lines[int(own[0] - years[0]) :][: len(own)], catch
         catch = catches.total_catch(parts, years)
         if not (catch > 0).any():
             raise self.table.error(None, "no year has any catch")
         efforts = [catches.yearly(series, years) for series in effort]
         first, last = np.flatnonzero(~np.isnan([catch, *efforts]).all(axis=0))[[0, -1]]
-        if (first or last < len(years) - 1) and not self.naming.catch:
+        if (first or last < len(years) - 1) and not (self.naming.catch or self.by_time):
             lost = listed(f"{year:.0f}" for year in (*years[:first], *years[last + 1 :]))
             gap = f"{titled(parts, self.own)} has no value for {lost}"
             span = f"so the catches run from {years[first]:.0f} to {years[last]:.0f}"
@@ -99,16 +123,21 @@ class Assembly:
         wanted = [*(() if set(chosen) & set(self.own) else self.rates), *chosen]
         if naming.indices:
             wanted = indices.named_indices(naming, [self._other, self.own], self.rates)
-        return [
-            indices.read_index(each, self.years, self.catch if each in self.own else None)
-            if isinstance(each, Series)
-            else each
-            for each in wanted
-        ]
+        return [self._index(each) if isinstance(each, Series) else each for each in wanted]
+
+    def _index(self, series: Series) -> Found:
+        times = seasons.times_of(series, 0.5) if self._is_divided else series.times
+        catch = self.catch if series in self.own else None
+        return indices.read_index(series, self.years, catch, times if self.by_time else None)
 
     def is_rate(self, found: Found) -> bool:
         """Whether it says no more than the catch and the effort do."""
         return found.is_rate or any(fleet.scale_of(found) for fleet in self.fleets)
+
+    def is_whole_rate(self, found: Found) -> bool:
+        """The same of the whole fishery's catch and effort."""
+        whole = self.whole
+        return bool(whole and (found.series is whole.series or whole.scale_of(found)))
 
     def _effort(self) -> Array:
         """A lone CPUE gives the effort, and fills its gaps only if it is the same series."""

@@ -10,6 +10,7 @@ from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.fishery import Index
 from gadgetpy.fisheries.reading.evidence import common_ratio
 from gadgetpy.fisheries.reading.indices import Found
+from gadgetpy.fisheries.reading.layout import DividedYearsError
 from gadgetpy.fisheries.reading.series import MAX_YEARS, Series
 from gadgetpy.formats.choices import spelt_columns
 
@@ -20,9 +21,11 @@ def whole_years(series: Series) -> Array:
     years = np.floor(times) if series.clock in series.summed else times
     for row in np.flatnonzero(years != np.floor(years)):
         if not np.isnan(years[row]):
-            line = series.naming.longer_line("sumover", spelt_columns(series.table, [series.clock]))
+            clock = spelt_columns(series.table, [series.clock])
+            line = series.naming.longer_line("sumover", clock)
             remedy = f"expected a whole number; to add up each year's rows, add {line}"
-            raise series.table.error(int(row), f"the year is {times[row]:.10g}; {remedy}")
+            error = series.table.error(int(row), f"the year is {times[row]:.10g}; {remedy}")
+            raise DividedYearsError(error, clock)
     return years
 
 

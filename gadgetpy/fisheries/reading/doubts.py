@@ -27,7 +27,7 @@ def report(read: Assembly, condition: str) -> None:
         _doubt_gap(read)
     _doubt_sum(catch, read)
     _doubt_stocks(read.tables.values(), naming)
-    _doubt_whole_times(read.found, naming)
+    _doubt_whole_times(read.found, naming, "middle" if read.by_time else "mean")
     for parts in (catch, *([series] for series in (*effort, *indices))):
         _doubt_units(parts, naming)
     _doubt_step("catch", catch, read.years, read.catch, read)
@@ -126,7 +126,7 @@ def _doubt_stocks(tables: Iterable[Table], naming: Naming) -> None:
                 table.remark(None, Doubt(f"{found}; {remedy}"))
 
 
-def _doubt_whole_times(found: Sequence[Found], naming: Naming) -> None:
+def _doubt_whole_times(found: Sequence[Found], naming: Naming, usual: str) -> None:
     """To SPiCT a timeI of 1990 is the start of that year, where to us it is the whole year."""
     whole = [
         each
@@ -138,8 +138,10 @@ def _doubt_whole_times(found: Sequence[Found], naming: Naming) -> None:
     if whole and not naming.indextimes:
         start, mean = (
             naming.line("indextimes", " ".join(f"{each.word}={when}" for each in whole))
-            for when in ("start", "mean")
+            for when in ("start", usual)
         )
-        taken = f"an index at whole years, {listed(f.word for f in whole)}, is of the year's mean"
+        taken = (
+            f"an index at whole years, {listed(f.word for f in whole)}, is of the year's {usual}"
+        )
         remedy = f"for the year's start, as in SPiCT, add {start}; to confirm, {mean}"
-        whole[0].series.table.remark(None, f"{taken} biomass; {remedy}")
+        whole[0].series.table.remark(None, f"{taken}{' biomass' * (usual == 'mean')}; {remedy}")

@@ -21,6 +21,7 @@ from gadgetpy.formats.choices import matches, names_in, spelt, spelt_columns
 from gadgetpy.keywords import SettingError
 
 _COMPONENTS = ("survey", "collapse", "catch")
+_FURTHEST = 50  # years from any catch: a value further off more likely has a slip in its year
 
 
 @dataclass(eq=False)
@@ -62,19 +63,25 @@ def named_indices(
     return chosen
 
 
-def read_index(series: Series, years: Array, catch: Array | None) -> Found:
-    """`catch` is given for an index beside the catches, which may be 0 where they are."""
-    values, times = series.amounts(), series.times
+def read_index(series: Series, years: Array, catch: Array | None, at: Array | None) -> Found:
+    """`catch` is given for an index beside the catches, which may be 0 where they are.
+
+    `at` has each row's time, for a model that takes a value at any time.
+    """
+    values, times = series.amounts(), series.times if at is None else at
     own = np.floor(times)
     idle = [] if catch is None else years[catch == 0]
     for row in np.flatnonzero((values == 0) & ~np.isin(own, idle))[:1]:
         rule = "it must be above 0" if catch is None else "it must be above 0 where there is catch"
         raise series.bad_value(int(row), 0, rule)
     rows = np.flatnonzero(values > 0)
-    if series.summed and len(np.unique(own[rows])) < len(rows):
+    count = len(np.unique(own[rows]))
+    varies = at is not None and len({*zip(own[rows], values[rows], strict=True)}) > count
+    if series.summed and count < len(rows) and not varies:
         rows, times = _one_a_year(series, rows, values), own
-    series.refuse_repeats(rows.tolist(), own, whole=True)
-    for row in rows[(own[rows] < years[0]) | (own[rows] > years[-1] + 1)][:1]:
+    series.refuse_repeats(rows.tolist(), own if at is None else times, whole=True)
+    reach = 0 if at is None else _FURTHEST
+    for row in rows[(own[rows] < years[0] - reach) | (own[rows] > years[-1] + 1 + reach)][:1]:
         found = f"{series.name} has a value for {own[row]:.0f}"
         span = f"the catches run from {years[0]:.0f} to {years[-1]:.0f}"
         clock = spelt_columns(series.table, [series.clock])
@@ -83,7 +90,7 @@ def read_index(series: Series, years: Array, catch: Array | None) -> Found:
         if len(series.layout.clocks) > 1:
             remedy = "write NA for it, or give the catches"
         raise series.table.error(int(row), f"{found}, but {span}; {remedy}")
-    rows = rows[np.argsort(own[rows])]
+    rows = rows[np.argsort(times[rows])]
     parts = np.round(times[rows] - own[rows], 9)
     return Found(
         series, Index.of(own[rows], values[rows], parts if parts.any() else WHOLE_YEAR), rows

@@ -21,6 +21,14 @@ _MOST_MONTHS = 12
 _SPICT = r"(?:time|obs|stdevfac) ?([cei])(?: (\d+))?"
 
 
+class DividedYearsError(GadgetpyError):
+    """The catches are of parts of a year, which the `columns` tell apart."""
+
+    def __init__(self, error: GadgetpyError, columns: str) -> None:
+        super().__init__(*error.args)
+        self.columns = columns
+
+
 class Layout(NamedTuple):
     clocks: list[int]
     """The columns of years. There are several where each series has its own."""
@@ -245,7 +253,8 @@ def _several_rows(table: Table, naming: Naming, columns: list[int], parts: bool)
     found = f"a year has several rows, one for each {each}"
     add = naming.longer_line("sumover", words)
     if parts:
-        return table.error(None, f"{found}; to add up their catch and effort, add {add}")
+        error = table.error(None, f"{found}; to add up their catch and effort, add {add}")
+        return DividedYearsError(error, words) if len(columns) == 1 else error
     pick = naming.longer_line("rows", f"{words.split()[0]}={spelt(labels[0])}")
     if any(is_just(wording(table.headers[column]), "units?|sources?") for column in columns):
         return table.error(None, f"{found}; pick one, as with {pick}")  # they never add up

@@ -91,6 +91,10 @@ def _beside(found: Found, keyword: str, name: str) -> tuple[str, Array]:
     return table.title(column), values
 
 
+def periods_in_year(header: str) -> int | None:
+    return next((n for words, n in _PERIODS.items() if has(wording(header), words)), None)
+
+
 def _times(found: Found, text: str) -> Array | float:
     number = to_number(text)
     if text.lower() in _TIMES or (number is not None and 0 <= number <= 1):
@@ -99,7 +103,7 @@ def _times(found: Found, text: str) -> Array | float:
         expected = "expected 0 (the start of the year) to 1, start, middle, end, mean, or a column"
         raise SettingError("indextimes", f"a time is {text}; {expected}")
     header, values = _beside(found, "indextimes", text)
-    count = next((n for words, n in _PERIODS.items() if has(wording(header), words)), None)
+    count = periods_in_year(header)
     times = values if count is None else (values - 0.5) / count  # the middle of the period
     for place in np.flatnonzero((times < 0) | (times > 1))[:1]:
         expected = f"1 to {count}" if count else "a share of the year, or a column named month"

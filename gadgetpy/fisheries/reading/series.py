@@ -133,7 +133,7 @@ class Series:
         for row in rows:
             first = seen.setdefault((years[row], *(labels[row] for labels in parts)), row)
             if first != row:
-                repeated = f"the year {years[row]:.0f} is repeated"
+                repeated = f"the year {years[row]:.10g} is repeated"
                 remedy = "keep one, or add a column that names each row's stock or fleet"
                 if self.times[row] != self.times[first]:
                     remedy = f"{self.name} can have one value a year: give each season a column"

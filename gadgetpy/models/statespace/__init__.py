@@ -11,6 +11,7 @@ import numpy as np
 from gadgetpy.errors import Warn, listed
 from gadgetpy.fisheries.fishery import Fishery
 from gadgetpy.fisheries.reading import read_fishery
+from gadgetpy.fisheries.reading.assembly import STATES
 from gadgetpy.keywords import SettingError, keywords_of
 from gadgetpy.models.pellatomlinson.outside import with_fmsy_resolved
 from gadgetpy.models.statespace.model import StateSpace
@@ -23,12 +24,12 @@ def build(settings: Settings, folder: Path, warn: Warn) -> StateSpace:
     if settings.datafile is None:
         raise SettingError("datafile", "this model needs a table: give -data FILE, or datafile")
     declared = keywords_of(settings)
-    for name in ("form", "errors", "condition"):
+    for name in ("form", "errors"):
         if getattr(settings, name) != declared[name].default:
-            warn(f"{name} has no effect on a state-space model, which fits every series; remove it")
-    fishery = with_fmsy_resolved(read_fishery(settings, warn, "catch"), warn)
-    _warn_of_gaps(fishery, warn)
-    return StateSpace(settings, fishery)
+            warn(f"{name} has no effect on a state-space model, which has its own; remove it")
+    model = StateSpace(settings, with_fmsy_resolved(read_fishery(settings, warn, STATES), warn))
+    _warn_of_gaps(model.fishery, warn)
+    return model
 
 
 def _warn_of_gaps(fishery: Fishery, warn: Warn) -> None:

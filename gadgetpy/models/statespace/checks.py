@@ -9,12 +9,14 @@ import numpy as np
 from gadgetpy.errors import listed
 from gadgetpy.evaluation import Array
 from gadgetpy.fisheries.fishery import Prior
+from gadgetpy.models.base import Doubt
 from gadgetpy.models.statespace.settings import Settings
 from gadgetpy.models.statespace.states import Spread, Stock
 from gadgetpy.parameters import Parameters
 
 _ZERO = 2e-3  # of an sd: no catch or index is that exact, and no stock that regular
 _LARGE_CORRECTION = 0.25  # of a reference point: the formulas are only first-order in sdb squared
+_MOST_FMSY = 3.0  # a year: beyond even an anchovy's
 _DECIDES = 0.2  # in the log of a result
 _RESULTS = {"msy": "MSY", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 _MEANINGS = {
@@ -48,6 +50,16 @@ def reference_points(stock: Stock, settings: Settings) -> Iterator[str]:
         found = f"{cause}, process error changes a reference point by {change:.0%}"
         remedy = f"compare with {settings.line('refpoints', 'deterministic')}"
         yield f"{found}, which is beyond what its formula is good for; {remedy}"
+
+
+def productivity(stock: Stock) -> Iterator[Doubt]:
+    if (rate := stock.values["fmsy_rate"]) > _MOST_FMSY:
+        cause = (
+            f"Fmsy is {rate:.3g} a year, so the stock is fitted as noise that catches hardly move"
+        )
+        yield Doubt(
+            "the stock is implausibly productive", f"{cause}; give r a prior in a priorfile"
+        )
 
 
 class Influence(NamedTuple):

@@ -21,10 +21,15 @@ from gadgetpy.models.statespace.kernels import DECAY, ERROR, FISHING, SHARE, STE
 from gadgetpy.models.statespace.observations import Observations, totals
 
 _MOST_STEPS = 80  # a plausible stock needs about 8
-_CLOSE = 1e-7  # of Newton's decrement: the next step leaves the states within rounding
+_CLOSE = 1e-7  # of Newton's decrement: steps then need no line search
+_SETTLED = 1e-6  # of a step. The determinant feels its square where the data say little of a state
+_MOST_POLISHES = 5  # with a tiny sd, rounding keeps the steps above that
 _NEAR = 30.0  # of the same: from further off, the exact Hessian is seldom positive
 _LONGEST = 2.0  # of a step, in the log of any state
 _MEMORY = 4  # a step may rise above this many earlier ones, or a small sdb would force tiny steps
+_LEAST_CURVATURE = 0.05
+"""In any direction, as a share of Gauss-Newton's. Sound fits have about 0.9. Where a mode is about
+to vanish, this and the determinant fall to zero, and the objective falls without limit."""
 _INFORMATIVE = 0.1  # of a precision: below it, a value says too little to start from
 _MOST_F = 1.0  # in logs, for the start
 LOG_ROOT = math.log(2 * math.pi) / 2
@@ -58,6 +63,7 @@ class Mode:
     ) -> None:
         """`shifts` are the means of the steps of f that follow each node."""
         self.data, self.terms, size = data, terms, data.size
+        self._margin = 1 / (1 - _LEAST_CURVATURE) if start is None else 1.0
         self._process = np.exp(terms.process)
         self._process[::2][:2] = terms.process[::2][:2]
         self.forcing = np.empty((size, 2))
@@ -96,15 +102,17 @@ class Mode:
 
     def _descend(self, u: Array, is_near: bool) -> Array:
         """Gauss-Newton steps at first and wherever the Hessian is not positive, then Newton's."""
-        values, step = [self._expand(u)], np.empty_like(u)
+        values, step, polishes = [self._expand(u)], np.empty_like(u), 0
         for _ in range(_MOST_STEPS):
             is_exact = is_near and self._factorise(1.0)
             if not (is_exact or self._factorise(0.0)):
                 break
             gain = kernels.solve(self._local, self.data.goes_on, self._factors, self._slopes, step)
             if gain < _CLOSE and is_near:
-                self._expand(u := u - step)
-                if is_exact and self._factorise(1.0):
+                values.append(self._expand(u := u - step))
+                if (polishes := polishes + 1) < _MOST_POLISHES and np.abs(step).max() > _SETTLED:
+                    continue
+                if is_exact and self._factorise(self._margin) and self._factorise(1.0):
                     return u
                 break
             length = 1.0 if gain < 0.01 else min(1.0, _LONGEST / np.abs(step).max())

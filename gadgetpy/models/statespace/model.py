@@ -26,7 +26,7 @@ from gadgetpy.models.statespace.states import Spread, Stock, courses_of
 from gadgetpy.models.stock import Abundance, ResidualSeries, StockModel
 from gadgetpy.parameters import Parameters
 
-_NO_MODE = "no likeliest course of biomass and F was found"
+_NO_MODE = "the data leave no one course of biomass and F clearly the likeliest"
 _DERIVED = ("msy", "bmsy", "fmsy_rate", "b_bmsy", "f_fmsy", "r", "b0", "depletion")
 _LABELS = {
     "m": "MSY without process error",
@@ -43,7 +43,7 @@ _LABELS = {
 class StateSpace(StockModel):
     kind = "statespace"
     objective = Objective.LIKELIHOOD
-    has_gradient = has_local_minima = True
+    has_gradient = has_local_minima = has_cliffs = True
     settings: Settings
 
     def __init__(self, settings: Settings, fishery: Fishery) -> None:
@@ -191,7 +191,10 @@ class StateSpace(StockModel):
     def diagnose(self, estimate: Parameters) -> Assessment:
         stock = self.stock(estimate.values)
         warnings = [*checks.variances(estimate), *checks.reference_points(stock, self.settings)]
-        found = Assessment(warnings=warnings, remedy="give r or depletion a prior, or add a survey")
+        found = Assessment(
+            warnings=warnings, remedy="give r and depletion priors in a priorfile, or fix n"
+        )
+        found.doubts += checks.productivity(stock)
         kind = "stochastic" if stock.is_stochastic else "deterministic"
         plain = {key: stock.values[key] for key in ("m", "bmsy", "fmsy_rate")}
         found.details |= {"reference_points": kind, "deterministic": plain}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,22 @@ class Observations:
     @property
     def counts(self) -> Indices:
         return np.bincount(self.series, minlength=len(self.names))
+
+    def with_catches(self, years: Array, catches: Array) -> "Observations":
+        """With those of some later years, in the first series."""
+        more: dict[str, Any] = {
+            "series": 0,
+            "kinds": CATCH,
+            "times": years,
+            "logs": np.log(catches),
+            "factors": 1,
+        }
+        more |= {"firsts": self.node(years), "ends": self.node(years + 1), "weights": 1}
+        longer: dict[str, Any] = {
+            name: np.append(getattr(self, name), np.broadcast_to(values, len(years)))
+            for name, values in more.items()
+        }
+        return replace(self, **longer)
 
     def fitting(self, kept: Mask, size: int | None = None) -> "Observations":
         """With only these values fitted, and perhaps on a grid of another length."""

@@ -139,6 +139,11 @@ class Spread(NamedTuple):
         sides = [(stock.moved(stock.point * f), stock.moved(stock.point / f)) for f in factors]
         return cls(stock, sides, covariance / np.outer(*[stock.point[columns]] * 2))
 
+    def of(self, stock: Stock) -> "Spread":
+        """The same uncertainty about a stock with other data or another future."""
+        sides = [(stock.moved(up.point), stock.moved(down.point)) for up, down in self.sides]
+        return Spread(stock, sides, self.covariance)
+
     def slopes(self, logs: Callable[[Stock], Array]) -> Array:
         """With the parameters along the last axis."""
         return np.stack([logs(up) - logs(down) for up, down in self.sides], -1) / (2 * _STEP)

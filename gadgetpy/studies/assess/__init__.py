@@ -21,9 +21,10 @@ from gadgetpy.studies.assess.course import Course
 from gadgetpy.studies.assess.gadget import GadgetPlan
 from gadgetpy.studies.assess.options import given_flags, study_of, with_flags_of
 from gadgetpy.studies.assess.plan import Plan, Step
+from gadgetpy.studies.assess.table import MODEL, TablePlan
 from gadgetpy.studies.base import Context, Findings, Study, Surroundings, Unsuited, sized_auto
 
-PLANS: list[Plan] = [GadgetPlan()]
+PLANS: list[Plan] = [GadgetPlan(), TablePlan()]
 """The first that suits a model is used."""
 
 _STEPS = [step for plan in PLANS for step in plan.steps]
@@ -35,6 +36,7 @@ _DONE, _SKIPPED, _UNSUITED, _FAILED = "done", "left out", "not possible", "faile
 class Assess(with_flags_of(_STEPS)):  # type: ignore[misc]
     name = "assess"
     summary = "Do a whole assessment, from the fit to the advice, in one folder and one report."
+    table_model = MODEL
 
     folder: Path = keyword(
         "folder", Path("assessment"), "For its files.", kind="path", metavar="DIR"

@@ -18,7 +18,7 @@ from gadgetpy.optimisers.auto.exact.curvature import inverse_from, measure_curva
 from gadgetpy.optimisers.auto.exact.merit import Merit
 from gadgetpy.optimisers.auto.exact.opening import KINDS, Opening
 from gadgetpy.optimisers.auto.space import Space
-from gadgetpy.optimisers.search import Problem, Search, Steps, Stop, side_by_side
+from gadgetpy.optimisers.search import Ask, Problem, Search, Steps, Stop, side_by_side
 
 _WIDTH = 4  # openings at a time
 _STRETCH = 100  # runs: enough to hide the cost of sending an opening to a worker
@@ -56,6 +56,8 @@ class Openings:
                 width = _WIDTH if self._spent > 2 * _STRETCH else 1
                 self._live += itertools.islice(coming, max(width - len(self._live), 0))
             if not self._live:
+                if problem.has_cliffs and self._leader.is_converged:
+                    yield Ask(self._leader.best_point[None], adopt=True)
                 return problem.verdict if problem.verdict is Stop.CONVERGED else Stop.ACCURACY
             left = problem.budget - self._spent
             if left <= reserve + len(self._live):
@@ -88,7 +90,11 @@ class Openings:
 
     @property
     def _leader(self) -> Opening:
-        return min(self._ended + self._live, key=lambda opening: opening.best)
+        return min(self._ended + self._live, key=lambda one: (self._is_suspect(one), one.best))
+
+    def _is_suspect(self, opening: Opening) -> bool:
+        """Whether it may be at, or on its way to, a cliff."""
+        return self._problem.has_cliffs and not opening.is_converged
 
     def _is_paying(self) -> bool:
         return not self._ends_itself or self._idle + len(self._live) < _PATIENCE
@@ -117,6 +123,8 @@ class Openings:
         space = Space(problem)
         kinds = [*KINDS] if merit.can_ease else ["straight"]
         yield from (Opening(kind, merit, start) for kind in kinds[:2])
+        if problem.is_local and problem.other_starts:
+            return
         for point in problem.other_starts() if problem.other_starts else ():
             yield Opening("straight", merit, merit.transform.coordinates(point))
         yield Opening("straight", merit, shaken(start))
@@ -132,11 +140,12 @@ class Openings:
         before = sum(opening.runs for opening in self._live)
         self._live = yield from side_by_side(self._live)
         self._spent += sum(opening.runs for opening in self._live) - before
-        closing = [one.estimate for one in self._live if one.is_closing]
+        closing = [o.estimate for o in self._live if o.is_closing and not self._is_suspect(o)]
         best = min([self._leader.best, *(score + _OPTIMISM * abs(score) for score in closing)])
         for opening in [one for one in self._live if one.is_finished or self._lags(one, best)]:
-            earlier = min((one.best for one in self._ended), default=math.inf)
-            is_better = self._merit.gap(earlier, opening.best) > self._same
+            sound = (one.best for one in self._ended if not self._is_suspect(one))
+            is_better = self._merit.gap(min(sound, default=math.inf), opening.best) > self._same
+            is_better &= not self._is_suspect(opening)
             self._idle = min(self._idle, 0) if is_better else self._idle + 1
             self._live.remove(opening)
             self._ended.append(opening)
@@ -146,7 +155,10 @@ class Openings:
         if opening.earlier == math.inf:
             return False
         gain = max(self._merit.gap(opening.earlier, opening.estimate), 0)
-        known = min((one.best for one in self._ended if one.is_finished), default=math.inf)
+        ended = (one for one in self._ended if one.is_finished and not self._is_suspect(one))
+        known = min((one.best for one in ended), default=math.inf)
+        if self._problem.has_cliffs and known == math.inf:
+            return False
         if opening.is_closing and max(gain, self._merit.gap(known, opening.estimate)) < self._same:
             return True  # it is settling into a minimum that is known, or a worse one
         allowed = self._same if opening.is_closing else _EARLY
@@ -154,15 +166,16 @@ class Openings:
 
     def _report(self) -> None:
         problem, gap, leader = self._problem, self._merit.gap, self._leader
-        best = min(leader.best, problem.evaluation.score)
+        best = leader.best if problem.has_cliffs else min(leader.best, problem.evaluation.score)
         ends = [(one.best if one.is_finished else one.estimate, one) for one in self._ended]
-        agreeing = [one for score, one in ends if gap(score, best) <= self._same]
+        agreeing = [one for score, one in ends if abs(gap(score, best)) <= self._same]
         is_minimum = any(
             one.is_converged and gap(one.best, best) < self._same / 10 for one in agreeing
         )
         problem.verdict = Stop.CONVERGED if is_minimum else Stop.BUDGET
         others: list[float] = []
-        for score in sorted(score for score, one in ends if one.is_closing and one not in agreeing):
+        apart = [end for end in ends if end[1] not in agreeing and not self._is_suspect(end[1])]
+        for score in sorted(score for score, one in apart if one.is_closing):
             if np.isfinite(score) and (not others or gap(score, others[-1]) > self._same):
                 others.append(score)
         problem.notes.update(openings=len(ends), reached_best=len(agreeing), other_minima=others)

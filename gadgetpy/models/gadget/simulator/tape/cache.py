@@ -1,38 +1,12 @@
-"""Where compiled kernels are kept, and under what names."""
+"""The names under which compiled kernels are kept."""
 
-import contextlib
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from gadgetpy.models.gadget.simulator.tape.kernel import HELPERS
-
-
-def folder() -> Path | None:
-    """The first that can be written to. None is beside the source, which may be read-only."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in (os.environ.get("NUMBA_CACHE_DIR"), home):
-        if parent and os.path.isabs(parent) and _writable(Path(parent, "gadgetpy")):
-            return Path(parent, "gadgetpy")
-    # The cache holds code, so a folder where anyone could have made it must be this user's alone.
-    with contextlib.suppress(OSError, AttributeError):
-        shared = Path(tempfile.gettempdir(), f"gadgetpy-cache-{os.getuid()}")
-        shared.mkdir(mode=0o700, exist_ok=True)
-        status = shared.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077 and _writable(shared):
-            return shared
-    return None
-
-
-def _writable(path: Path) -> bool:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(path, os.W_OK | os.X_OK)
+from gadgetpy.models.kernelcache import folder
 
 
 def announcement() -> str:
@@ -61,10 +35,3 @@ def _sources(function: Callable[..., Any]) -> Iterator[bytes]:
             yield repr(value).encode()
         elif callable(value) and value in HELPERS and value is not function:
             yield from _sources(value)
-
-
-def discard(kept: Path, name: str) -> None:
-    """Remove a step's files, so that the next run writes them afresh."""
-    with contextlib.suppress(OSError):
-        for path in kept.glob(f"*/*{name}*"):
-            path.unlink()

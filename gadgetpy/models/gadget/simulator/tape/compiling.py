@@ -20,6 +20,7 @@ from numba.extending import intrinsic, register_jitable
 from gadgetpy.errors import Warn
 from gadgetpy.models.gadget.simulator.tape import cache
 from gadgetpy.models.gadget.simulator.tape.kernel import HELPERS, Step, arguments
+from gadgetpy.models.kernelcache import through_cache
 
 _INTEGERS, _NUMBERS = types.CPointer(types.int64), types.CPointer(types.float64)
 _KINDS = {
@@ -76,21 +77,8 @@ def _compiled(step: Step) -> Any:
     # machine code depends on, and jobs on different processors never write to one file.
     processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
     entry = FunctionType(template.__code__, scope)
-    entry.__qualname__ = cache.name(step, __file__, (numba.__version__, processor))
-    return _through_cache(lambda kept: numba.cfunc(signature, cache=kept, **_OPTIONS)(entry), entry)
-
-
-def _through_cache(build: Callable[[bool], Any], entry: Step) -> Any:
-    folder, usual = cache.folder(), numba.config.CACHE_DIR
-    if folder is not None:
-        numba.config.CACHE_DIR = str(folder)
-        try:
-            return build(True)
-        except Exception:  # a damaged file or a full disk; a fault in the kernel is raised below
-            cache.discard(folder, entry.__qualname__)
-        finally:
-            numba.config.CACHE_DIR = usual
-    return build(False)
+    name = entry.__qualname__ = cache.name(step, __file__, (numba.__version__, processor))
+    return through_cache(lambda kept: numba.cfunc(signature, cache=kept, **_OPTIONS)(entry), name)
 
 
 _body: Any = None
