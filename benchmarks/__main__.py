@@ -21,6 +21,7 @@ NAMES = (
     "ablation",
     "reweight",
     "assess",
+    "statespace",
 )
 
 
