@@ -98,14 +98,18 @@ def _aspic(name: str) -> Data:
     return Data(series(read.years, catch), [series(read.years + 0.5, one) for one in indices])
 
 
-def _anchovy() -> Data:
-    def quarterly(name: str, lead: float) -> np.ndarray:
-        path = shared(f"gadget/anchovy/Data/{name}")
-        year, step, number = np.genfromtxt(path, comments=";", usecols=(0, 1, 4)).T
-        return series(year + (step - 1) / 4 + lead, number / 1e6)
+def _quarterly(model: str, fleets: list[str], surveys: list[str], end: int) -> Data:
+    """The landings and some survey indices of a Gadget model, before the year `end`."""
 
-    names = (f"surveyindices.{name}.survey.lengths" for name in ("pelagonumber", "ecocadiz"))
-    return Data(quarterly("fleet.seine.data", 0), [quarterly(name, 0.125) for name in names])
+    def total(names: list[str], lead: float) -> np.ndarray:
+        paths = (shared(f"gadget/{model}/Data/{name}") for name in names)
+        rows = np.vstack([np.genfromtxt(path, comments=";", usecols=(0, 1, 4)) for path in paths])
+        year, step, amount = rows[rows[:, 0] < end].T
+        times, places = np.unique(year + (step - 1) / 4 + lead, return_inverse=True)
+        return series(times, np.bincount(places, amount) / 1e6)
+
+    indices = [total([f"surveyindices.{name}.lengths"], 0.125) for name in surveys]
+    return Data(total([f"fleet.{name}.data" for name in fleets], 0), indices)
 
 
 def public_stocks() -> dict[str, Data]:
@@ -124,8 +128,14 @@ def public_stocks() -> dict[str, Data]:
         "Bigeye": _aspic("bigeye_sse"),
         "Albacore, one index": _aspic("albacore_lav"),
         "Albacore, five": _aspic("albacore_5series"),
-        "Anchovy, by quarter": _anchovy(),
+        "Anchovy, by quarter": _quarterly(
+            "anchovy", ["seine"], ["pelagonumber.survey", "ecocadiz.survey"], 2023
+        ),
+        "Wolffish, by quarter": _quarterly(
+            "wolffish", ["bmt", "lln", "gil", "foreign"], ["si.56-74", "si.56-74.aut"], 2018
+        ),
     }
+    found["Yellowfin, with effort"] = _table(shared("data/tuna.csv"))
     priors = {"r": (0.4, 0.3), "depletion": (0.8, 0.2), "n": (2.0, 0.5)}
     found["Hake, with priors"] = _table(shared("data/polacheck_hake.csv"))._replace(priors=priors)
     more = sorted(Path(os.environ["STOCKS"]).glob("*.csv")) if "STOCKS" in os.environ else ()

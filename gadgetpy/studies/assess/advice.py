@@ -144,7 +144,7 @@ class Advice(Study):
 
     @classmethod
     def tally_note(cls, result: Json) -> str:
-        return "An option that sets F shows its median catch. B/Bmsy and the risks are at the year's end"
+        return "An option that sets F has its median catch. B/Bmsy is at the year's end"
 
     @staticmethod
     def options(found: Json) -> Listing:
