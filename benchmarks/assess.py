@@ -87,8 +87,9 @@ def cost() -> None:
         example = processor_seconds(*ASSESS, "-i", "params.in", "-group", "si.*")
     with scratch("anchovy"):
         unit = gadget_run_seconds("main", "params.in")
-        flags = "-group", "*.survey", "-ssbages", 1, 3, "-ssbstep", 2
-        anchovy = processor_seconds(*ASSESS, "-i", "params.cold", *flags) / unit
+        flags = "-group", "*.survey", "-group", "*seine", "-floor", 0.05
+        flags += "-ssbages", 1, 3, "-ssbstep", 2
+        anchovy = processor_seconds(*ASSESS, "-i", "params.in", *flags) / unit
     measures(
         [
             ("The example, in processor seconds", example, "under 240: two minutes on two workers"),

@@ -126,8 +126,11 @@ class Multistart(Study):
         if isinstance(model := job.model, OwnOutput) and isinstance(model, Peelable):
             from gadgetpy.studies.agreement import good_fits
 
-            last = max(model.yearly(records[winner].point).data_years, default=None)
-            found |= good_fits(model, records, last, context.warn)
+            try:
+                last = max(model.yearly(records[winner].point).data_years, default=None)
+                found |= good_fits(model, records, last, context.warn)
+            except GadgetpyError as error:
+                context.warn(f"{error}; the fits are kept, but their series are not compared")
         return Findings(result, counts | found, rows, records, [note])
 
     @classmethod

@@ -72,11 +72,17 @@ def test_the_report_shows_every_component_in_words(example, cli):
     page = Path("fit.html").read_text()
     assert "<b>" not in page
     titles = list(map(html.unescape, re.findall("<h3>(.*)</h3>", page)))
-    assert titles[:5] == [
-        "Summary of immature+mature",
+    assert titles[:11] == [
+        "Catch, recruitment, F and stock",
         "Total of immature + mature",
         "Stock immature",
         "Stock mature",
+        "Recruitment against SSB",
+        "Selectivity",
+        "Length at age",
+        "Weight at age",
+        "Maturity at length",
+        "Maturity at age",
         "Score by year",
     ]
     for title in (
