@@ -1,6 +1,6 @@
 """Rgadget's workflows with gadgetpy as the executable, against the same with Gadget.
 
-They take 40 s, so they run only with RGADGET=all; the readers are always tested.
+They take a minute, so they run only with RGADGET=all; the readers are always tested.
 """
 
 import os
@@ -51,6 +51,24 @@ def test_optim_info_has_every_stage(rgadget, enter_model):
     assert found == ["5", "7", "9", *["TRUE"] * 4]
 
 
+def test_a_trace_with_gaps_is_read(rgadget, enter_model):
+    """`[auto]` counts the runs of its easier problems, but does not trace them."""
+    enter_model("haddock")
+    write("short", "[auto] autoiter 40")
+    found = rgadget("""
+        model <- gadget.variant.dir(getwd())
+        gadget_optimize(model, "params.cold", "fit", control = "short", o = "trace")
+        trace <- read.gadget.lik.out("trace")
+        rows <- trace$data
+        fit <- read.gadget.parameters("fit")
+        total <- drop(as.matrix(rows[trace$weights$Component]) %*% trace$weights$Weight)
+        cat("RESULT", range(rows$iteration), any(diff(rows$iteration) > 1),
+            all.equal(total, rows$score, check.attributes = FALSE),
+            all.equal(unlist(tail(rows, 1)[fit$switch]), fit$value, check.attributes = FALSE))
+    """)
+    assert found == ["0", "40", *["TRUE"] * 3]
+
+
 WORKFLOWS = """
     last <- function(file) tail(read.gadget.lik.out(file)$data$score, 1)
     by_gadget <- function(main, parameters) {
@@ -94,5 +112,6 @@ def test_the_workflows(rgadget, enter_model):
     write("short", "[hooke] hookeiter 40\n")
     groups = 'GROUPS <- list(si = c("pelagonumber.survey", "ecocadiz.survey"))'
     assert rgadget(groups + WORKFLOWS) == ["TRUE"] * 4
+    assert "Simulator: built-in, checked by" in Path("OURS/fit.log").read_text()
     for folder in ("OLD", "NEW", "RETRO"):
         assert {path.read_text()[:10] for path in Path(folder).glob("params.*")} == {"; gadgetpy"}
