@@ -116,10 +116,12 @@ class LongRuns(NamedTuple):
         return _where_zero(runs, excess)
 
     def points(self) -> tuple[dict[str, float | None], list[Outcome]]:
-        """The four points, each None where the runs have none, and the rule's outcomes."""
+        """The four points, of which the runs may have only some, and the rule's outcomes."""
+        if (unfished := self.at(0.0)).ssb[1] < self.limits.blim:
+            return {}, [unfished]
         flim = self.flim()
         top = 2 * flim if flim else _MOST_F
-        runs = [self.at(top * i / _GRID) for i in range(_GRID + 1)]
+        runs = [unfished, *(self.at(top * i / _GRID) for i in range(1, _GRID + 1))]
         for _ in range(_FINER):
             runs = self._halved(runs, {_best(runs), _best(runs) + 1, _crossed(runs, _risk)})
         fmsy = runs[best].target if 0 < (best := _best(runs)) < len(runs) - 1 else None

@@ -12,7 +12,7 @@ from gadgetpy.evaluation import Array, Indices
 from gadgetpy.fisheries.population import Start, Year, solve
 
 _FIT = np.array([0])
-_FIRST_F = 0.3  # the search for an SSB begins here
+_FIRST_F, _MOST_F = 0.3, 15.0  # of the search for an SSB; the second leaves no fish
 _MET = 1e-6  # of a target
 
 
@@ -41,7 +41,7 @@ def f_that_leaves(start: Start, ssb: float) -> float | None:
     def loss(_: Indices, f: Array) -> Array:
         return np.asarray(unfished - under_f(fit, float(f[0]), 1).ssb[:, 1])
 
-    f = solve(loss, unfished - ssb, np.array([_FIRST_F]))
+    f = solve(loss, unfished - ssb, np.array([_FIRST_F]), np.array([_MOST_F]))
     return float(f[0]) if is_met((unfished - loss(_FIT, f))[0], ssb) else None
 
 

@@ -9,8 +9,7 @@ from gadgetpy.evaluation import Array, Indices
 
 _CLOSE = 1e-9  # of a target
 _MOST_STEPS = 60  # a search takes about six, and more only where the fleets meet their cap
-_WIDER = 4  # times the last try, until one is too high
-_MOST_ASKED = 64  # times the first try; by then the fleets take all that they can
+_MOST_ASKED = 1e4  # times the stock; by then the fleets take all that they can
 
 
 class Basis(NamedTuple):
@@ -65,14 +64,19 @@ class Population(Protocol):
 
 
 def solve(
-    reach: Callable[[Indices, Array], Array], target: Array, first: Array, close: float = _CLOSE
+    reach: Callable[[Indices, Array], Array],
+    target: Array,
+    first: Array,
+    most: Array,
+    close: float = _CLOSE,
 ) -> Array:
     """For each row, the x at which `reach(rows, x)` is its target. That rises from 0 at x = 0.
 
-    It takes secants within a bracket, and tries every row at least once. Where the target is out of reach, x is large.
+    It takes secants within a bracket, and tries every row at least once. Where the target is out
+    of reach, x is `most`.
     """
     x = np.where(target > 0, first, 0.0)
-    most, rows = _MOST_ASKED * x, np.arange(len(x))
+    most, rows = np.where(x > 0, most, 0.0), np.arange(len(x))
     low, high, last, last_miss = 0 * x, np.full(len(x), np.inf), 0 * x, -target
     for _ in range(_MOST_STEPS):
         if not len(rows):
@@ -82,7 +86,7 @@ def solve(
         low[rows[miss < 0]], high[rows[miss > 0]] = now[miss < 0], now[miss > 0]
         with np.errstate(all="ignore"):
             secant = now - miss * (now - last[rows]) / (miss - last_miss[rows])
-        top = np.minimum(high[rows], _WIDER * now)
+        top = np.minimum(high[rows], most[rows])
         fallback = np.where(np.isfinite(high[rows]), (low[rows] + high[rows]) / 2, top)
         tries = np.where((low[rows] < secant) & (secant < top), secant, fallback)
         going = (np.abs(miss) > close * target[rows]) & (low[rows] < most[rows])
@@ -134,7 +138,8 @@ class Start(NamedTuple):
                 kept[rows] = values
             return figure(year)
 
-        solve(reach, target, first, close)
+        most = _MOST_ASKED * np.maximum(first, self.population.reference(self.state))
+        solve(reach, target, first, most, close)
         return latest
 
 

@@ -108,7 +108,7 @@ def pictures(found: Json) -> Iterator[Picture]:
         caption += f" The band holds {found['level']:.0%} of the draws under the first."
     height = 3.8 if found["scenarios"] else 3.0
     yield picture("SSB and its reference points", caption, partial(_futures, found), height)
-    if found["long_runs"]:
+    if len(found["long_runs"]) > 1:
         caption = "The median, and 5% to 95% of the years."
         yield picture("Catch in the long run", caption, partial(_by_rate, found, "catch", "Catch"))
         yield picture("SSB in the long run", caption, partial(_by_rate, found, "ssb", "SSB"))

@@ -13,7 +13,7 @@ from gadgetpy.studies import bootstrap
 from gadgetpy.studies.project import Project, default_scenarios
 from gadgetpy.studies.status import year_rows
 from tests.advice.support import CATCH, FISHING, NOISE, YEARS, Integrated, effort_table, index_table
-from tests.support import write, write_parameters
+from tests.support import TABLE1, write, write_parameters
 
 SCHAEFER = {"n": "schaefer"}
 
@@ -212,3 +212,14 @@ def test_a_chance_is_never_rounded_up():
     assert list(map(percent, (0, 0.001, 0.29, 0.596, 0.6, 0.999, 1))) == [
         *("0", "<1", "29", "59", "60", "99", "100")
     ]
+
+
+def test_the_rules_that_need_no_forecast_take_a_production_models_biomass(cli):
+    flags = f"project -data {TABLE1} -draws normal -replicates 20 -years 1 -catch 0 -seed 1"
+    result = cli.result(flags, "-rate 0.5 -lastadvice 1000")
+    *_, first, second = (row["biomass"] for row in result["years"])
+    one_over_two, constant = result["project"]["rules"]
+    assert one_over_two["catch"] == pytest.approx(
+        1000 * 2 * constant["catch"] / np.mean([first, second])
+    )
+    assert "it is for Gadget models" in cli.error(flags, "-bpa 5")

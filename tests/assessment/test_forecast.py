@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from gadgetpy.errors import GadgetpyError
+from gadgetpy.fisheries.population import Basis
 from gadgetpy.fisheries.summary import Measures
 from gadgetpy.studies.forecast import Options, check, forecast
-from tests.assessment.support import append, bound, edit, with_cannibals
+from tests.assessment.support import append, bound, edit, with_cannibals, with_spawning
 from tests.support import write
 
 pytestmark = pytest.mark.usefixtures("example")
@@ -123,6 +124,31 @@ def test_the_rest_of_a_year_has_the_recent_f():
     assert found["assumptions"]["year"] == 2021
 
 
+def test_another_species_keeps_its_rate_and_spawners_their_losses():
+    """The model's own 2020 has the recent catch, rate and recruits, so a forecast repeats it."""
+    with_spawning()
+    edit("spawning", "mortalityfunction constant 0", "mortalityfunction constant 0.1")
+    other = Path("mature").read_text().replace("stockname mature", "stockname cousin")
+    write("cousin", other.replace("doesspawn 1\nspawnfile spawning", "doesspawn 0"))
+    with_cannibals()
+    edit("mature", "immature function andersen", "cousin function andersen")
+    edit("mature", "preference\nimmature", "preference\ncousin")
+    edit("main", "stockfiles immature", "stockfiles cousin immature")
+    net = "livesonareas 1\nsuitability\ncousin function exponentiall50 0.3 40\namount nets\n"
+    append("fleets", f"[component]\nlinearfleet net\n{net}")
+    write("nets", "".join(f"{year} 2 1 net 0.3\n" for year in range(2005, 2021)))
+    append("time", "nrofsubsteps 3 2\n")
+    edit("landings", "2020 1 1 trawl 7800000", "2020 1 1 trawl 7200000")
+    edit("landings", "2020 2 1 trawl 5200000", "2020 2 1 trawl 4800000")
+    model, point = bound(simulator="builtin")
+    peel = model.peeled(2019)
+    population = peel.population(point[None], Basis("immature+mature", 1, {}))
+    year = population.run(np.arange(1), population.state, np.array([12_001_000]), np.array([6e7]))
+    whole = model.population(point[None], Basis("immature+mature", 1, {}))
+    assert year.state == pytest.approx(whole.state, rel=1e-9)
+    assert year.f[0] == pytest.approx(model.summaries(point)[1].F[-1])
+
+
 def test_long_runs_without_noise_reach_the_forecasts_equilibrium():
     points = {"blim": 6e7, "trigger": 0.0, "error_sd": 0.0}
     found = advise(trials=1, years=60, **points)
@@ -134,6 +160,19 @@ def test_long_runs_without_noise_reach_the_forecasts_equilibrium():
     lowest = min(fishing[name] for name in ("fmsy", "fpa", "fp05"))
     assert found["Harvest rule"]["F"] == pytest.approx(lowest)
     assert found["advice"]["catch"] == found["Harvest rule"]["catch"]
+
+
+def test_a_stock_that_cannot_reach_blim_gets_no_advice():
+    found = advise(trials=1, blim=1e10)
+    assert (found["advice"], found["reference_points"]["fmsy"]) == (None, None)
+    assert "no F is precautionary" in found["warnings"][0]
+
+
+def test_an_f_of_ages_that_the_fleets_hardly_take_is_reached():
+    edit("params.in", "trawl.slope 0.15", "trawl.slope 0.6")
+    found = advise(Measures(range(1, 2)))
+    assert found["F of 2020"]["F"] == pytest.approx(found["fitted"][-1]["F"])
+    assert found["F of 2020"]["F"] < 1e-3 * found["F of 2020"]["years"][0]["harvest_rate"]
 
 
 def test_the_executable_alone_gives_the_points_and_rules_of_the_series(executable):
