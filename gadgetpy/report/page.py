@@ -32,6 +32,8 @@ class Section(NamedTuple):
 def render(result: Json, study: Section | None = None) -> str:
     """`result` is in JSON's own types, with None for a number that is not finite."""
     description = result.get("description") or f"the {result['model']} model"
+    if study and study.doubts is not None:
+        description = f"{study.title} of {description}"
     with styled():
         status_pictures = list(kobe.pictures(stock)) if (stock := StockResult.read(result)) else []
         study_pictures = list(study.pictures(result)) if study else []

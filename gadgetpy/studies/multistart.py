@@ -163,4 +163,6 @@ def _scores(ranked: Sequence[Json], axes: Axes) -> None:
     axes.plot(np.arange(1, len(scores) + 1), scores, "o")
     if scores[0] > 0 and scores[-1] > 20 * scores[0]:
         axes.set_yscale("log")
+    elif 0 <= np.ptp(scores) < (least := 1e-3 * abs(scores[0])):  # or rounding would fill the axis
+        axes.set_ylim(scores[0] - least, scores[0] + 2 * least)
     axes.set(xlabel="Rank", ylabel="Score")

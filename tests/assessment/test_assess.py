@@ -26,7 +26,7 @@ SHORT = "[auto] autoiter 12"
 
 @pytest.fixture
 def no_drawing():
-    with mock.patch("gadgetpy.engine.outputs.report_text", lambda _: ""):
+    with mock.patch("gadgetpy.engine.outputs.report_text", return_value=""):
         yield
 
 

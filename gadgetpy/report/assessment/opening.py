@@ -47,13 +47,20 @@ def chapters(result: Json) -> Iterator[Chapter]:
             "Figures for only a part of a year are left out.",
         ]
         if "summary" in (bootstrap := result.get("bootstrap", {})):
-            caption.append(f"The bands are {100 * bootstrap['level']:g}% bootstrap intervals.")
+            bands = f"The bands are {100 * bootstrap['level']:g}% bootstrap intervals"
+            caption.append(f"{bands}, and leave out any error in the model itself.")
         graphs = four_graphs(
             "Catch, recruitment, F and stock", " ".join(caption), rows, points, last
         )
         basis = f"the biomass{f' from {least:g} cm up' if least else ''} at the start of the year"
         table = _table(f"Summary by year; the harvest rate is the catch over {basis}", rows)
-        yield Chapter(f"Status of {name}", _status(rows, points, last), (), [graphs], [table])
+        yield Chapter(
+            f"Status of {name}",
+            _status(rows, points, last) + _advice(result, points),
+            (),
+            [graphs],
+            [table],
+        )
 
 
 def _status(rows: Rows, points: Json, last: int | None) -> str:
@@ -74,6 +81,14 @@ def _status(rows: Rows, points: Json, last: int | None) -> str:
             text += f": {_against(fishing, 'F', points, 'Fmsy', 1)}"
         sentences.append(text)
     return " ".join(f"{sentence}." for sentence in sentences)
+
+
+def _advice(result: Json, points: Json) -> str:
+    if not (points and (advice := result["project"]["advice"])) or advice["catch"] is None:
+        return ""
+    return (
+        f" The harvest rule gives a catch of {_figure(advice['catch'], 1e3)} t in {advice['year']}."
+    )
 
 
 def _against(row: Json, key: str, points: Json, name: str, size: float, unit: str = "") -> str:

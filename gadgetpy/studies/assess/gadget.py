@@ -45,8 +45,9 @@ class GadgetPlan(Plan):
         return isinstance(model, OwnOutput)
 
     def listings(self, result: Json) -> Iterator[Listing]:
-        if (found := result.get("project")) and found["advice"]:
-            yield from islice(forecast.listings(found), 1 + bool(found["scenarios"]))
+        if found := result.get("project"):
+            for table in islice(forecast.listings(found), 1 + bool(found["advice"])):
+                yield table._replace(title=f"{table.title} (kg)")
 
     def doubts(self, result: Json) -> Iterator[str]:
         yield from _of_the_fit(result)
@@ -106,10 +107,9 @@ def _of_leaving_out(result: Json) -> Iterator[str]:
     fits = result.get("leaveout", {}).get("fits", {})
     for key in _stocks({key: 0 for fit in fits.values() for key in fit["changes"]}):
         moves = [
-            ("not determined" if change is None else f"{change:+.0%}")
-            + f" without {listed(fit['group'], 3)}"
+            f"{change:+.0%} without {listed(fit['group'], 3)}"
             for fit in fits.values()
-            if (change := fit["changes"].get(key, 0)) is None or abs(change) > _DECISIVE
+            if abs(change := fit["changes"].get(key) or 0) > _DECISIVE
         ]
         if moves:
             name = series.name_of(result, key)
