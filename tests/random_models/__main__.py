@@ -8,14 +8,16 @@ from tests.random_models import RECORD, generate
 from tests.random_models.executable import ask_gadget
 
 _CANDIDATES = 400
+_RARE_CASES = [288, 296]  # annual quotas: with an amount of 0, and in an area without the stock
 
 
 def main():
     models = {seed: generate(seed) for seed in range(_CANDIDATES)}
     wanted = set().union(*(model.offered for model in models.values()))
     record = {}
-    while wanted:
-        seed = max(models, key=lambda seed: len(models[seed].options & wanted))
+    while wanted or models.keys() & _RARE_CASES:
+        seeds = models if wanted else sorted(models.keys() & _RARE_CASES)
+        seed = max(seeds, key=lambda seed: len(models[seed].options & wanted))
         model = models.pop(seed)
         verdict = ask_gadget(os.environ["GADGET"], model.files, model.point)
         if verdict.scores and all(map(math.isfinite, verdict.scores.values())):

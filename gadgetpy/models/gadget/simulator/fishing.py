@@ -44,6 +44,11 @@ def fish_with(fleet: Fleet, prey: Available) -> None:
         for key, function in fleet.suitability.items()
         if key in prey
     }
+    if fleet.quota and fleet.quota.function in ("annualsum", "annualselect"):
+        # One quota serves all areas, and is set for every prey by the last area that is fished.
+        for key in fleet.suitability:
+            if key not in curves:
+                _quota(fleet, fleet.quota, key, prey)
     if not curves:
         return
     if fleet.type in ("totalfleet", "numberfleet"):
@@ -87,7 +92,8 @@ def _quota(fleet: Fleet, quota: Quota, key: str, prey: Available) -> Vector:
         keys = list(fleet.suitability)
     elif quota.function.endswith("select"):
         keys = list(quota.stocks)
-    biomass = summed([total(prey[one].biomass) for one in keys if one in prey])
+    present = [total(prey[one].biomass) for one in keys if one in prey]
+    biomass = summed(present) if present else course.tape.constant(0.0)
     level, *higher = course.values.each(quota.quota_levels)
     for threshold, above in zip(quota.biomass_levels, higher, strict=True):
         level = where(greater(biomass, threshold), above, level)
@@ -95,6 +101,7 @@ def _quota(fleet: Fleet, quota: Quota, key: str, prey: Available) -> Vector:
     if quota.function.startswith("annual") and not isinstance(amount, float):
         # A fleet whose amount is 0 does not look at the stock, and keeps its old quota.
         old = course.quotas.get((fleet.key, key), course.tape.constant(0.0))
-        level = where(is_nonzero(course.values(amount)), level, old)
-    course.quotas[fleet.key, key] = level
+        course.quotas[fleet.key, key] = where(is_nonzero(course.values(amount)), level, old)
+    else:
+        course.quotas[fleet.key, key] = level
     return level
