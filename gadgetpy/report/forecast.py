@@ -160,9 +160,9 @@ def _marks(found: Json, axes: Axes) -> None:
     rates = found["reference_points"]
     marked = sorted((rates[key], key.capitalize()) for key in _FISHING if rates[key])
     for index, (rate, name) in enumerate(marked):
-        axes.axvline(rate, color=GREY, linewidth=0.8)
-        place = axes.get_xaxis_transform()
-        axes.text(rate, 0.98 - 0.07 * index, f" {name}", transform=place, va="top", size=8)
+        place, top = axes.get_xaxis_transform(), 0.98 - 0.07 * index
+        axes.axvline(rate, ymax=top, color=GREY, linewidth=0.8)
+        axes.text(rate, top, f" {name}", transform=place, va="top", size=8)
     axes.set(xlabel="The rule's F, above Btrigger", xlim=(0, found["long_runs"][-1]["target"]))
 
 

@@ -208,5 +208,7 @@ def test_project_writes_its_tables_and_report(cli):
     found = cli.result(f"project -i params.in {flags}")["project"]
     assert found["assumptions"]["shares"] == {"trawl": pytest.approx(1), "survey": 0}
     assert Path("c").read_text().count("\ncatch,") == 9
+    assert f"\npoint,{found['reference_points']['fmsy']!r},fmsy," in Path("c").read_text()
+    assert Path("c").read_text().count("\nlong_run,") == len(found["long_runs"])
     for title in ("Catch options for 2021", "Reference points", "Risk in the long run"):
         assert title in Path("r").read_text()

@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
     found: dict[str, Any]
     """For `-json`. `report.forecast` draws it."""
     rows: list[dict[str, Any]]
-    """For `-csv`: the fitted years, the interim years, and each option's."""
+    """For `-csv`: the years of the fit and of each option, the points, rules and long runs."""
     notes: list[str]
 
 
@@ -76,11 +76,21 @@ def forecast(
     else:
         population = _population(model, [point, *draws], past, options)
         _add_forecast(found, population, past, options, seed, warn)
+    return Forecast(found, _rows(found), _notes(found, past, options))
+
+
+def _rows(found: Mapping[str, Any]) -> list[dict[str, Any]]:
     rows = [{"rule": "fitted", "value": None, "label": None} | row for row in found["fitted"]]
     rows += [{"rule": "interim"} | row for row in found["interim"]]
     for entry in found["scenarios"]:
         rows += [{k: entry[k] for k in ("rule", "value", "label")} | row for row in entry["years"]]
-    return Forecast(found, rows, _notes(found, past, options))
+    points = found["reference_points"].items()
+    rows += [{"rule": "point", "value": x, "label": name} for name, x in points if name != "basis"]
+    rows += [{"rule": r["rule"], "label": r["basis"], "catch": r["catch"]} for r in found["rules"]]
+    for run in found["long_runs"]:
+        figures = {key: value for key, value in run.items() if key != "target"}
+        rows.append({"rule": "long_run", "value": run["target"]} | figures)
+    return rows
 
 
 def _past(model: Forecasts, points: Sequence[Array], options: Options) -> Past:
