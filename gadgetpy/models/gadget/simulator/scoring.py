@@ -16,6 +16,7 @@ from gadgetpy.models.gadget.simulator.order import simulate
 from gadgetpy.models.gadget.simulator.refusal import Refusal
 from gadgetpy.models.gadget.simulator.size import check_size
 from gadgetpy.models.gadget.simulator.tape import Program, Tape, Vector
+from gadgetpy.models.gadget.simulator.tape.program import setting_up
 
 _Key = TypeVar("_Key")
 _ALWAYS = ("surveyindices", "migrationpenalty")  # Gadget computes these even at weight 0
@@ -44,6 +45,7 @@ class _Scorer(NamedTuple):
 class _Recording:
     """The simulation up to one last year, with its likelihoods."""
 
+    @setting_up()
     def __init__(self, model: Description, max_ratio: float, last_year: int | None) -> None:
         self.course = simulate(model, Tape(len(model.parameters)), max_ratio, last_year)
         self.terms: list[Terms | None] = [terms_of(self.course, c) for c in model.components]

@@ -3,7 +3,7 @@
 from gadgetpy.formats.gadget.description import Description, Place
 from gadgetpy.models.gadget.simulator.refusal import refusal
 
-MOST_CELLS = 30_000_000  # a gradient then needs 2 to 3 GB
+MOST_CELLS = 30_000_000  # a gradient then needs 1 to 2 GB
 _LEAST_CELLS = 300  # recording a stock's step takes as much memory as this many cells
 _TABLE_COPIES = 10  # a predator's suitability is built from about this many tables
 

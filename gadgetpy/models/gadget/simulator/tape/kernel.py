@@ -17,7 +17,8 @@ It adds to its inputs' derivatives. Only the values that it names are kept for i
 
 An argument's annotation says how it arrives: `Flat`, `Table` (rows by columns), `float` (a vector
 of one), `Whole` (fixed integers) or `int`. A kernel allocates nothing and no index is checked. For
-working space it takes one more output.
+working space it takes one more output. A reverse step may overwrite the derivative of an output
+that it alone writes.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,9 @@
 """The calls that some results need, put in order and given memory, ready to run."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,18 @@ from gadgetpy.models.gadget.simulator.tape.vector import Block, Call, Vector
 _LINE = 8  # numbers in a cache line; a block of that many or more starts on one
 
 
+@contextmanager
+def setting_up() -> Iterator[None]:
+    """Set-up makes many objects that last, and searching them for garbage would slow it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class Program:
     """Computes `results` from the tape's inputs, as one flat array. Threads may share it.
 
@@ -22,6 +36,7 @@ class Program:
     derivatives keeps almost nothing, and one with them keeps only what the reverse steps name.
     """
 
+    @setting_up()
     def __init__(self, results: Sequence[Vector], reverse: bool = False) -> None:
         tape = results[0].tape
         result = join([*results, tape.zeros((1, 0))])
@@ -39,9 +54,10 @@ class Program:
     def prepare(self, say: Warn | None = None) -> Callable[[int, int, int], None]:
         """Load the kernels, compiling any that are not in the cache. `say` is told if so."""
         if self._interpreter is None:
-            from gadgetpy.models.gadget.simulator.tape.compiling import interpreter
+            with setting_up():
+                from gadgetpy.models.gadget.simulator.tape.compiling import interpreter
 
-            self._interpreter = interpreter(self._steps, say)
+                self._interpreter = interpreter(self._steps, say)
         return self._interpreter
 
     def run(self, inputs: Array) -> Array:
