@@ -3,8 +3,8 @@
 from gadgetpy.formats.gadget.description import OtherFood, Prey, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Eaten, Harvest, Step
 from gadgetpy.models.gadget.simulator.fish import by_length
-from gadgetpy.models.gadget.simulator.formulas import is_nonzero
-from gadgetpy.models.gadget.simulator.tape import Vector, where
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES, is_nonzero
+from gadgetpy.models.gadget.simulator.tape import Flat, Vector, filling_kernel, where
 
 
 class Available:
@@ -40,10 +40,24 @@ class Available:
         course, area = self.course, self.area
         if (key, area) in course.fish:
             fish = course.fish[key, area]
-            return Eaten(fish, *by_length(fish, course.stock(key).lengths, self.kinds[key].lengths))
+            numbers, biomass = by_length(fish, course.stock(key).lengths, self.kinds[key].lengths)
+            return Eaten(fish, numbers, course.tape.call(_weighable, biomass, shape=biomass.shape))
         food = next(food for food in course.model.other_food if food.key == key)
         amount = _other_food(course, food, self.step.time, area)
         return Eaten(None, amount, amount)
+
+
+@filling_kernel
+def _weighable(biomass: Flat, out: Flat) -> None:
+    """A tiny biomass is none, so many such groups do not add up to something to catch."""
+    for i in range(out.size):
+        out[i] = 0.0 if TRACES[1] < biomass[i] < TINY else biomass[i]
+
+
+@_weighable.reverse
+def _(d_biomass: Flat, d_out: Flat) -> None:
+    for i in range(d_out.size):
+        d_biomass[i] += d_out[i]
 
 
 def _other_food(course: Course, food: OtherFood, time: int, area: int) -> Vector:

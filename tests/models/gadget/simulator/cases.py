@@ -123,6 +123,11 @@ CASES = {
     "substeps": {"time": SUBSTEPS},
     "overfished": {"amounts": rows("trawl ~{n}e3")},
     "overfished-substeps": {"amounts": rows("trawl ~{n}e3"), "time": SUBSTEPS, "both": COARSE},
+    "tiny-groups": {  # each is under 1e-20 kg, and their sum is over it
+        "young_initial": "1 1 7e-23 1 14 3 1e-5 3\n",
+        "old_initial": "2 2 1 1 20 3 1\n",
+        "fleets": fleet(curve="constant 1"),
+    },
     "no-growth": {"both": {"grow": "0"}},
     "slow-growth": {
         "both": {"grow": growth("lengthvbsimple\ngrowthparameters ~30 ~0.4 1e-5 3"), **COARSE}
