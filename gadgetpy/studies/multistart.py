@@ -122,6 +122,13 @@ class Multistart(Study):
         if context.fitted and context.start.score <= best + margin / _FINER:
             result = context.fitted
         else:
+            if context.fitted:
+                better = f"Start {winner + 1} scores {best:.6g}, against {context.start.score:.6g}"
+                note += f". {better} for the first fit, and so replaces it"
+                context.warn(
+                    f"a start scores {best:.6g}, so it replaces the first fit, of"
+                    f" {context.start.score:.6g}; the warnings above are about that first fit"
+                )
             result = context.describe(records[winner])
         if isinstance(model := job.model, OwnOutput) and isinstance(model, Peelable):
             from gadgetpy.studies.agreement import good_fits
