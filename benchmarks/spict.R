@@ -22,7 +22,7 @@ for (path in commandArgs(TRUE)) {
   try(silent = TRUE, {
     found[c("objective", "converged")] <- c(fit$opt$objective, fit$opt$convergence == 0)
     wanted <- c(m = "logm", binf = "logK", n = "logn", sdb = "logsdb", sdf = "logsdf",
-                sdc = "logsdc", msy = "logMSY", b_bmsy = "logBlBmsy", f_fmsy = "logFlFmsy")
+                sdc = "logsdc", msy = "logMSY", b_bmsy = "logBlBmsy", f_fmsy = "logFlFmsynotS")
     for (name in names(wanted)) {
       ends <- paste0(name, c("_lower", "", "_upper"))
       found[ends] <- get.par(wanted[[name]], fit, exp = TRUE)[1, 1:3]

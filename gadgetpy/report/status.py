@@ -87,6 +87,11 @@ def _range(stock: StockResult, key: str) -> str:
 
 def _certainty(result: Json, stock: StockResult) -> Iterator[str]:
     yield "Overfished means that biomass is below Bmsy, and overfishing that F is above Fmsy."
+    if not result.get("process_error"):
+        yield (
+            "This model has no process error, so its intervals and risks omit it; the state-space"
+            " model ('type statespace', or 'gadgetpy assess') includes it."
+        )
     if spread := stock.spread:
         last, drawn = spread.years[-1], "bootstrap refits" if spread.are_refits else "draws"
         above, below, both = (percent(last[key]) for key in ("p_biomass", "p_f", "p_both"))

@@ -96,6 +96,10 @@ class Multistart(Study):
         records = context.refit(tasks)
         counts = tally(records, context.warn)
         scores = {i: record.score for i, record in enumerate(records) if record.score is not None}
+        if job.model.has_cliffs and (
+            sound := [i for i in scores if records[i].stop == "converged"]
+        ):
+            scores = {i: scores[i] for i in sound}
         if not scores:
             raise GadgetpyError(f"multistart: every start failed; the first: {records[0].failure}")
         winner = min(scores, key=scores.__getitem__)
@@ -104,6 +108,7 @@ class Multistart(Study):
         # A likelihood's size depends on the units. A share of the squares moves it r / 2 times.
         is_logs = context.job.model.objective is Objective.NORMAL_LIKELIHOOD
         size = len(context.start.vector) / 2 if is_logs else abs(best)
+        size = max(size, 1.0) if context.job.model.objective is Objective.LIKELIHOOD else size
         margin = max(self.agree * size, 1e-9 * min(context.start.score - best, 1.0))
         agreeing = {i for i, score in scores.items() if score <= best + margin}
         if len(agreeing) == 1 < self.starts:
@@ -119,7 +124,9 @@ class Multistart(Study):
         rows = [flat(r, start=i + 1, agrees=int(i in agreeing)) for i, r in enumerate(records)]
         share = f"{len(agreeing)} of {self.starts} starts"
         note = f"{share} agree with the best score, to {self.agree:g} of it"
-        if context.fitted and context.start.score <= best + margin / _FINER:
+        # The first start is the fit, so one that is lower than the best was left out as a cliff.
+        is_cliff = job.model.has_cliffs and context.start.score < best - margin
+        if context.fitted and context.start.score <= best + margin / _FINER and not is_cliff:
             result = context.fitted
         else:
             if context.fitted:

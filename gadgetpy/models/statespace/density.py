@@ -99,8 +99,9 @@ class Density:
             name, kind = f"prior.{prior.parameter}", _OF_STATES[prior.parameter][0]
             series.append(Series(name, kind, np.array([time]), np.log([prior.mean]), 0, sd))
         for name, kind in (("first biomass", B), ("first F", F)):
+            weight = kind == F or all(p.parameter != "depletion" for p in self.state_priors)
             series.append(
-                Series(name, kind, np.array([start]), np.array([_VAGUE_STATE]), 0, _VAGUE)
+                Series(name, kind, np.array([start]), np.array([_VAGUE_STATE]), 0, _VAGUE, weight)
             )
         self.data = Observations.of(series, start, end)
         self._steps = _STEP * 1j * np.eye(len(self.names))
@@ -115,6 +116,8 @@ class Density:
             for name in ("n", *alphas, "beta")
             if name.partition(".")[0] not in settings.removed_priors
         }
+        if not alphas and "alpha" not in settings.removed_priors:  # SPiCT's, of an unused sdi
+            priors["sdb"] = Prior("sdb", math.exp(_UNUSED_SD), _DEFAULT_SD, "", True)
         if settings.depletion:
             priors["depletion"] = Prior("depletion", settings.depletion, _HELD, "", True)
         # A prior on `alpha` or `sdi` is on that of each index, unless the index has its own.

@@ -28,6 +28,7 @@ from gadgetpy.parameters import Parameters
 
 _NO_MODE = "the data leave no one course of biomass and F clearly the likeliest"
 _DERIVED = ("msy", "bmsy", "fmsy_rate", "b_bmsy", "f_fmsy", "r", "b0", "depletion")
+_OF_PARAMETERS = ("msy", "bmsy", "fmsy_rate", "r")
 _LABELS = {
     "m": "MSY without process error",
     "msy": "MSY",
@@ -145,6 +146,10 @@ class StateSpace(StockModel):
             row[:] = [derived[key] for key in _DERIVED]
         return dict(zip(_DERIVED, rows.T, strict=True))
 
+    def quantities(self, points: Array) -> dict[str, Array]:
+        """A profile moves only the parameters, so that of a state would be far too narrow."""
+        return {key: row for key, row in self.derived_rows(points).items() if key in _OF_PARAMETERS}
+
     def abundance(self, values: Mapping[str, Array]) -> dict[str, Abundance]:
         return self._abundance(self.stock(self._points(values)[0]))
 
@@ -197,7 +202,7 @@ class StateSpace(StockModel):
         found.doubts += checks.productivity(stock)
         kind = "stochastic" if stock.is_stochastic else "deterministic"
         plain = {key: stock.values[key] for key in ("m", "bmsy", "fmsy_rate")}
-        found.details |= {"reference_points": kind, "deterministic": plain}
+        found.details |= {"process_error": True, "reference_points": kind, "deterministic": plain}
         found.details["vanished"] = checks.vanished(estimate)
         found.details["index_fits"] = {
             name: {"year": years.astype(int), "time": stock.data.times[stock.data.of_series(name)]}

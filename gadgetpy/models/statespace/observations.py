@@ -63,7 +63,7 @@ class Observations:
             firsts,
             ends,
             times,
-            *map(column, ("logs", "factors", "weight")),
+            *(column(field).astype(float) for field in ("logs", "factors", "weight")),
         )
 
     def node(self, times: Array | float) -> Indices:

@@ -150,10 +150,15 @@ class Advice(Study):
     def options(found: Json) -> Listing:
         """The plan shows it at the head of the report."""
         risks = (f"P(B < {found[key]:g} Bmsy)" for key in ("trigger", "limit"))
-        headers = ["Option", "Catch", "F/Fmsy", "B/Bmsy", "95% interval", *risks]
-        return Listing(
-            f"Catch options for {found['year']}", headers, [*map(_cells, found["options"])]
-        )
+        headers = [
+            f"Option for {found['year']}",
+            "Catch",
+            "F/Fmsy",
+            "B/Bmsy",
+            "95% interval",
+            *risks,
+        ]
+        return Listing("Catch options", headers, [*map(_cells, found["options"])])
 
 
 def _cells(row: Json) -> list[str]:

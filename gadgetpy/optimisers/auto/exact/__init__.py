@@ -147,6 +147,8 @@ class Openings:
             is_better = self._merit.gap(min(sound, default=math.inf), opening.best) > self._same
             is_better &= not self._is_suspect(opening)
             self._idle = min(self._idle, 0) if is_better else self._idle + 1
+            if is_better and self._problem.other_starts:  # they take the place of the kinds
+                self._idle = 0
             self._live.remove(opening)
             self._ended.append(opening)
         self._report()
