@@ -1,6 +1,6 @@
 """`[auto]` with exact gradients on real Gadget models, in processor time beside Gadget's.
 
-`python -m benchmarks.gradients WORD ...` picks models, peers and starts, such as `capelin SLSQP 3`.
+`python -m benchmarks.gradients WORD ...` picks models, peers and starts, such as `capelin SLSQP 13`.
 With the word `end`, the models run until the search ends.
 """
 
@@ -44,7 +44,7 @@ GOALS = {  # the score, and the Gadget runs of processor time within which to re
 }
 BARENTS = Course("barents", "main", "params.in", 2.715e8, 400)
 PEERS = ("L-BFGS-B", "SLSQP", "trust-constr")
-STARTS = tuple(range(1, 11))
+STARTS = tuple(range(11, 21))  # the search was designed on lower numbers
 
 
 class Outcome(NamedTuple):
@@ -182,7 +182,7 @@ def to_the_end(models=(*GOALS, "barents")) -> None:
     table(headers, (row(_course(name) if name in GOALS else BARENTS) for name in models))
 
 
-def peers(models=tuple(GOALS), methods=PEERS, starts=(1,)) -> None:
+def peers(models=tuple(GOALS), methods=PEERS, starts=STARTS[:1]) -> None:
     """Gadget runs to the target, or the score once the goal's have been spent."""
 
     def cell(name: str, method: str) -> str:
@@ -200,6 +200,6 @@ if __name__ == "__main__":
     if "end" in sys.argv:
         to_the_end([*names, *["barents"] * ("barents" in sys.argv)])
     elif methods:
-        peers(names or GOALS, methods, numbers or (1,))
+        peers(names or GOALS, methods, numbers or STARTS[:1])
     else:
         ten_starts(names or GOALS, numbers or STARTS)

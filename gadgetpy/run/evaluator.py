@@ -1,6 +1,6 @@
 """Between a search and a model: fixed parameters, bounds and failures."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ class ModelBroken(GadgetpyError):
 class Evaluator:
     """`like`, or else its first evaluation, fixes the components and the number of residuals.
 
-    `weights`, of every component, replace the model's own in the score.
+    `weight_of` gives each component a weight in the score, in place of the model's own.
     """
 
     def __init__(
@@ -35,10 +35,10 @@ class Evaluator:
         backend: Backend,
         parameters: Parameters,
         like: Evaluation | None = None,
-        weights: Mapping[str, float] | None = None,
+        weight_of: Callable[[str], float] | None = None,
     ) -> None:
         self.backend = self._live = backend
-        self.parameters, self._weights = parameters, weights
+        self.parameters, self._weight_of = parameters, weight_of
         self.free = np.flatnonzero(parameters.free)
         self._all_free = len(self.free) == len(parameters.names)
         self._lower = np.maximum(parameters.lower[None, self.free], -_LARGEST)
@@ -52,7 +52,7 @@ class Evaluator:
 
     def at(self, start: Parameters) -> "Evaluator":
         """For a search from another point, outside the run's own count and journal."""
-        other = Evaluator(self._live, start, weights=self._weights)
+        other = Evaluator(self._live, start, weight_of=self._weight_of)
         other._components, other._residuals = self._components, self._residuals
         return other
 
@@ -81,14 +81,16 @@ class Evaluator:
         """What workers made of each stretch. None is for one that must be run here."""
         if keep_here or not isinstance(self.backend, Parallel):
             return (None for _ in stretches)
-        errands = [_Errand(one, self.parameters, self._weights) for one in stretches]
+        own = self._weight_of
+        weights = {name: own(name) for name in self._components or ()} if own else {}
+        errands = [_Errand(one, self.parameters, weights) for one in stretches]
         return (done if isinstance(done, Done) else None for done in self.backend.send(errands))
 
     def checked(self, result: Evaluation) -> Evaluation:
         """The result, or a failure if it is not shaped like the start's. Failures are counted."""
         if result.failure is None:
             is_alike = result.residuals is None or len(result.residuals) == self._residuals
-            if is_alike and [*result.components] == self._components and not self._weights:
+            if is_alike and [*result.components] == self._components and not self._weight_of:
                 return result
             result = self._conformed(result)
         if result.failure is not None:
@@ -110,9 +112,9 @@ class Evaluator:
         return self.aside(self.complete(ask.points), ask.gradient, ask.easing)
 
     def _conformed(self, result: Evaluation) -> Evaluation:
-        if weights := self._weights:  # then any residuals no longer apply
+        if weight_of := self._weight_of:  # then any residuals no longer apply
             parts = result.components
-            score = sum(value * weights.get(name, 1.0) for name, value in parts.items())
+            score = sum(value * weight_of(name) for name, value in parts.items())
             if (again := scored(score, parts)).failure is not None:
                 return again
             result = result._replace(score=score, residuals=None)
@@ -136,10 +138,11 @@ class Done(NamedTuple):
 class _Errand:
     stretch: Stretch
     parameters: Parameters
-    weights: Mapping[str, float] | None
+    weights: Mapping[str, float]
 
     def __call__(self, backend: Backend) -> Done:
-        evaluator = Evaluator(backend, self.parameters, weights=self.weights)
+        weight_of = self.weights.__getitem__ if self.weights else None
+        evaluator = Evaluator(backend, self.parameters, weight_of=weight_of)
         runs: list[tuple[Array, Evaluation]] = []
 
         def answer(ask: Ask) -> list[Evaluation]:

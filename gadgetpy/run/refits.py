@@ -160,12 +160,9 @@ def evaluator_for(
     backend: Backend, model: Model, start: Parameters, weights: Mapping[str, float] | None
 ) -> Evaluator:
     """With other weights on the named components, if any."""
-    evaluator = Evaluator(backend, start)
-    if weights:
-        names = evaluator.aside(start.values[None])[0].components
-        every = {name: model.component(name).weight for name in names} | dict(weights)
-        evaluator = Evaluator(backend, start, weights=every)
-    return evaluator
+    if not (changed := weights):
+        return Evaluator(backend, start)
+    return Evaluator(backend, start, weight_of=lambda n: changed.get(n, model.component(n).weight))
 
 
 def record_of(fit: Fit, model: Model) -> Record:

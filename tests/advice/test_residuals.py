@@ -6,7 +6,7 @@ from scipy import stats
 
 from gadgetpy import optimise
 from gadgetpy.analysis.residuals import residual_tests
-from gadgetpy.models.capabilities import ResidualSeries
+from gadgetpy.models.stock import ResidualSeries
 from tests.advice.support import MEAN, NOISE, YEARS, effort_table, index_table
 
 

@@ -28,9 +28,9 @@ _CATCH_UP = 5  # an opening is dropped if this many times its last stretch's gai
 _SLIGHT = 1e-4  # of the score: a gain that no user would see
 _MOST_POLISHES, _POLISH_RUNS = 5, 5  # rounds, and runs in each for each parameter
 _EARLY = 0.5  # and before its closing stages, this much more, since it solves another problem
-_OPTIMISM = 0.03  # the share that an eased score may yet rise while its constraints are tightened
 _REDRAWN = 4  # one in so many of the parameters that are in no family
 _SHAKES = 0.1, 0.3  # standard deviations, in coordinates where 1 is a large change
+_NUDGES = 0.01, 0.05  # enough to part a long descent from its twin, yet keep the user's start
 
 
 class Openings:
@@ -38,7 +38,7 @@ class Openings:
         self._problem, self._same, self._ends_itself = problem, tolerance or _SAME, ends_itself
         self._live: list[Opening] = []
         self._ended: list[Opening] = []
-        self._idle, self._spent = -len(KINDS) + 1, 0
+        self._idle, self._spent = 1 - len(KINDS) - problem.can_ease, 0
 
     def run(self) -> Search:
         problem, score = self._problem, self._problem.evaluation.score
@@ -108,8 +108,8 @@ class Openings:
             )
             return
 
-        def shaken(z: Array) -> Array:
-            moves = problem.rng.uniform(*_SHAKES) * problem.rng.standard_normal(len(z))
+        def shaken(z: Array, sizes: tuple[float, float] = _SHAKES) -> Array:
+            moves = problem.rng.uniform(*sizes) * problem.rng.standard_normal(len(z))
             return np.asarray((z + moves).clip(*merit.transform.bounds))
 
         def redrawn(z: Array) -> Array:
@@ -127,9 +127,11 @@ class Openings:
             return
         for point in problem.other_starts() if problem.other_starts else ():
             yield Opening("straight", merit, merit.transform.coordinates(point))
-        yield Opening("straight", merit, shaken(start))
+        yield Opening("straight", merit, shaken(start, _NUDGES if merit.can_ease else _SHAKES))
         yield from (Opening(kind, merit, start) for kind in kinds[2:])
         for kind in itertools.cycle(kinds):
+            for own in (self._leader.kind, "straight") * merit.can_ease:
+                yield Opening(own, merit, shaken(start, _NUDGES))
             yield Opening("straight", merit, redrawn(self._leader.best_z))
             yield Opening(self._leader.kind, merit, shaken(start))
             yield Opening(kind, merit, redrawn(shaken(self._leader.best_z)))
@@ -140,8 +142,8 @@ class Openings:
         before = sum(opening.runs for opening in self._live)
         self._live = yield from side_by_side(self._live)
         self._spent += sum(opening.runs for opening in self._live) - before
-        closing = [o.estimate for o in self._live if o.is_closing and not self._is_suspect(o)]
-        best = min([self._leader.best, *(score + _OPTIMISM * abs(score) for score in closing)])
+        closing = [o.outlook for o in self._live if o.is_closing and not self._is_suspect(o)]
+        best = min([self._leader.best, *closing])
         for opening in [one for one in self._live if one.is_finished or self._lags(one, best)]:
             sound = (one.best for one in self._ended if not self._is_suspect(one))
             is_better = self._merit.gap(min(sound, default=math.inf), opening.best) > self._same
@@ -161,6 +163,9 @@ class Openings:
         known = min((one.best for one in ended), default=math.inf)
         if self._problem.has_cliffs and known == math.inf:
             return False
+        if self._merit.can_ease:  # of two that head for one minimum, only the better need go on
+            ahead = (o for o in self._live if o.is_closing and o.estimate < opening.estimate)
+            known = min([known, *(one.outlook for one in ahead)])
         if opening.is_closing and max(gain, self._merit.gap(known, opening.estimate)) < self._same:
             return True  # it is settling into a minimum that is known, or a worse one
         allowed = self._same if opening.is_closing else _EARLY

@@ -23,6 +23,7 @@ _MOST_CLOSINGS = 12  # after so many rounds of multipliers, the catches cannot b
 _STIFFER = 6  # for a round that has not cut the violation to a third
 _FIRST_RATE = -2.0  # heavy harvests start at a seventh of the cap, which any stock survives
 _SLIGHT = 7.0  # a harvest whose pressure is this far below the heavy ones is a survey's
+_MARGIN_OF_DOUBT = 0.03  # of the score, for a descent that has no constraints and has not ended
 _LOWEST_RATE = -30.0
 
 
@@ -77,6 +78,8 @@ class Opening:
         """The model's own score."""
         self.estimate = self.earlier = math.inf
         """The eased score: now, and a stretch ago."""
+        self.outlook = math.inf
+        """What that may rise to: by about the share by which a harvest exceeds the cap."""
         self.is_finished = self.is_converged = self.is_polished = False
 
     @property
@@ -124,7 +127,9 @@ class Opening:
             return
         here = self._descent.here
         self.z, score = here.z[: self._merit.size], here.evaluation.score
-        self.estimate = score
+        pressures = here.evaluation.terms if self._easing else None
+        excess = _MARGIN_OF_DOUBT if pressures is None else float(pressures.max(initial=0))
+        self.estimate, self.outlook = score, score + excess * abs(score)
         if self._easing is not None:
             self.runs += 1
             score = (yield from self._merit.exact(self.z)).score
