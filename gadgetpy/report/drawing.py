@@ -95,7 +95,7 @@ def set_ticks(axes: Axes) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
     for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_label_text() in ("Year", "Step", "Age"):
+        if axis.get_label_text() in ("Year", "Step", "Age", "Rank"):
             axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
             axis.set_major_formatter("{x:.0f}")
         elif axis.get_scale() == "log":

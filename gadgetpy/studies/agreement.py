@@ -52,7 +52,7 @@ def pictures(found: Json) -> Iterator[Picture]:
     fits = found["good_fits"]
     for species in fits[0]["summary"] if fits else ():
         caption = f"The best is black; {len(fits)} of {len(found['starts'])} starts end within 1%."
-        if one := found["spread"].get(species):
+        if len(fits) > 1 and (one := found["spread"].get(species)):
             caption += (
                 f" Their {_WORDS[one['series']]} in {one['year']} is {one['lowest']:+.1%} to"
                 f" {one['highest']:+.1%} of the best's."

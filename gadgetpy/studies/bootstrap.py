@@ -60,7 +60,8 @@ def _as_draws(
     # Most fits of a Gadget model have some parameter on a bound, and the fit's warning names those.
     known = {*result.fit.parameters.on_bounds()} if isinstance(result.model, Replicable) else set()
     if pinned := sum(bool({*record.on_bounds} - known) for record in records):
-        context.warn(f"{pinned} of {len(records)} refits end on a bound, which may cut an interval")
+        bound = "a bound that the fit is not on" if known else "a bound"
+        context.warn(f"{pinned} of {len(records)} refits end on {bound}, which may cut an interval")
     context.replicates[:] = records
     return Draws.of_refits(records), counts | about | {"on_bounds": pinned}
 

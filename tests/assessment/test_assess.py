@@ -83,7 +83,7 @@ def test_a_failed_step_is_reported_first_and_the_others_are_kept():
     result["labels"] = {"years": {"ssb": "SSB (kg)"}}
     doubts = " ".join(GadgetPlan().doubts(result))
     assert "SSB tends to be overestimated" in doubts
-    assert "1 of the 5 fits of retro" in doubts
+    assert "In retro, 1 of 5 fits" in doubts
 
 
 def test_a_bad_flag_of_any_step_is_refused_before_anything_is_written(cli):
@@ -109,7 +109,7 @@ def test_good_fits_that_disagree_are_warned_of():
 def test_a_wide_band_does_not_flatten_its_line():
     row = {"ssb": 100.0, "ssb_lower": 1.0, "ssb_upper": 1e6}
     with mock.patch.object(standard, "finished", lambda *parts: parts):
-        _, caption, figure = standard.four_graphs("", "", [{"year": 2000, **row}], {}, None)
+        _, caption, figure = standard.four_graphs("", "", [{"year": 2000, **row}], {}, [])
     assert figure.axes[3].get_ylim()[1] < 250
     assert "reach above" in caption
 

@@ -79,7 +79,7 @@ def _recruits(pairs: Rows, points: Json, axes: Axes) -> None:
     for name, colour in (("Blim", RED), ("Bpa", ORANGE)):
         if point := points.get(name.lower()):
             axes.axvline(point / x_size, color=colour, linestyle="--", linewidth=1, label=name)
-            axes.legend(loc="upper left")
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     axes.set(xlabel=across, ylabel=up, xlim=(0, 1.1 * axes.dataLim.xmax), ylim=(0, 1.1 * y.max()))
 
 

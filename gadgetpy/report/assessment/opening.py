@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gadgetpy.fisheries.summary import SSB_REMEDY
 from gadgetpy.formats.display import Listing, listing, shown
 from gadgetpy.report.assessment.standard import Rows, four_graphs, last_value, stock_key
-from gadgetpy.report.assessment.words import last_data_year
+from gadgetpy.report.assessment.words import data_years, last_data_year
 from gadgetpy.report.drawing import Chapter, Json
 
 _COLUMNS = {  # with the divisor of each
@@ -37,7 +37,9 @@ def chapters(result: Json) -> Iterator[Chapter]:
         assessment["f_ages"],
         assessment.get("harvest_length"),
     )
+    data = data_years(assessment)
     for name, rows in series_of(result).items():
+        fitted = [row for row in rows if not data or row["year"] >= data[0]]
         points, ssb_is = reference_points(result, name), assessment["summary"][name]["ssb_is"]
         caption = [
             f"SSB is {ssb_is}." if ssb_is else f"There is no SSB: {SSB_REMEDY}.",
@@ -50,13 +52,13 @@ def chapters(result: Json) -> Iterator[Chapter]:
             bands = f"The bands are {100 * bootstrap['level']:g}% bootstrap intervals"
             caption.append(f"{bands}, and leave out any error in the model itself.")
         graphs = four_graphs(
-            "Catch, recruitment, F and stock", " ".join(caption), rows, points, last
+            "Catch, recruitment, F and stock", " ".join(caption), rows, points, data
         )
         basis = f"the biomass{f' from {least:g} cm up' if least else ''} at the start of the year"
         table = _table(f"Summary by year; the harvest rate is the catch over {basis}", rows)
         yield Chapter(
             f"Status of {name}",
-            _status(rows, points, last) + _advice(result, points),
+            _status(fitted, points, last) + _advice(result, points),
             (),
             [graphs],
             [table],
@@ -77,8 +79,11 @@ def _status(rows: Rows, points: Json, last: int | None) -> str:
         sentences.append(text)
     if fishing := last_value(rows, "F", last):
         text = f"F in {fishing['year']} is {_with_interval(fishing, 'F', 1)}"
-        if points.get("fmsy"):
-            text += f": {_against(fishing, 'F', points, 'Fmsy', 1)}"
+        passed = [
+            name for name in ("Flim", "Fpa") if 0 < (points.get(name.lower()) or 0) < fishing["F"]
+        ]
+        if names := ["Fmsy"] * bool(points.get("fmsy")) + passed[:1]:
+            text += f": {' and '.join(_against(fishing, 'F', points, name, 1) for name in names)}"
         sentences.append(text)
     return " ".join(f"{sentence}." for sentence in sentences)
 

@@ -51,10 +51,11 @@ def scale_of(key: str, values: Array) -> tuple[str, float]:
     return in_units(WORDS[key], values, key != "recruitment") if has_units else (WORDS[key], 1)
 
 
-def four_graphs(title: str, caption: str, rows: Rows, points: Json, last: int | None) -> Picture:
-    """`points` are the reference points, and `last` is the last year with data."""
+def four_graphs(title: str, caption: str, rows: Rows, points: Json, data: Sequence[int]) -> Picture:
+    """`points` are the reference points, and `data` the years with data."""
     figure, years, is_cut = blank(4.6, wide=True), column(rows, "year"), False
     keys = ("catch", "recruitment", "F", stock_key(rows))
+    first, last = (data[0], data[-1]) if data else (years[0], years[-1])
     for axes, key in zip(figure.subplots(2, 2).flat, keys, strict=True):
         values = column(rows, key)
         words, size = scale_of(key, values)
@@ -74,15 +75,15 @@ def four_graphs(title: str, caption: str, rows: Rows, points: Json, last: int | 
         marks = _reference_lines(axes, key, points, size)
         top = min(np.nanmax([highest, *upper, *marks]), _HEADROOM * highest)
         is_cut |= bool((upper > 1.05 * top).any())
-        if last is not None and last < years[-1]:
-            axes.axvspan(last + 0.5, years[-1] + 0.7, color="#eeeeee", zorder=0)
+        for start, end in ((years[0], first), (last + 1, years[-1] + 1)):
+            axes.axvspan(start - 0.5, end - 0.5, color="#eeeeee", linewidth=0, zorder=0)
         axes.set(xlabel="Year", xlim=(years[0] - 0.7, years[-1] + 0.7), ylim=(0, 1.05 * top))
         set_ticks(axes)
         axes.set_xlabel("")
     if is_cut:
         caption += " Some intervals reach above their graph; the table has them."
-    if last is not None and last < years[-1]:
-        caption += f" The shaded years come after the last data, of {last}."
+    if years[0] < first or last < years[-1]:
+        caption += f" The shaded years lie outside the data, which run from {first} to {last}."
     return finished(title, caption, figure)
 
 

@@ -51,9 +51,13 @@ def understocking_share(result: Json) -> float:
 
 
 def last_data_year(assessment: Json) -> int | None:
+    return max(data_years(assessment), default=None)
+
+
+def data_years(assessment: Json) -> list[int]:
     components = assessment["components"].values()
     scored = (year for each in components if "residual" in each for year in each["score_by_year"])
-    return max(map(int, scored), default=None)
+    return sorted(set(map(int, scored)))
 
 
 def kind_of(component: Json) -> str:

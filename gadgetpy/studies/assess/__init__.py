@@ -114,7 +114,10 @@ class Assess(with_flags_of(_STEPS)):  # type: ignore[misc]
             if row["state"] == _UNSUITED
         ]
         files = course.files | self._tables(course, context)
-        return Findings(result, found, rows, course.records, notes, files, course.remedy)
+        # A reweighted fit goes on with its own main file, but from the best point of all the steps.
+        first, best = self.folder / "WGTS" / "params.final", context.outputs.around.outputs["-p"]
+        remedy = course.remedy and course.remedy.replace(str(first), str(best))
+        return Findings(result, found, rows, course.records, notes, files, remedy)
 
     def _tables(self, course: Course, context: Context) -> dict[Path, str | bytes]:
         """Each step's own. One that an earlier run left would pass for this run's."""
@@ -154,7 +157,8 @@ class Assess(with_flags_of(_STEPS)):  # type: ignore[misc]
         plan = _plan_of(result)
         yield from plan.chapters(result)
         for study in (step.study for step in plan.steps if step.study.name in result):
-            notes = [*result[study.name]["notes"], study.tally_note(result)]
+            notes = [*result[study.name]["notes"]]
+            notes += [study.tally_note(result)] * bool(result[study.name].get("refits", 1))
             try:
                 listings = [worded(result, table) for table in study.listings(result)]
                 pictures = list(study.pictures(result))

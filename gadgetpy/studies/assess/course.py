@@ -98,7 +98,7 @@ class Course:
             if any(stage.uses_terms for stage in context.job.chain):
                 model.itemise()
             evaluator = evaluator_for(context.backend_for(model), model, estimate, None)
-        job, self.remedy = replace(context.job, model=model, parameters=estimate), None
+        job = replace(context.job, model=model, parameters=estimate)
         start = result.fit.evaluation
         self.context = replace(context, job=job, evaluator=evaluator, start=start, fitted=result)
 

@@ -23,9 +23,10 @@ from gadgetpy.studies.retro import Retro
 from gadgetpy.studies.reweight import Reweight
 
 _RHO = -0.15, 0.20  # the usual limits for a long-lived stock (Hurtado-Ferro et al. 2015)
-_DECISIVE = 0.25  # a change in the last SSB, without one data set, that would change the advice
+_DECISIVE = 0.25  # a change in the last SSB that would change the advice
 _WIDE = 0.3  # the sd of log SSB that ICES assumes for its least certain stocks
 _DOMINANT = 0.5  # of the score
+_FEW = 3  # components, among which one may well have that much
 _TROUBLED = 0.1  # the share of a step's refits that may fail or stop short without a word
 
 
@@ -59,10 +60,17 @@ class GadgetPlan(Plan):
             yield f"{left_out[0].upper()}{left_out[1:]}."
         elif found and not found["advice"]:
             yield "No catch is advised; the warnings of project say why."
+        points = found["reference_points"] if found else {}
+        if 0 < (points.get("flim") or 0) < (points.get("fmsy") or 0):
+            yield "Fmsy is above Flim, so it is no safe target."
+        first = next((row for row in found["fitted"] if row["ssb"]), None) if found else None
+        if first and first["ssb"] == points["blim"]:
+            cause = f"Blim is the SSB of {first['year']}, which the initial conditions set"
+            yield f"{cause}; choose the years with -refyears, or give -blim."
         for name in (step.study.name for step in self.steps if step.study.name in result):
             found = result[name]
             if (bad := found["failed"] + found["unconverged"]) > _TROUBLED * found["refits"]:
-                yield f"{bad} of the {found['refits']} fits of {name} failed or did not converge."
+                yield f"In {name}, {bad} of {found['refits']} fits failed or did not converge."
 
 
 def _of_the_fit(result: Json) -> Iterator[str]:
@@ -74,13 +82,19 @@ def _of_the_fit(result: Json) -> Iterator[str]:
         yield f"A bound, and not the data, decides {listed(pinned, 6)}."
     scores = {n: (v or 0) * result["weights"][n] for n, v in result["components"].items()}
     name = max(scores, key=scores.__getitem__)
-    if "reweight" in result and scores[name] > _DOMINANT * result["score"] > 0:
+    if sum(map(bool, scores.values())) > _FEW and scores[name] > _DOMINANT * result["score"] > 0:
         yield f"{name} takes over the fit, with {scores[name] / result['score']:.0%} of the score."
     if "assessment" not in result:
         yield f"There are no tables of the stock: {result.get('assessment_failure')}."
         return
     if share := understocking_share(result):
         yield f"The stock cannot supply its catches: understocking is {share:.0%} of the score."
+    tight = result.get("determinability", {}).get("understocking_years", ())
+    if (last := last_data_year(result["assessment"])) in tight:
+        cause = (
+            f"The stock only just gives the catch of {last}, and of {len(tight) - 1} other years"
+        )
+        yield f"{cause}, so the catches set its size more than the fitted data do."
     for species, summary in result["assessment"]["summary"].items():
         if not summary["ssb_is"]:
             yield f"There is no SSB of {species}, and so no advice: {SSB_REMEDY}."
@@ -123,7 +137,12 @@ def _of_bands(result: Json) -> Iterator[str]:
     last = last_data_year(result["assessment"]) if "assessment" in result else None
     for species, rows in found.get("summary", {}).items():
         key = stock_key(rows)
-        if (row := last_value(rows, f"{key}_log_sd", last)) and row[f"{key}_log_sd"] > _WIDE:
+        if not (row := last_value(rows, f"{key}_log_sd", last)):
+            continue
+        if abs(shift := row[f"{key}_median"] / row[key] - 1) > _DECISIVE:
+            cause = f"The bootstrap's median stock of {species} in {row['year']} is {shift:+.0%}"
+            yield f"{cause} from the fit's, so the estimate and the risks may be biased."
+        if row[f"{key}_log_sd"] > _WIDE:
             low, high = (row[f"{key}_{end}"] or float("inf") for end in ("lower", "upper"))
             span = f"{low / row[key]:.2g} to {high / row[key]:.2g} times the estimate"
             yield f"The stock of {species} in {row['year']} is ill determined: it may be {span}."
