@@ -26,6 +26,7 @@ from gadgetpy.run.refits import Record, Refit, RefitFailed, Refitter
 from gadgetpy.studies.base import Context, Unsuited
 
 _LEAST_IN_TAIL = 2  # refits beyond each end, for an interval by percentiles
+_UNMOVED = 1e-5  # a series that moves less is not estimated, and a band would show it as certain
 OF_RESIDUALS = (
     "The bands show only the noise in the fitted data. They leave out error in the model's form, in"
     " its weights and fixed parameters, such as natural mortality, and in catches that it takes as"
@@ -136,7 +137,8 @@ def bands(
     for row in summary.rows():
         for key in COLUMNS:
             drawn = np.array([refit.get(row["year"], {}).get(key) for refit in refits], float)
-            if row[key] and len(drawn := drawn[drawn > 0]) > 1:
+            drawn = drawn[drawn > 0]
+            if row[key] and len(drawn) > 1 and np.ptp(drawn) > _UNMOVED * row[key]:
                 found = _band(row[key], drawn, level, are_copies)
                 row |= {f"{key}_{name}": float(value) for name, value in found.items()}
         yield row

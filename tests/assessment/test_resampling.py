@@ -71,6 +71,8 @@ def test_few_refits_give_a_t_interval_and_many_give_percentiles(count):
     factor = np.exp(stats.t.ppf(0.975, 6) * np.sqrt(np.mean(np.log(values / 100) ** 2)))
     expected = (100 / factor, 100 * factor) if count == 6 else (values[4], values[-5])
     assert (row["ssb_lower"], row["ssb_upper"]) == pytest.approx(expected)
+    (unmoved,) = bands(summary(100.0), records[:1] * 3, 0.95, False)
+    assert "ssb_lower" not in unmoved
 
 
 def test_copies_of_the_model_are_fitted_to_their_own_files_and_pooled(cli):

@@ -48,7 +48,8 @@ def chapters(result: Json) -> Iterator[Chapter]:
             else "F is the highest of any age.",
             "Figures for only a part of a year are left out.",
         ]
-        if "summary" in (bootstrap := result.get("bootstrap", {})):
+        if any(f"{stock_key(rows)}_lower" in row for row in rows):
+            bootstrap = result["bootstrap"]
             bands = f"The bands are {100 * bootstrap['level']:g}% bootstrap intervals"
             caption.append(f"{bands}, and leave out any error in the model itself.")
         graphs = four_graphs(
@@ -75,7 +76,8 @@ def _status(rows: Rows, points: Json, last: int | None) -> str:
             marks = [_against(stock, key, points, name, 1e3, " t") for name in ("Bpa", "Blim")]
             text += f": {' and '.join(marks)}"
         elif max(known) > 0:
-            text += f", which is {stock[key] / max(known):.0%} of its highest"
+            share = stock[key] / max(known)
+            text += f", which is {'under 1%' if share < 0.01 else f'{share:.0%}'} of its highest"
         sentences.append(text)
     if fishing := last_value(rows, "F", last):
         text = f"F in {fishing['year']} is {_with_interval(fishing, 'F', 1)}"

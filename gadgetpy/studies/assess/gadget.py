@@ -48,7 +48,7 @@ class GadgetPlan(Plan):
     def listings(self, result: Json) -> Iterator[Listing]:
         if found := result.get("project"):
             for table in islice(forecast.listings(found), 1 + bool(found["advice"])):
-                yield table._replace(title=f"{table.title} (kg)")
+                yield table._replace(title=f"{table.title}: {found['species']}, in kg")
 
     def doubts(self, result: Json) -> Iterator[str]:
         yield from _of_the_fit(result)
@@ -59,14 +59,14 @@ class GadgetPlan(Plan):
         if (found := result.get("project")) and (left_out := found["left_out"]):
             yield f"{left_out[0].upper()}{left_out[1:]}."
         elif found and not found["advice"]:
-            yield "No catch is advised; the warnings of project say why."
+            yield "No catch is advised; see the projections, and their warnings."
         points = found["reference_points"] if found else {}
         if 0 < (points.get("flim") or 0) < (points.get("fmsy") or 0):
             yield "Fmsy is above Flim, so it is no safe target."
         first = next((row for row in found["fitted"] if row["ssb"]), None) if found else None
         if first and first["ssb"] == points["blim"]:
             cause = f"Blim is the SSB of {first['year']}, which the initial conditions set"
-            yield f"{cause}; choose the years with -refyears, or give -blim."
+            yield f"{cause}; choose the years with -ssbyears, or give -blim."
         for name in (step.study.name for step in self.steps if step.study.name in result):
             found = result[name]
             if (bad := found["failed"] + found["unconverged"]) > _TROUBLED * found["refits"]:
