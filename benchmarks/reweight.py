@@ -2,19 +2,31 @@
 
 import json
 import re
+import time
 from pathlib import Path
 
-from benchmarks.tools import GADGETPY, gadget, measures, run, scratch, table
+from benchmarks.tools import (
+    GADGETPY,
+    gadget,
+    gadget_run_seconds,
+    measures,
+    processor_seconds,
+    run,
+    scratch,
+    table,
+)
 
 GROUPS = ("ldist.seine,ldist.alkseine", "pelagonumber.survey,ecocadiz.survey")
-MOST_EVALUATIONS = 150_000
+MOST_GADGET_RUNS = 30_000
 
 
-def reweight() -> None:
-    """In the model's folder. If it is interrupted, it goes on where it stopped."""
+def reweight(workers: int) -> tuple[float, float]:
+    """In the model's folder. Returns its seconds on the clock and of processor time."""
     groups = [word for group in GROUPS for word in ("-group", group)]
-    flags = "-i params.in -floor 0.05 -folder OURS -seed 1 -workers 2 -resume -log reweight.log"
-    run(*GADGETPY, "reweight", *groups, *flags.split())
+    flags = f"-i params.in -floor 0.05 -folder OURS{workers} -seed 1 -workers {workers}"
+    begun = time.perf_counter()
+    used = processor_seconds(*GADGETPY, "reweight", *groups, *flags.split())
+    return time.perf_counter() - begun, used
 
 
 def _score(main: str, point: str) -> float:
@@ -32,23 +44,34 @@ def compare() -> None:
     result = json.loads(Path("reweight.json").read_text())
     found, rows = result["reweight"], []
     for name, fit in found["fits"].items():
-        ours, theirs = f"OURS/params.{name}", f"WGTS/params.{name}"
-        mains = (f"OURS/main.{name}", f"WGTS/main.{name}")
+        ours, theirs = f"OURS2/params.{name}", f"WGTS/params.{name}"
+        mains = (f"OURS2/main.{name}", f"WGTS/main.{name}")
         scores = [f"{_score(main, point):,.1f}" for main in mains for point in (ours, theirs)]
-        rows.append((", ".join(fit["group"]) or name, fit["evaluations"], _runs(theirs), *scores))
+        rows.append(
+            (
+                ", ".join(fit["group"]) or name,
+                fit["stop"],
+                fit["evaluations"],
+                _runs(theirs),
+                *scores,
+            )
+        )
     scored = ["Score", "Published", "Score under their weights", "Published"]
-    table(["Fit", "Evaluations", "Published", *scored], rows)
-    checks = sum(result[key]["evaluations"] for key in ("convergence", "determinability"))
-    print()
-    spent = found["evaluations"] + checks
-    measures([("Evaluations, with the final checks", spent, f"under {MOST_EVALUATIONS:,}")])
+    table(["Fit", "Stop", "Evaluations", "Published", *scored], rows)
 
 
 def anchovy() -> None:
+    """On one worker and on two, which must end at the same point."""
     gadget()
     with scratch("anchovy"):
-        reweight()
+        unit = gadget_run_seconds("WGTS/main.final", "WGTS/params.final")
+        (alone, used), (shared, _) = reweight(1), reweight(2)
+        one, two = (Path(f"OURS{n}/params.final").read_text().partition("\n")[2] for n in (1, 2))
+        assert one == two
         compare()
+    print()
+    cost = ("Processor time, in Gadget runs", used / unit, f"at most {MOST_GADGET_RUNS:,}")
+    measures([cost, ("Its seconds", used, ""), ("Two workers", alone / shared, "at least 1.7")])
 
 
 PARTS = (anchovy,)

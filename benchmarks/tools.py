@@ -110,6 +110,6 @@ def gadget_run_seconds(main: str, start: str, seconds: float = 1.0) -> float:
         flags = ["-main", main, "-i", start, "-opt", "still", "-p", "still.out", "-noprint"]
         return processor_seconds(gadget(), "-l", *flags)
 
-    short = search(2)
-    runs = max(4, round(seconds / max((search(6) - short) / 4, 0.004)))
-    return (search(2 + runs) - short) / runs
+    runs = max(4, round(seconds * 20 / max(search(20), 0.05)))
+    short, long = best_times([lambda: search(2), lambda: search(2 + runs)], 3)
+    return (long - short) / runs

@@ -122,7 +122,7 @@ def test_stomachs(example, simulator):
         add(function, "stomachcontent", settings, cells, 2)
     found = rebuilt(simulator)
     assert len(found.fits) == 6 + 1 + 3 * undocumented
-    small, large = outline(found)["components"]["scsimple"]["profiles"]
+    small, large = outline(found, Measures())["components"]["scsimple"]["profiles"]
     assert (small["subject"], small["axis"]) == ("small", "predator length")
     for key in ("observed", "fitted"):
         assert np.nanmax(np.add(small[key], large[key])) == pytest.approx(1, abs=1e-4)
