@@ -74,6 +74,9 @@ def chosen_names(job: Job, wanted: Sequence[str], has_range: bool) -> list[str]:
     known = {a: known[b] for a, b in model.other_names().items() if b in known} | known
     names = []
     for word in (word for listed in wanted for word in listed.split(",")):
+        if word.lower() not in known and word.lower() in model.derived(start.values):
+            cause = f"{word} depends on the model's states too, which a profile does not vary"
+            raise GadgetpyError(f"-parameter: {cause}; take its interval from the fit")
         if word.lower() not in known:
             raise GadgetpyError(
                 f"-parameter: there is no {quoted(word)}; {suggestion(word, known)}"

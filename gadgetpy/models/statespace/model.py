@@ -22,13 +22,18 @@ from gadgetpy.models.statespace.laplace import Mode, NoModeError
 from gadgetpy.models.statespace.observations import B, Observations
 from gadgetpy.models.statespace.residuals import one_step_ahead
 from gadgetpy.models.statespace.settings import Settings
-from gadgetpy.models.statespace.states import Spread, Stock, courses_of
+from gadgetpy.models.statespace.states import (
+    REFERENCE_POINTS,
+    Spread,
+    Stock,
+    courses_of,
+    stochastic_factors,
+)
 from gadgetpy.models.stock import Abundance, ResidualSeries, StockModel
 from gadgetpy.parameters import Parameters
 
 _NO_MODE = "the data leave no one course of biomass and F clearly the likeliest"
 _DERIVED = ("msy", "bmsy", "fmsy_rate", "b_bmsy", "f_fmsy", "r", "b0", "depletion")
-_OF_PARAMETERS = ("msy", "bmsy", "fmsy_rate", "r")
 _LABELS = {
     "m": "MSY without process error",
     "msy": "MSY",
@@ -148,7 +153,12 @@ class StateSpace(StockModel):
 
     def quantities(self, points: Array) -> dict[str, Array]:
         """A profile moves only the parameters, so that of a state would be far too narrow."""
-        return {key: row for key, row in self.derived_rows(points).items() if key in _OF_PARAMETERS}
+        values = {key: np.exp(x) for key, x in self.density.quantities(np.log(points)).items()}
+        found = np.array([values[key] for key in ("m", "bmsy", "fmsy_rate")])
+        if self.settings.reference_points == "stochastic":
+            factors = stochastic_factors(*(values[key] for key in ("fmsy_rate", "n", "sdb")))
+            found *= np.where((factors > 0).all(axis=0), factors, 1)
+        return dict(zip(REFERENCE_POINTS, found, strict=True)) | {"r": values["r"]}
 
     def abundance(self, values: Mapping[str, Array]) -> dict[str, Abundance]:
         return self._abundance(self.stock(self._points(values)[0]))

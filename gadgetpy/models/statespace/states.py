@@ -22,7 +22,7 @@ _LARGEST_F = 8.0  # each Euler step then takes 40% of the stock
 REFERENCE_POINTS = ("msy", "bmsy", "fmsy_rate")
 
 
-def stochastic_factors(rate: float, n: float, sdb: float) -> Array:
+def stochastic_factors(rate: Array, n: Array, sdb: Array) -> Array:
     """What process error multiplies MSY, Bmsy and Fmsy by (Bordet & Rivest 2014)."""
     noise = sdb * sdb / (rate * (2 - rate) ** 2)
     sizes = n / 2 * (2 - rate), 1 + rate * (n - 2) / 2, (n - 1) * (1 - rate)

@@ -118,3 +118,14 @@ def test_a_fit_without_process_error_says_so_and_names_this_model():
     result = gadgetpy.optimise("pellatomlinson", data=yearly_table(), chain="levmar", seed=1)
     assert "no process error" in status(result).paragraphs[1]
     assert "statespace" in status(result).paragraphs[1]
+
+
+def test_a_profile_of_msy_follows_exact_gradients_and_the_status_has_none():
+    yearly_table()
+    result = gadgetpy.study(
+        "profile", "statespace", **FIXED, parameter=["msy"], points=2, range=[95, 105]
+    )
+    assert result["profile"]["evaluations"] < 2000
+    assert result["profile"]["failed"] == 0
+    with pytest.raises(gadgetpy.GadgetpyError, match="b_bmsy depends on the model's states"):
+        gadgetpy.study("profile", "statespace", **FIXED, parameter=["b_bmsy"])
