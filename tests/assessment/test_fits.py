@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gadgetpy.fisheries.summary import Measures
 from gadgetpy.models.gadget.assessment import scoring
 from gadgetpy.models.gadget.assessment.outline import outline
 from gadgetpy.models.gadget.assessment.review import review
