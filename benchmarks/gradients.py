@@ -1,6 +1,6 @@
 """`[auto]` with exact gradients on real Gadget models, in processor time beside Gadget's.
 
-`python -m benchmarks.gradients WORD ...` picks models, peers and starts, such as `capelin SLSQP 13`.
+`python -m benchmarks.gradients WORD ...` picks models, peers and starts, as in `capelin SLSQP 13`.
 With the word `end`, the models run until the search ends.
 """
 
