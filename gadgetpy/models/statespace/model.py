@@ -180,6 +180,15 @@ class StateSpace(StockModel):
             found[name] = Abundance(index.years, index.values, q * biomass)
         return found
 
+    def fitted(self, point: Array) -> dict[str, Array]:
+        """In a year with no value, an index is fitted to the biomass in mid-year."""
+        columns, stock = super().fitted(point), self.stock(point)
+        biomass = np.exp(stock.logs[stock.data.node(self.fishery.years + 0.5), B])
+        for name, suffix in self.density.suffixes.items():
+            own = columns[f"fitted_{name}"]
+            own[np.isnan(own)] = stock.values["q" + suffix] * biomass[np.isnan(own)]
+        return columns
+
     def uninformed(self) -> list[str]:
         empty = [
             self.density.suffixes[n] for n, i in self.density.indices.items() if not len(i.values)

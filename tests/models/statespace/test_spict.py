@@ -33,9 +33,8 @@ FITS = {  # the objective, the estimates, B/Bmsy and F/Fmsy with their limits, a
 def test_the_fit_its_intervals_and_its_advice(shared, name, time):
     score, estimates, ratios, advice = FITS[name, time]
     data, settings = shared / f"data/{name}.csv", {"indextimes": time}
-    result = gadgetpy.study(
-        "assess", "statespace", data=data, settings=settings, seed=1, skip=["retro", "multistart"]
-    )
+    short = {"chain": "[auto]\nautoiter 200", "skip": ["retro", "multistart"]}
+    result = gadgetpy.study("assess", "statespace", data=data, settings=settings, seed=1, **short)
     assert result["score"] == pytest.approx(score, abs=1e-4)
     assert [result["parameters"][key] for key in NAMES] == pytest.approx(estimates, rel=1e-3)
     assert list(result["last_observed"].values())[1:] == pytest.approx(ratios, rel=2e-3)

@@ -15,11 +15,12 @@ from tests.models.statespace.support import model_of, simulated, yearly_table
 from tests.support import write_table
 
 FIXED = {"data": "data.csv", "settings": {"n": 2}, "seed": 1}
+ONE_DESCENT = "[auto]\nautoiter 150"
 
 
 def advice(**options):
     skip = ["retro", "multistart"]
-    return gadgetpy.study("assess", "statespace", **FIXED, skip=skip, **options)
+    return gadgetpy.study("assess", "statespace", **FIXED, chain=ONE_DESCENT, skip=skip, **options)
 
 
 def test_a_table_is_assessed_in_one_command(cli):
