@@ -11,12 +11,14 @@ from collections.abc import Sequence
 from gadgetpy.formats.gadget.description import Entrants, Lengths, NormalRow, NumberRow, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Fish, Step
 from gadgetpy.models.gadget.simulator.fish import add, quotient, received
-from gadgetpy.models.gadget.simulator.formulas import TRACE, is_nonzero
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACE, is_nonzero
 from gadgetpy.models.gadget.simulator.lengths import midpoints, reference_weights
 from gadgetpy.models.gadget.simulator.tape import (
+    Flat,
     Vector,
     absolute,
     exp,
+    filling_kernel,
     greater,
     join,
     maximum,
@@ -44,6 +46,17 @@ def _unless_zero(mean: Vector, shares: Vector) -> Vector:
     return shares * is_nonzero(mean)
 
 
+@filling_kernel
+def _cohort(number: float, fish: Flat) -> None:
+    """A tiny number gives no fish, but has the slope of any other."""
+    fish[0] = ((0.0 if number < TINY else number) + TRACE) * _UNIT
+
+
+@_cohort.reverse
+def _(d_number: Flat, d_fish: float) -> None:
+    d_number[0] += d_fish * _UNIT
+
+
 def _normal_row(
     course: Course, stock: Stock, section: Entrants, row: NormalRow, number: Vector
 ) -> Fish:
@@ -52,7 +65,7 @@ def _normal_row(
     shares = normal(_LEAST_SD, lengths, mean, sd)
     if not isinstance(row.mean, float) or row.mean == 0:  # a mean of 0 gives no fish
         shares = _unless_zero(mean, shares)
-    numbers = shares * ((number + TRACE) * _UNIT)
+    numbers = shares * course.tape.call(_cohort, number, shape=(1, 1))
     factor, *power = values.each(row.weight)
     weights = factor * (lengths ** power[0] if power else reference_weights(stock, section.lengths))
     return Fish(numbers, numbers * weights)

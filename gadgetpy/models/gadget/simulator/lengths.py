@@ -16,6 +16,15 @@ def groups_holding(fine: Lengths, coarse: Lengths) -> Indices:
     return np.where(groups < len(coarse), groups, -1)
 
 
+def holding(tape: Tape, fine: Lengths, coarse: Lengths) -> Vector:
+    """`groups_holding`, for a kernel."""
+    key = (holding, fine, coarse)
+    if key not in tape.remembered:
+        tape.remembered[key] = tape.whole(groups_holding(fine, coarse))
+    groups: Vector = tape.remembered[key]
+    return groups
+
+
 def midpoints(tape: Tape, lengths: Lengths) -> Vector:
     key = (midpoints, lengths)
     if key not in tape.remembered:

@@ -2,18 +2,21 @@
 
 r is the sum of the shares that fleets and predators want of a length group. What they want beyond
 the cap is not taken elsewhere: it is the overconsumption. With k substeps the cap is maxratio^k.
+A prey length group with a tiny biomass dies out, even if nothing wants it.
 """
 
 import numpy as np
 
 from gadgetpy.formats.gadget.description import Stock
 from gadgetpy.models.gadget.simulator.course import Eaten, Fish, Harvest
-from gadgetpy.models.gadget.simulator.lengths import spread
+from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES
+from gadgetpy.models.gadget.simulator.lengths import holding
 from gadgetpy.models.gadget.simulator.prey import Available
 from gadgetpy.models.gadget.simulator.tape import (
     Flat,
     Table,
     Vector,
+    Whole,
     exp,
     filling_kernel,
     join,
@@ -62,12 +65,19 @@ def survivors(stock: Stock, prey: Available, taken: Harvest | None, cap: float) 
     course, step = prey.course, prey.step
     tape, fish = course.tape, course.fish[stock.key, prey.area]
     natural = _survival(step.years / prey.substeps, *course.values.each(stock.mortality, step.time))
-    if taken and stock.prey:
-        ratio = spread(stock.prey.lengths, stock.lengths, taken.ratio)
+    if stock.prey:
+        biomass = prey[stock.key].biomass
+        ratio = taken.ratio if taken else tape.constant(np.zeros(biomass.size))
+        inputs = (
+            ratio,
+            biomass,
+            holding(tape, stock.lengths, stock.prey.lengths),
+            tape.constant(cap),
+        )
+        left = tape.call_many(_left, *inputs, shapes=[(1, len(stock.lengths))] * 2)
     else:
-        ratio = tape.constant(np.zeros(len(stock.lengths)))
-    left = tape.call(_left, ratio, tape.constant(cap), shape=ratio.shape)
-    return Fish(*tape.call_many(_survive, *fish, natural, left, shapes=[fish.numbers.shape] * 2))
+        left = [tape.constant(np.ones(len(stock.lengths)))] * 2
+    return Fish(*tape.call_many(_survive, *fish, natural, *left, shapes=[fish.numbers.shape] * 2))
 
 
 @remembered
@@ -77,24 +87,35 @@ def _survival(years: float, *rates: Vector) -> Vector:
 
 
 @filling_kernel
-def _left(ratio: Flat, cap: float, left: Flat) -> None:
-    for i in range(ratio.size):
-        left[i] = 1.0 - (cap if ratio[i] > cap else ratio[i])
+def _left(ratio: Flat, biomass: Flat, groups: Whole, cap: float, left: Flat, kept: Flat) -> None:
+    """By the stock's own lengths. `kept` is `left`, but 0 where a group dies out."""
+    for i in range(left.size):
+        group = groups[i]
+        left[i] = kept[i] = 1.0
+        if group >= 0:
+            left[i] = 1.0 - (cap if ratio[group] > cap else ratio[group])
+            mass = biomass[group]
+            kept[i] = 0.0 if mass == 0.0 or TRACES[1] < mass < TINY else left[i]
 
 
 @_left.reverse
-def _(ratio: Flat, cap: float, d_ratio: Flat, d_left: Flat) -> None:
-    for i in range(ratio.size):
-        d_ratio[i] -= 0.0 if ratio[i] > cap else d_left[i]
+def _(ratio: Flat, groups: Whole, cap: float, d_ratio: Flat, d_left: Flat) -> None:
+    for i in range(d_left.size):
+        group = groups[i]
+        if group >= 0:
+            d_ratio[group] -= 0.0 if ratio[group] > cap else d_left[i]
 
 
 @filling_kernel
-def _survive(n: Table, b: Table, natural: Flat, left: Flat, new_n: Table, new_b: Table) -> None:
+def _survive(
+    n: Table, b: Table, natural: Flat, left: Flat, kept: Flat, new_n: Table, new_b: Table
+) -> None:
+    """The reverse step takes `left` for `kept`, or an empty group would have no gradient."""
     for age in range(natural.size):
         rate = natural[age]
-        for i in range(left.size):
-            new_n[age, i] = n[age, i] * left[i] * rate
-            new_b[age, i] = b[age, i] * left[i] * rate
+        for i in range(kept.size):
+            new_n[age, i] = n[age, i] * kept[i] * rate
+            new_b[age, i] = b[age, i] * kept[i] * rate
 
 
 @_survive.reverse

@@ -13,6 +13,7 @@ import numpy as np
 from gadgetpy.formats.gadget.description import Predation, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Meal, Step
 from gadgetpy.models.gadget.simulator.fish import by_length, quotient
+from gadgetpy.models.gadget.simulator.formulas import TRACES
 from gadgetpy.models.gadget.simulator.lengths import midpoints
 from gadgetpy.models.gadget.simulator.prey import Available
 from gadgetpy.models.gadget.simulator.suitability import suitability
@@ -47,9 +48,10 @@ def hunt(stock: Stock, predation: Predation, prey: Available) -> Meal | None:
         food, scale = prey[key].biomass * values(kind.energy, step.time), None
         if predation.preference[key] != 1.0:
             power = values(predation.preference[key])
-            table, energy = _powered(table, power), food
-            food = _powered(energy, power)
-            scale = quotient(food, energy)
+            table, energy = _powered(table, power, tape.constant(0.0)), food
+            # A root of a trace would be real food, with a slope so steep as to swamp all others.
+            food = _powered(energy, power, greater(tape.constant(1.0), power) * TRACES[1])
+            scale = quotient(food, energy, TRACES[1])
         foods[key] = table, scale
         open_food.append(_over_prey(table, food))
     if not foods:
@@ -100,8 +102,8 @@ def _over_prey(table: Vector, row: Vector) -> Vector:
 
 
 @remembered
-def _powered(x: Vector, power: Vector) -> Vector:
-    return where(greater(x, 0.0), x**power)
+def _powered(x: Vector, power: Vector, least: Vector) -> Vector:
+    return where(greater(x, least), x**power)
 
 
 @remembered

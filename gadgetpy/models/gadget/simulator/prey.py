@@ -2,9 +2,17 @@
 
 from gadgetpy.formats.gadget.description import OtherFood, Prey, Stock
 from gadgetpy.models.gadget.simulator.course import Course, Eaten, Harvest, Step
-from gadgetpy.models.gadget.simulator.fish import by_length
 from gadgetpy.models.gadget.simulator.formulas import TINY, TRACES, is_nonzero
-from gadgetpy.models.gadget.simulator.tape import Flat, Vector, filling_kernel, where
+from gadgetpy.models.gadget.simulator.lengths import holding, pooled
+from gadgetpy.models.gadget.simulator.tape import (
+    Flat,
+    Table,
+    Vector,
+    Whole,
+    column_sums,
+    kernel,
+    where,
+)
 
 
 class Available:
@@ -40,24 +48,44 @@ class Available:
         course, area = self.course, self.area
         if (key, area) in course.fish:
             fish = course.fish[key, area]
-            numbers, biomass = by_length(fish, course.stock(key).lengths, self.kinds[key].lengths)
-            return Eaten(fish, numbers, course.tape.call(_weighable, biomass, shape=biomass.shape))
+            tape, grids = course.tape, (course.stock(key).lengths, self.kinds[key].lengths)
+            numbers = pooled(*grids, column_sums(fish.numbers))
+            shapes = numbers.shape, (1, 1), (1, len(grids[0]))
+            biomass, present, _ = tape.call_many(
+                _weighed, fish.biomass, holding(tape, *grids), shapes=shapes
+            )
+            return Eaten(fish, numbers * present, biomass)
         food = next(food for food in course.model.other_food if food.key == key)
         amount = _other_food(course, food, self.step.time, area)
         return Eaten(None, amount, amount)
 
 
-@filling_kernel
-def _weighable(biomass: Flat, out: Flat) -> None:
-    """A tiny biomass is none, so many such groups do not add up to something to catch."""
-    for i in range(out.size):
-        out[i] = 0.0 if TRACES[1] < biomass[i] < TINY else biomass[i]
+@kernel
+def _weighed(b: Table, groups: Whole, out: Flat, present: Flat, fine: Flat) -> None:
+    """The sums over ages in each prey length group. If the whole is tiny, nothing finds the prey:
+    they are 0, and so is `present`. `fine` is only room."""
+    for age in range(b.shape[0]):
+        for i in range(fine.size):
+            fine[i] += b[age, i]
+    whole = 0.0
+    for i in range(fine.size):
+        if groups[i] >= 0:
+            out[groups[i]] += fine[i]
+            whole += fine[i]
+    present[0] = 1.0
+    if TRACES[1] < whole < TINY:
+        present[0] = 0.0
+        for i in range(out.size):
+            out[i] = 0.0
 
 
-@_weighable.reverse
-def _(d_biomass: Flat, d_out: Flat) -> None:
-    for i in range(d_out.size):
-        d_biomass[i] += d_out[i]
+@_weighed.reverse
+def _(groups: Whole, d_b: Table, d_out: Flat, d_fine: Flat) -> None:
+    for i in range(d_fine.size):
+        d_fine[i] = d_out[groups[i]] if groups[i] >= 0 else 0.0
+    for age in range(d_b.shape[0]):
+        for i in range(d_fine.size):
+            d_b[age, i] += d_fine[i]
 
 
 def _other_food(course: Course, food: OtherFood, time: int, area: int) -> Vector:

@@ -115,6 +115,21 @@ def _varying(first, second):
     return f"varying\ntimedata\n2001 1 ~{first}\n2002 2 ~{second}\n"
 
 
+def faint(number, **more):
+    """The young's length groups in the north weigh about 1e-20 kg, and do not grow."""
+    return {
+        "young": {"grow": "0", "renew": "0", "energy": "1"},
+        "young_initial": f"1 1 {number} 1 14 3 1e-11 3\n",
+        "old_initial": "2 2 1 1 20 3 1\n",
+        **more,
+    }
+
+
+_EATS_YOUNG = (
+    "1\nsuitability\nyoung function constant 0.5\npreference\nyoung 0.9\n"
+    "maxconsumption 2e-6 0.1 0.01 2.4\nhalffeedingvalue 0"
+)
+
 CASES = {
     "plain": {},
     "mid-year": {"time": _TIME.format(2, 1)},
@@ -123,11 +138,25 @@ CASES = {
     "substeps": {"time": SUBSTEPS},
     "overfished": {"amounts": rows("trawl ~{n}e3")},
     "overfished-substeps": {"amounts": rows("trawl ~{n}e3"), "time": SUBSTEPS, "both": COARSE},
-    "tiny-groups": {  # each is under 1e-20 kg, and their sum is over it
+    "tiny-groups": {  # the first cohort's number is under 1e-20, so it has no fish
         "young_initial": "1 1 7e-23 1 14 3 1e-5 3\n",
         "old_initial": "2 2 1 1 20 3 1\n",
         "fleets": fleet(curve="constant 1"),
     },
+    "tiny-cohorts": {
+        "young": {"grow": "0"},
+        "young_initial": "1 1 1e-11 1e-11 24 6 1 3\n",
+        "recruits": rows("1 1e-21 11 2 1 3", TIMES[1::3]),
+    },
+    "tiny-groups-fished": faint(7e-17, fleets=fleet(curve="constant 1")),
+    "tiny-groups-fished-twice": faint(1e-15, fleets=fleet(curve="constant 1")),
+    "tiny-groups-unfished": faint(2e-16, amounts=rows("trawl 0")),
+    "tiny-groups-eaten": faint(7e-17, old={"eat": _EATS_YOUNG}, old_initial="2 1 1 1 20 3 1\n"),
+    "tiny-stock-not-eaten": faint(1e-17, old={"eat": _EATS_YOUNG}, old_initial="2 1 1 1 20 3 1\n"),
+    "recruits-from-log-0": {  # the logarithm counts as 0, and a mean of 0 gives no fish
+        "recruits": rows("1 {n} (* 9 (- 1 (exp (/ (log 0) 0.3)))) 2 1e-5 3", TIMES[1::3])
+    },
+    "weightless": {"young": {"grow": "0"}, "young_initial": initial((1, 2, 3), "0 3")},
     "no-growth": {"both": {"grow": "0"}},
     "slow-growth": {
         "both": {"grow": growth("lengthvbsimple\ngrowthparameters ~30 ~0.4 1e-5 3"), **COARSE}

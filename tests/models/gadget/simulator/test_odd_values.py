@@ -1,8 +1,11 @@
 """Odd values that a search can reach. Gadget 2.3.11 treats each pair alike."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from gadgetpy.formats.gadget.description import read_description
 from gadgetpy.models.gadget.simulator import Simulator
 from tests.formats.test_gadget_description import described
 
@@ -26,3 +29,12 @@ def score(name, old, new):
 def test_an_odd_value_counts_as_a_plain_one(name, old, odd, plain):
     assert score(name, old, odd) == pytest.approx(score(name, old, plain), rel=1e-12)
     assert score(name, old, odd) != pytest.approx(score(name, old, old), rel=1e-6)
+
+
+def test_wolffish_at_its_defaults_scores_as_in_gadget(enter_model):
+    """With every parameter at 1, a log of 0 makes the recruits' mean length 0."""
+    enter_model("wolffish")
+    model = read_description(Path("main"))
+    scores = Simulator(model).evaluate(np.ones(len(model.parameters))).components
+    names = [component.name for component in model.components]
+    assert scores[names.index("ldist.igfs")] == pytest.approx(3.0506254342767756, rel=1e-9)

@@ -21,9 +21,9 @@ from tests.random_models.draws import UNLISTED
 from tests.random_models.mutations import outcome
 
 RECORDED = {int(seed): entry for seed, entry in json.loads(RECORD.read_text()).items()}
-# Here a stock is eaten down to 1e-20 kg, where Gadget drops it cell by cell. That score is off
-# by 1.3%, and some slopes by 1e-5 or more.
-KNOWN_MISSES = {99: ["understocking1"]}
+# Here a stock is eaten down to 1e-20 kg. The reverse step ignores that threshold, so slopes are off
+# by up to about 1e-3.
+COLLAPSES = {99}
 
 
 @pytest.mark.parametrize("seed", RECORDED)
@@ -38,14 +38,22 @@ def test_scores_are_gadgets_and_slopes_are_those_of_differences(seed):
     point = point_of(simulator.model, model.point)
     errors = score_errors(simulator, point, entry["scores"])
     wrong = [name for name, error in errors.items() if not error <= SCORE_TOLERANCE]
-    assert wrong == KNOWN_MISSES.get(seed, [])
+    assert wrong == []
     slopes = {k: e for k, e in gradient_errors(simulator, point).items() if e is not None}
     assert len(slopes) > 0.9 * len(names)
     wrong = [name for name, error in slopes.items() if not error <= GRADIENT_TOLERANCE]
-    if seed in KNOWN_MISSES:
+    if seed in COLLAPSES:
         assert wrong, "these slopes now agree, so they are no longer a known miss"
-        pytest.xfail("a stock falls to Gadget's threshold of 1e-20")
+        pytest.xfail("slopes are approximate where a stock falls to 1e-20 kg")
     assert wrong == []
+
+
+def test_a_cohort_of_zero_as_food_leaves_the_slopes_exact():
+    model = generate(472)  # its predator's preference is under 1
+    simulator = Simulator(read_description(model.write(Path())))
+    errors = gradient_errors(simulator, point_of(simulator.model, model.point))
+    assert {"p8", "p22"} <= {name for name, error in errors.items() if error is not None}
+    assert all(error is None or error <= GRADIENT_TOLERANCE for error in errors.values())
 
 
 def test_the_recorded_models_use_every_option():
