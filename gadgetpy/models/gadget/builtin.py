@@ -15,6 +15,7 @@ from gadgetpy.models.gadget.assessment.history import StockHistory, by_year_and_
 from gadgetpy.models.gadget.runner import Records, Runner, Sizes, in_terms, listing
 from gadgetpy.models.gadget.simulator import Score, Simulator
 from gadgetpy.models.gadget.simulator.eased import EasedSimulation, eased
+from gadgetpy.models.gadget.simulator.extremes import extreme_state
 from gadgetpy.models.gadget.simulator.records import records, sizes_in
 from gadgetpy.parameters import Parameters
 
@@ -113,6 +114,9 @@ class Builtin(Runner):
             gradient = np.empty_like(score.gradient)
             gradient[self.order] = score.gradient
         return Evaluation(float(total), components, terms=terms, gradient=gradient)
+
+    def extreme_state(self, point: Array) -> str:
+        return extreme_state(self.simulator, point[self.order], self.model.time.last_year)
 
     def sizes(self, point: Array, year: int) -> Sizes:
         found = self.simulator.record(partial(sizes_in, year), self.model.time.last_year)

@@ -260,7 +260,7 @@ class GadgetModel(ForeignModel):
         """One fresh process, on the user's own files, both prints and confirms the score."""
         builtin, external = self._choice.builtin, self._choice.external
         if external is None:
-            return Finished(self.check_printing(printing))
+            return Finished([*self._unchecked(points[-1]), *self.check_printing(printing)])
         now = contents(self._contents)
         if edited := [os.path.relpath(p) for p in now if builtin and now[p] != self._contents[p]]:
             cause = "changed during the run, so Gadget neither checks the result nor prints"
@@ -287,6 +287,12 @@ class GadgetModel(ForeignModel):
             )
             return Finished(warnings, (warning, fresh))
         return Finished(warnings)
+
+    def _unchecked(self, point: Array) -> list[str]:
+        state = self._choice.builtin.extreme_state(point) if self._choice.builtin else ""
+        risk = "where the built-in simulator may differ from Gadget and its gradient is approximate"
+        remedy = "check the parameters, or name an executable with -gadget or $GADGET"
+        return [f"{self.source.path}: at the final point {state}, {risk}; {remedy}"] * bool(state)
 
     def interrupt(self) -> None:
         if self.simulator and self._choice.external:
