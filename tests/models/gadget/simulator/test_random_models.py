@@ -22,7 +22,7 @@ from tests.random_models.mutations import outcome
 
 RECORDED = {int(seed): entry for seed, entry in json.loads(RECORD.read_text()).items()}
 # Here a stock is eaten down to 1e-20 kg. The reverse step ignores that threshold, so slopes are off
-# by up to about 1e-3.
+# by up to 2%.
 COLLAPSES = {99}
 
 
