@@ -182,11 +182,10 @@ def test_the_three_commands_of_the_docs(cli, example, monkeypatch):
     """With no search, and only the studies' own figures: tests/test_docs.py would take minutes."""
     monkeypatch.setattr("gadgetpy.report.assessment.chapters", lambda result: [])
     write("opt", "[hooke] hookeiter 0")
-    readme, page = (
-        re.findall(r"^ *(gadgetpy (?:reweight|retro|leaveout) .*)", (ROOT / name).read_text(), re.M)
-        for name in ("README.md", "docs/assessment.md")
-    )
-    assert readme == page
+    text = (ROOT / "docs/assessment.md").read_text()
+    whole, *page = re.findall(r"^ *(gadgetpy (?:assess|reweight|retro|leaveout) .*)", text, re.M)
+    assert whole in (ROOT / "README.md").read_text()
+    assert cli(*shlex.split(whole)[1:], "-check").status == 0
     titles = ("Shares of the final score", "Retrospective Recruitment", "F, without each data set")
     for line, title in zip(page, titles, strict=True):
         words = shlex.split(line)
