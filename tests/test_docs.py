@@ -19,6 +19,7 @@ def test_commands_run(cli, monkeypatch, page):
     """Left out are those that need a Dask cluster, and the long ones of a Gadget assessment.
 
     tests/run/test_cluster.py has a cluster, and tests/assessment runs those on a short chain.
+    A Gadget model's forecast gets fewer draws.
     """
     for line, script in STEP.findall(PAGES[page].read_text()):
         if script:
@@ -28,7 +29,8 @@ def test_commands_run(cli, monkeypatch, page):
         if program == "cd":
             monkeypatch.chdir(words[0])
         elif not {"-scheduler", "reweight", "WGTS/main.final", "-group"} & set(words):
-            outcome = cli(*map(Verbatim, words))
+            fewer = "-replicates 4 -trials 2 -workers 1" * ("-lastadvice" in words)
+            outcome = cli(*map(Verbatim, words), fewer)
             assert outcome.status == 0, f"{line}\n{outcome.err}"
 
 

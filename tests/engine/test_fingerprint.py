@@ -53,6 +53,7 @@ def test_each_field_of_a_request_is_in_the_fingerprint_or_only_directs_the_run(s
         "main": (Request(seed=1), Path("elsewhere/main")),
         "data": (table, Path("other.csv")),
         "model": (Request(seed=1), "menhaden"),
+        "table_model": (table, "statespace"),
         "settings": (table, ["n fox"]),
         "seed": (table, 2),
         "timeout": (gadget, 50),

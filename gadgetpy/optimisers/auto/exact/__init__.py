@@ -26,7 +26,7 @@ _PATIENCE = 3  # openings in a row that find nothing better, beyond one of each 
 _SAME = 1e-3  # of the score: minima this close count as one, unless autoeps says otherwise
 _CATCH_UP = 5  # an opening is dropped if this many times its last stretch's gain would not do
 _SLIGHT = 1e-4  # of the score: a gain that no user would see
-_MOST_POLISHES, _POLISH_RUNS = 5, 5  # rounds, and runs in each for each parameter
+_MOST_POLISHES, _POLISH_RUNS = 10, 5  # rounds, and runs in each for each parameter
 _EARLY = 0.5  # and before its closing stages, this much more, since it solves another problem
 _REDRAWN = 4  # one in so many of the parameters that are in no family
 _SHAKES = 0.1, 0.3  # standard deviations, in coordinates where 1 is a large change
@@ -83,7 +83,7 @@ class Openings:
             gain = self._merit.gap(leader.best, found.best)
             if gain > 0:
                 leader.best, point = found.best, found.best_point
-            leader.is_converged = gain < _SLIGHT and (leader.is_converged or found.is_converged)
+            leader.is_converged = abs(gain) < _SLIGHT or (gain < 0 and leader.is_converged)
             if gain < _SLIGHT:
                 break
         self._report()
