@@ -96,7 +96,8 @@ def scored(
 ) -> Evaluation:
     """The evaluation for a score, failed if that is not a finite number."""
     if math.isfinite(score):
-        return Evaluation(score, components, residuals)
+        # Every run makes one, and this takes half the time of the class's own constructor.
+        return tuple.__new__(Evaluation, (score, components, residuals, None, None, None, False))
     return failed(f"{_NOT_FINITE}{score}")
 
 

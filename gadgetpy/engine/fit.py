@@ -46,7 +46,7 @@ def optimise(request: Request, events: Events) -> dict[str, Any]:
         session.hire()
         evaluator = session.evaluator()
         start = job.evaluate_start(evaluator)
-        session.open_journal(header_of(request, job, None, start), start)
+        session.open_journal(lambda: header_of(request, job, None, start), start)
         journal = session.journal
         best = BestSoFar(job.parameters, session.comments, journal) if journal else None
         try:

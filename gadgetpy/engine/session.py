@@ -75,7 +75,7 @@ class Session(contextlib.ExitStack):
         if journal:
             fingerprint.adopt_start(self.job, journal)
         self.comments = outputs.header_comments(self.job)
-        self.workers = self.enter_context(Workers(self.job.model))
+        self.workers = self.enter_context(Workers(self.job.model, self.journal is not None))
         return self.job
 
     def evaluator(self, like: Evaluation | None = None) -> Evaluator:
@@ -102,7 +102,7 @@ class Session(contextlib.ExitStack):
             lambda _, error, __: self._watch.check() if isinstance(error, Exception) else None
         )
 
-    def open_journal(self, header: Header, start: Evaluation) -> None:
+    def open_journal(self, make_header: Callable[[], Header], start: Evaluation) -> None:
         """The input is good. Begin a journal, or check that the stored one is this run's."""
         model, alert = self.job.model, self.events.alert
         self.watch_inputs()
@@ -110,6 +110,7 @@ class Session(contextlib.ExitStack):
             self.claim(self.request.tables, "-tables")
         if (journal := self.journal) is None:
             return
+        header = make_header()  # only now, since it reads all of a Python model's code
         if journal.header and not self.is_resuming:
             self._set_aside(journal)
         journal.begin(header, model.is_cheap, alert)

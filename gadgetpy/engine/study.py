@@ -95,7 +95,7 @@ class _StudyRun:
         )
         study.check_files(job, start, around)
         session.hire(self._runner.whole)
-        session.open_journal(header, start)
+        session.open_journal(lambda: header, start)
         session.begin(f"{study.name} with {' '.join(f'[{stage.block}]' for stage in job.chain)}")
         final_text = partial(outputs.final_text, comments=session.comments, precision=None)
         make_way = partial(archive.make_way, alert=events.alert)

@@ -79,24 +79,21 @@ def _forward(
     return values - point[columns], evaluations
 
 
-def exact_gradient(problem: Problem, point: Array, here: Evaluation) -> Steps[Array | None]:
-    """None if the model has none at this point. It costs a run, unless `here` came with it."""
-    if problem.exact_columns is None:
-        return None
-    if here.gradient is None:
-        (here,) = yield problem.with_gradient(point)
-    slopes = None if here.gradient is None else here.gradient[problem.exact_columns]
-    return slopes if slopes is not None and np.isfinite(slopes).all() else None
-
-
 def gradient(
     problem: Problem, point: Array, here: Evaluation, steps: Array
 ) -> Steps[tuple[Array, bool]]:
-    """The score's slopes, and whether they are exact. One that failures hide is not finite."""
-    if (slopes := (yield from exact_gradient(problem, point, here))) is not None:
-        return slopes, True
+    """The score's slopes, and whether they are exact. One that failures hide is not finite.
+
+    Exact ones cost a run, unless `here` came with them.
+    """
+    score = here.score
+    if problem.exact_columns is not None:
+        if here.gradient is None:
+            (here,) = yield problem.with_gradient(point)
+        if here.gradient is not None and np.isfinite(here.gradient[problem.exact_columns]).all():
+            return here.gradient[problem.exact_columns], True
     steps, evaluations = yield from _forward(problem, point, steps, np.arange(len(point)))
-    return (scores_of(evaluations) - here.score) / steps, False
+    return (scores_of(evaluations) - score) / steps, False
 
 
 def jacobian(

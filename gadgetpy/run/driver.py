@@ -289,11 +289,12 @@ class Driver:
 
     def _take(self, ask: Ask, rows: Array, answers: Iterable[Evaluation]) -> list[Evaluation]:
         results: list[Evaluation] = []
+        if ask.easing:  # which a journal's record does not say
+            answers = (result._replace(is_eased=True) for result in answers)
+        adopt = ask.adopt
         for index, result in enumerate(map(self._evaluator.checked, answers)):
-            if ask.easing:  # which a journal's record does not say
-                result = result._replace(is_eased=True)
             worked = result.failure is None
-            best = result.score < self._best.score or (ask.adopt and worked)
+            best = result.score < self._best.score or (adopt and worked)
             best = best and not (ask.streams or result.is_eased)
             if best or self._observers:
                 self._record(rows[index], result, best)

@@ -75,7 +75,9 @@ class Evaluator:
             points, streams = points[:limit], streams and streams[:limit]
         rows = self.complete(points)
         guesses = guessed and (lambda: (self.complete(point[None])[0] for point in guessed()))
-        return rows, self.backend(Ask(rows, guesses, streams, False, gradient, easing))
+        return rows, self.backend(
+            tuple.__new__(Ask, (rows, guesses, streams, False, gradient, easing, ()))
+        )
 
     def delegate(self, stretches: Sequence[Stretch], keep_here: bool) -> Iterator["Done | None"]:
         """What workers made of each stretch. None is for one that must be run here."""

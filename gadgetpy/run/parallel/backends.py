@@ -157,10 +157,11 @@ def worker_for(model: Model, parallel: bool) -> "Worker":
     return ModelWorker(model)
 
 
-def backend_of(model: Model, worker: "Worker") -> Backend:
+def backend_of(model: Model, worker: "Worker", is_journalled: bool = True) -> Backend:
     """Without a pool. The worker is for a model that does not take whole batches."""
-    if model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap:
-        return lambda ask: _answer(model, ask)
+    is_whole = model.takes_batches() if isinstance(model, ForeignModel) else model.is_cheap
+    if is_whole or (model.isolation is Isolation.NONE and not is_journalled):
+        return partial(_answer, model)
     is_here, evaluate = model.isolation is Isolation.NONE, model.evaluate
 
     def one_by_one(ask: Ask) -> Iterable[Evaluation]:
@@ -178,7 +179,7 @@ def backend_of(model: Model, worker: "Worker") -> Backend:
 class Workers(contextlib.ExitStack):
     """Where a run's model, and any variant of it, is evaluated. It has no pool until `hire`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, is_journalled: bool = True) -> None:
         super().__init__()
         self.model = model
         self.pool: Pool | None = None
@@ -187,7 +188,7 @@ class Workers(contextlib.ExitStack):
         self.callback(ModelWorker(model).close)
         self._alone = worker_for(model, parallel=False)
         self.callback(self._alone.close)
-        self.backend = backend_of(model, self._alone)
+        self.backend = backend_of(model, self._alone, is_journalled)
 
     def hire(
         self, size: int, scheduler: str | None, warn: Warn, whole: ModelWorker | None = None
