@@ -132,7 +132,7 @@ def test_it_works_round_failures_and_rounded_scores():
         ("anchovy", "WGTS/main.final", 4000, 11500),
     ],
 )
-def test_real_gadget_models(enter_model, model, main, budget, target):
+def test_real_gadget_models(gadget, enter_model, model, main, budget, target):
     enter_model(model)
     run = run_course(Course(model, main, "params.cold", target, budget), "[auto]", 1)
     assert min(run.scores) <= target
